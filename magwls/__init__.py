@@ -1,0 +1,39 @@
+"""Remanent moment and susceptibility of a test mass from torsion-pendulum recordings.
+
+The names below are the public interface. Each is imported on first use, so that importing the
+package, or asking a command for help, does not load JAX.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Campaign": "recordings.campaign",
+    "Coil": "physics.apparatus",
+    "FreeRun": "recordings.campaign",
+    "MagwlsError": "errors",
+    "Pendulum": "physics.apparatus",
+    "RecordedDrive": "physics.drive",
+    "Requirements": "recordings.campaign",
+    "Result": "analysis.result",
+    "Run": "recordings.campaign",
+    "SineDrive": "physics.drive",
+    "TestMass": "physics.apparatus",
+    "Uncertainty": "recordings.campaign",
+    "estimate": "analysis.measurement",
+    "load_campaign": "recordings.campaign_file",
+    "stock_coils": "physics.apparatus",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'magwls' has no attribute {name!r}")
+    return getattr(import_module(f"magwls.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Measurements, checks, budgets, plans and injection studies."""

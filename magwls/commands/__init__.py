@@ -1,0 +1,1 @@
+"""What the entry points do: typed configs in, files and printed text out."""

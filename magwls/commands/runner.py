@@ -1,0 +1,62 @@
+"""Running a task under Hydra, with bad input reported in plain words.
+
+This module and each command's config must import quickly: tasks import JAX themselves.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import hydra
+from hydra.errors import HydraException
+from omegaconf import DictConfig
+from omegaconf.errors import OmegaConfBaseException
+
+from magwls.errors import MagwlsError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+
+
+def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str] | None) -> int:
+    """Compose `conf/<name>.yaml` with the overrides in `argv`, run `task`, return an exit code."""
+    try:
+        with _process_state(name, sys.argv[1:] if argv is None else argv):
+            hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task)()
+    except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:
+        print(f"magwls {name}: error: {_describe(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print(f"magwls {name}: interrupted", file=sys.stderr)
+        return 130
+    except SystemExit as request:
+        return request.code if isinstance(request.code, int) else int(request.code is not None)
+    return 0
+
+
+@contextmanager
+def _process_state(name: str, argv: Sequence[str]) -> Iterator[None]:
+    """Hydra reads `sys.argv`, and lets errors through only when asked in the environment."""
+    arguments, asked = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
+    sys.argv = [f"magwls {name}", *argv]
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        yield
+    finally:
+        sys.argv = arguments
+        if asked is None:
+            del os.environ["HYDRA_FULL_ERROR"]
+        else:
+            os.environ["HYDRA_FULL_ERROR"] = asked
+
+
+def _describe(error: BaseException) -> str:
+    """The message and that of a config error behind it, without OmegaConf's notes on types."""
+    text = str(error)
+    if isinstance(error, HydraException) and error.__cause__ and str(error.__cause__) not in text:
+        text += f"\n{error.__cause__}"
+    noise = ("object_type=", "reference_type=")
+    return "\n".join(line for line in text.splitlines() if not line.strip().startswith(noise))

@@ -1,0 +1,35 @@
+"""The error that users are meant to read, and checks on single values that raise it."""
+
+import math
+from numbers import Real
+from typing import Any
+
+
+class MagwlsError(ValueError):
+    """Bad input or a failed computation. Commands print the message without a traceback."""
+
+
+def finite(name: str, value: Any) -> float:
+    """Return `value` as a float, or say that `name` is not a finite number."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise MagwlsError(f"{name} must be a finite number, not {value!r}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if finite(name, value) <= 0:
+        raise MagwlsError(f"{name} must be above zero, not {value!r}")
+    return float(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if finite(name, value) < 0:
+        raise MagwlsError(f"{name} must be zero or more, not {value!r}")
+    return float(value)
+
+
+def finite_vector(name: str, values: Any, length: int) -> tuple[float, ...]:
+    """Return `values` as a tuple of `length` finite floats."""
+    if isinstance(values, str | dict) or not hasattr(values, "__len__") or len(values) != length:
+        raise MagwlsError(f"{name} must be a list of {length} numbers, not {values!r}")
+    return tuple(finite(name, value) for value in values)

@@ -1,0 +1,1 @@
+"""Simulated and measured backgrounds: no magnetism."""

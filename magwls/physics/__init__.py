@@ -1,0 +1,1 @@
+"""Coil fields, couplings, the pendulum and the design matrix: no noise, no learning."""

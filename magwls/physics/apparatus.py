@@ -1,0 +1,107 @@
+"""The hardware, in SI units.
+
+Laboratory frame: the origin lies on the fibre, x runs along it, z along untilted coils' axes.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from magwls.errors import MagwlsError, finite_vector, non_negative, positive
+
+
+def settle(instance: object, **values: Any) -> None:
+    """Store checked values on a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
+
+
+@dataclass(frozen=True)
+class Pendulum:
+    """A viscously damped torsion oscillator; `inertia` in kg m². The defaults are the paper's."""
+
+    inertia: float = 3.1474e-4
+    resonance_hz: float = 1.85e-3
+    quality_factor: float = 1.0e5
+
+    def __post_init__(self) -> None:
+        for name in ("inertia", "resonance_hz", "quality_factor"):
+            settle(self, **{name: positive(name, getattr(self, name))})
+
+
+@dataclass(frozen=True)
+class Coil:
+    """A circular coil. With `sign` +1, a positive current makes a field along its axis.
+
+    The axis is z turned by `tilt_deg`: about x, then about y. The turns fill a rectangle of
+    `width` along the axis and `depth` across it, centred on `radius`.
+    """
+
+    center: tuple[float, ...]
+    radius: float = 0.03
+    turns: float = 240
+    sign: int = 1
+    tilt_deg: tuple[float, ...] = (0.0, 0.0)
+    width: float = 0.0
+    depth: float = 0.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.sign, bool) or self.sign not in (1, -1):
+            raise MagwlsError(f"sign must be 1 or -1, not {self.sign!r}")
+        settle(
+            self,
+            center=finite_vector("center", self.center, 3),
+            radius=positive("radius", self.radius),
+            turns=positive("turns", self.turns),
+            sign=int(self.sign),
+            tilt_deg=finite_vector("tilt_deg", self.tilt_deg, 2),
+            width=non_negative("width", self.width),
+            depth=non_negative("depth", self.depth),
+        )
+        if self.depth >= 2 * self.radius:
+            raise MagwlsError(f"depth {self.depth} must be less than the coil's diameter")
+
+
+@dataclass(frozen=True)
+class TestMass:
+    """A uniformly magnetised cube, or a cuboid if `side` lists the edges along its own x, y, z.
+
+    `center` is in the laboratory frame. `rotation_deg` turns the body about the laboratory's x,
+    then y, then z, after each run's own orientation.
+    """
+
+    __test__ = False  # pytest would collect the class for its name
+
+    side: float | tuple[float, ...] = 0.046
+    center: tuple[float, ...] = (0.0, 0.0, 0.0)
+    rotation_deg: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    def __post_init__(self) -> None:
+        if hasattr(self.side, "__len__") and not isinstance(self.side, str):
+            settle(self, side=finite_vector("side", self.side, 3))
+        else:
+            settle(self, side=positive("side", self.side))
+        for edge in self.edges:
+            positive("side", edge)
+        settle(
+            self,
+            center=finite_vector("center", self.center, 3),
+            rotation_deg=finite_vector("rotation_deg", self.rotation_deg, 3),
+        )
+
+    @property
+    def edges(self) -> tuple[float, ...]:
+        return self.side if isinstance(self.side, tuple) else (self.side,) * 3
+
+
+CONFIGURATIONS = {
+    "I": (Coil((0, 0, 0.0625)), Coil((0, 0, -0.0625))),
+    "II": (Coil((0, 0.025, 0.0625)), Coil((0, -0.025, -0.0625))),
+    "III": (Coil((0, 0.025, 0.0625)), Coil((0, 0, -0.0625), sign=-1)),
+}
+
+
+def stock_coils(configuration: str) -> tuple[Coil, ...]:
+    """The pair of coils of the paper's configuration I, II or III."""
+    if not isinstance(configuration, str) or configuration not in CONFIGURATIONS:
+        raise MagwlsError(f"configuration must be I, II or III, not {configuration!r}")
+    return CONFIGURATIONS[configuration]

@@ -1,0 +1,221 @@
+"""A measurement campaign in memory: arrays in SI units, with the apparatus that made them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from magwls.errors import MagwlsError, finite, finite_vector, non_negative, positive
+from magwls.physics.apparatus import Coil, Pendulum, TestMass, settle
+from magwls.physics.drive import RecordedDrive, SineDrive, real_array
+
+MAGNETIC_PARAMETERS = ("m_x", "m_y", "m_z", "chi")
+QUANTITIES = ("angle", "torque")
+TORQUE_MODELS = ("complete", "printed")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FreeRun:
+    """A recording of angle (rad) or torque (N m), with NaN for each missing sample.
+
+    Give `time` (s, increasing, from any epoch) or `sample_rate_hz`. Afterwards `time` is always
+    set, and counts from the first row. Only samples within `trim` and outside every stretch of
+    `exclude` are used; both are (start, end) in seconds from the first row.
+    """
+
+    signal: np.ndarray
+    quantity: str = "angle"
+    time: np.ndarray = None  # type: ignore[assignment]
+    sample_rate_hz: float | None = None
+    trim: tuple[float, ...] | None = None
+    exclude: Sequence[tuple[float, ...]] = ()
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if self.quantity not in QUANTITIES:
+            raise MagwlsError(f"quantity must be angle or torque, not {self.quantity!r}")
+        signal = real_array("signal", self.signal)
+        if signal.ndim != 1 or len(signal) < 2:
+            raise MagwlsError(f"signal must be one column of samples, not of shape {signal.shape}")
+        settle(
+            self,
+            signal=signal,
+            time=self._elapsed(len(signal)),
+            trim=None if self.trim is None else _stretch("trim", self.trim),
+            exclude=tuple(_stretch("exclude", stretch) for stretch in self.exclude),
+        )
+
+    def _elapsed(self, samples: int) -> np.ndarray:
+        if self.time is None:
+            if self.sample_rate_hz is None:
+                raise MagwlsError("give time or sample_rate_hz")
+            return np.arange(samples) / positive("sample_rate_hz", self.sample_rate_hz)
+        time = real_array("time", self.time)
+        if time.shape != (samples,):
+            raise MagwlsError(f"time has shape {time.shape}, but signal has {samples} samples")
+        stalls = np.flatnonzero(~(np.diff(time) > 0))
+        if len(stalls):
+            raise MagwlsError(f"time must be finite and increasing; see sample {stalls[0] + 1}")
+        return time - time[0]
+
+    @property
+    def selected(self) -> np.ndarray:
+        """Which samples `trim` and `exclude` leave in."""
+        start, end = self.trim or (-np.inf, np.inf)
+        keep = (self.time >= start) & (self.time <= end)
+        for start, end in self.exclude:
+            keep &= (self.time < start) | (self.time > end)
+        return keep
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Run(FreeRun):
+    """A recording with the coils driven, with named regressors, or with both.
+
+    `orientation_deg` turns the test mass right-handedly about y. The readout lags the currents
+    and the regressors by `delay` seconds. Each regressor has one value for each sample; its
+    coefficient, in N m per unit of the regressor, is shared by the runs that name it.
+    """
+
+    coils: Sequence[Coil] = ()
+    drive: SineDrive | RecordedDrive | None = None
+    orientation_deg: float = 0.0
+    delay: float = 0.0
+    regressors: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        settle(
+            self,
+            coils=_all_of(Coil, "coils", self.coils),
+            orientation_deg=finite("orientation_deg", self.orientation_deg),
+            delay=finite("delay", self.delay),
+            regressors={name: self._regressor(name) for name in self.regressors},
+        )
+        if bool(self.coils) != isinstance(self.drive, SineDrive | RecordedDrive):
+            raise MagwlsError("coils and a drive must be given together")
+        if not self.coils and not self.regressors:
+            raise MagwlsError("a run needs coils with a drive, or regressors")
+        self._check_drive()
+
+    def _regressor(self, name: str) -> np.ndarray:
+        if not isinstance(name, str) or not name or name in MAGNETIC_PARAMETERS:
+            raise MagwlsError(f"{name!r} cannot be the name of a regressor")
+        values = real_array(f"regressor {name!r}", self.regressors[name])
+        if values.shape != self.signal.shape:
+            raise MagwlsError(
+                f"regressor {name!r} has shape {values.shape}, "
+                f"but signal has {len(self.signal)} samples"
+            )
+        return values
+
+    def _check_drive(self) -> None:
+        count = len(self.coils)
+        if isinstance(self.drive, SineDrive):
+            for name in ("amplitude", "phase"):
+                value = getattr(self.drive, name)
+                if isinstance(value, tuple) and len(value) != count:
+                    raise MagwlsError(f"{name} lists {len(value)} values for {count} coils")
+        elif self.drive is not None:
+            shape = self.drive.currents.shape
+            if shape[0] != len(self.signal) or shape[1] not in (1, count):
+                raise MagwlsError(
+                    f"currents have shape {shape}, but the run has "
+                    f"{len(self.signal)} samples and {count} coils"
+                )
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """The largest acceptable error of the moment vector (A m²) and of χ. Defaults are Taiji's."""
+
+    moment: float = 1.0e-9
+    susceptibility: float = 1.0e-7
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            settle(self, **{entry.name: positive(entry.name, getattr(self, entry.name))})
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """Standard uncertainties of the apparatus. Zero means exactly known."""
+
+    coil_position: float = 0.0  # m, each coordinate of each coil of each placement
+    coil_tilt: float = 0.0  # rad, each of the two tilts of each coil of each placement
+    coil_radius: float = 0.0  # m
+    current_scale: float = 0.0  # relative
+    angle_scale: float = 0.0  # relative
+    inertia: float = 0.0  # kg m²
+    resonance_hz: float = 0.0
+    delay: float = 0.0  # s
+    cube_size: float = 0.0  # m
+    ambient_field: float = 0.0  # T, each component
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            settle(self, **{entry.name: non_negative(entry.name, getattr(self, entry.name))})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Campaign:
+    """Runs on one pendulum and one test mass.
+
+    `ambient_field` is steady, in T, in the laboratory frame. `torque_model` is `complete`, or
+    `printed` for the paper's formula, which leaves out B_x. `inputs` maps each file that was read
+    to its SHA-256, and `warnings` holds what the readers had to say about those files.
+    """
+
+    runs: Sequence[Run]
+    pendulum: Pendulum
+    test_mass: TestMass = field(default_factory=TestMass)
+    free_run: FreeRun | None = None
+    requirements: Requirements = field(default_factory=Requirements)
+    ambient_field: tuple[float, ...] = (0.0, 0.0, 0.0)
+    uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    torque_model: str = "complete"
+    inputs: Mapping[str, str] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            runs=_all_of(Run, "runs", self.runs),
+            ambient_field=finite_vector("ambient_field", self.ambient_field, 3),
+        )
+        if not self.runs:
+            raise MagwlsError("a campaign needs at least one run")
+        for name, kind in (
+            ("pendulum", Pendulum),
+            ("test_mass", TestMass),
+            ("requirements", Requirements),
+            ("uncertainty", Uncertainty),
+        ):
+            _all_of(kind, name, [getattr(self, name)])
+        if self.free_run is not None:
+            _all_of(FreeRun, "free_run", [self.free_run])
+        if self.torque_model not in TORQUE_MODELS:
+            raise MagwlsError(
+                f"torque_model must be complete or printed, not {self.torque_model!r}"
+            )
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The unknowns: the four magnetic ones if any run has coils, then the regressors'."""
+        magnetic = MAGNETIC_PARAMETERS if any(run.coils for run in self.runs) else ()
+        return (*magnetic, *dict.fromkeys(name for run in self.runs for name in run.regressors))
+
+
+def _stretch(name: str, bounds: Any) -> tuple[float, ...]:
+    start, end = finite_vector(name, bounds, 2)
+    if end <= start:
+        raise MagwlsError(f"{name} must end after it starts, not at {end:g} s after {start:g} s")
+    return start, end
+
+
+def _all_of(kind: type, name: str, items: Sequence[Any]) -> tuple[Any, ...]:
+    for item in items:
+        if not isinstance(item, kind):
+            raise MagwlsError(f"{name} takes magwls.{kind.__name__}, not {type(item).__name__}")
+    return tuple(items)

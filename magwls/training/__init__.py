@@ -1,0 +1,1 @@
+"""Batches, losses, steps, the loop and checkpoints."""
