@@ -1,0 +1,1 @@
+names: [I, II, III]

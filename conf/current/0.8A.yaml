@@ -1,0 +1,1 @@
+amplitudes: [0.8]

@@ -1,0 +1,1 @@
+amplitudes: [1.0]

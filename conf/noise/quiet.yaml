@@ -1,0 +1,3 @@
+# The reference, a hundred times quieter.
+name: quiet
+background: {scale: 0.01}

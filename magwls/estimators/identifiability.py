@@ -1,0 +1,63 @@
+"""Which parameters, and which combinations of the rest, a design can fix."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+WEAKEST = 1e-6  # a coupling below this share of its natural size counts as none
+
+
+@dataclass(frozen=True, eq=False)
+class FixedCombinations:
+    """The quantities `matrix @ parameters` that the runs fix, in reduced row echelon form.
+
+    Row k has a 1 at `pivots[k]`, and its other entries only on parameters that no row leads.
+    So the design of the combinations is the full design's columns `pivots`.
+    """
+
+    parameters: tuple[str, ...]
+    matrix: np.ndarray  # (combinations, parameters)
+    pivots: tuple[int, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A parameter's own name where it is fixed alone, else a sum such as `m_z + 0.6242 m_y`."""
+        return tuple(
+            self.parameters[pivot]
+            + "".join(
+                f" {'+' if weight > 0 else '-'} {abs(weight):.4g} {self.parameters[index]}"
+                for index, weight in enumerate(row)
+                if weight and index != pivot
+            )
+            for pivot, row in zip(self.pivots, self.matrix, strict=True)
+        )
+
+    @property
+    def undetermined(self) -> tuple[str, ...]:
+        return tuple(name for name in self.parameters if name not in self.names)
+
+
+def fixed_combinations(
+    design: np.ndarray, scales: np.ndarray, parameters: Sequence[str]
+) -> FixedCombinations:
+    """From a design with its drift removed, (rows, parameters), and its columns' natural norms.
+
+    Scaling by the columns' own norms would blow a symmetry's rounding error up into a signal.
+    """
+    scales = np.where(scales > 0, scales, 1.0)
+    remainder = np.linalg.qr(design / scales, mode="r")
+    scaled, pivots = remainder.copy(), []
+    while True:
+        norms = np.linalg.norm(remainder, axis=0)
+        if norms.max() <= WEAKEST:
+            break
+        pivots.append(int(np.argmax(norms > 0.999 * norms.max())))
+        direction = remainder[:, pivots[-1]] / norms[pivots[-1]]
+        remainder = remainder - np.outer(direction, direction @ remainder)
+    pivots.sort()
+    matrix = np.linalg.lstsq(scaled[:, pivots], scaled, rcond=None)[0]
+    matrix[np.abs(matrix) < WEAKEST] = 0.0
+    matrix[:, pivots] = np.eye(len(pivots))
+    matrix *= scales / scales[pivots][:, None]
+    return FixedCombinations(tuple(parameters), matrix, tuple(pivots))

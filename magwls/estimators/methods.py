@@ -1,0 +1,37 @@
+"""The methods by name."""
+
+from pathlib import Path
+
+from magwls.errors import MagwlsError
+from magwls.estimators.names import METHODS, TRAINED_METHODS
+from magwls.estimators.problem import Estimator
+
+
+def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:
+    """`checkpoint` is a training run's folder; without one, a network has its shipped weights."""
+    if method not in METHODS:
+        raise MagwlsError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    if checkpoint is not None and method not in TRAINED_METHODS:
+        raise MagwlsError(f"{method} takes no checkpoint; {' and '.join(TRAINED_METHODS)} do")
+    # Imported on demand: only the networks need Flax.
+    if method == "ai_wls":
+        from magwls.estimators.ai_wls import load_ai_wls
+
+        return load_ai_wls(checkpoint)
+    if method == "ai_gls":
+        from magwls.estimators.ai_gls import load_ai_gls
+
+        return load_ai_gls(checkpoint)
+    from magwls.estimators.gls import robust_gls
+    from magwls.estimators.kalman import KalmanFilter
+    from magwls.estimators.least_squares import ols, ols_drift
+    from magwls.estimators.psd_wls import psd_wls
+
+    classical: dict[str, Estimator] = {
+        "ols": ols,
+        "kalman": KalmanFilter(),
+        "ols_drift": ols_drift,
+        "psd_wls": psd_wls,
+        "robust_gls": robust_gls,
+    }
+    return classical[method]

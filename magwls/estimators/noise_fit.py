@@ -1,0 +1,176 @@
+"""The covariance of each segment, by restricted maximum likelihood on its own residual.
+
+It is a stationary coloured part (`spectrum_fit`) plus a few disturbances (`pursuit`). The two are
+fitted in turn, since each needs the other: a glitch inflates the spectrum, and only a spectrum
+says what counts as a glitch.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import ThreadpoolController
+
+from magwls.errors import MagwlsError
+from magwls.estimators.disturbances import Dictionary, dictionary
+from magwls.estimators.pursuit import pursue
+from magwls.estimators.segments import SEGMENT_ROWS, Segment
+from magwls.estimators.spectrum_fit import BINS, COSINES, SpectrumModel
+
+MOST_ROUNDS = 8
+SETTLED = 0.1  # the RMS change in ln(spectrum) below which the rounds stop
+NUGGET = 1e-12  # of the row variance, on the diagonal, to keep steep spectra factorable
+
+
+@functools.cache
+def thread_pools() -> ThreadpoolController:
+    """Segments' matrices are so small that BLAS threads only get in each other's way."""
+    return ThreadpoolController()
+
+
+@dataclass(eq=False)
+class SegmentNoise:
+    """One segment's noise, in (N m)²."""
+
+    segment: Segment
+    spectra: np.ndarray  # (2, BINS): the torque's and the readout's row spectra
+    variances: np.ndarray  # of each of the dictionary's shapes; nearly all are zero
+
+    @property
+    def dictionary(self) -> Dictionary:
+        return dictionary(self.segment.stream.row_filter, int(self.segment.offsets[-1]) + 1)
+
+    @property
+    def shapes(self) -> np.ndarray:
+        """The dictionary's shapes on the segment's valid rows, (shapes, rows)."""
+        shapes, offsets = self.dictionary.shapes, self.segment.offsets
+        return shapes if shapes.shape[1] == len(offsets) else shapes[:, offsets]
+
+    @property
+    def lags(self) -> np.ndarray:
+        return np.abs(self.segment.offsets[:, None] - self.segment.offsets)
+
+    def covariance(self, transients: bool = True, lines: bool = True) -> np.ndarray:
+        autocovariance = COSINES @ self.spectra.sum(axis=0) / BINS
+        autocovariance[0] *= 1 + NUGGET
+        kept = np.flatnonzero(self.variances)
+        kept = kept[np.where(kept < self.dictionary.transients, transients, lines)]
+        shapes = self.dictionary.shapes[kept][:, self.segment.offsets]
+        return autocovariance[self.lags] + (shapes.T * self.variances[kept]) @ shapes
+
+    def trust(self, covariance: np.ndarray) -> np.ndarray:
+        """The share of each row's precision that the disturbances in `covariance` leave it."""
+        undisturbed = invert(self.covariance(transients=False))
+        return np.clip(np.diag(invert(covariance)) / np.diag(undisturbed), 0, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseFit:
+    segments: list[SegmentNoise]  # of the driven runs, in the problem's order
+    spectrum: SpectrumModel
+
+    def covariance_of(self, gains: Sequence[np.ndarray]) -> np.ndarray:
+        """The covariance of any linear estimate, from its gain on each segment.
+
+        A gain that lets offset and slope through is charged with those that the data show.
+        """
+        total = np.zeros((len(gains[0]),) * 2)
+        leaks: dict[int, np.ndarray] = {}
+        for gain, noise in zip(gains, self.segments, strict=True):
+            segment, drift = noise.segment, noise.segment.own_basis[:, :2]
+            net = gain - (gain @ drift) @ drift.T
+            total += net @ noise.covariance() @ net.T
+            leak = gain @ drift @ _drift_amplitudes(segment)
+            leaks[segment.run] = leaks.get(segment.run, 0) + leak
+        return total + sum(np.outer(leak, leak) for leak in leaks.values())
+
+
+def _drift_amplitudes(segment: Segment) -> np.ndarray:
+    """The noise's own offset and slope: what is left of them beside the run's waveforms."""
+    columns = segment.stream.waveforms[segment.rows]
+    columns = columns[:, np.ptp(columns, axis=0) > 1e-9 * np.abs(columns).max(axis=0)]
+    design = np.hstack([segment.own_basis[:, :2], columns / np.linalg.norm(columns, axis=0)])
+    return np.linalg.lstsq(design, segment.stream.torque[segment.rows], rcond=1e-8)[0][:2]
+
+
+def invert(covariance: np.ndarray) -> np.ndarray:
+    """The inverse, adding to the diagonal as little as rounding may make necessary."""
+    for loading in (0.0, 1e-12, 1e-9):
+        loaded = covariance + np.diag(loading * np.diag(covariance)) if loading else covariance
+        factor, failed = lapack.dpotrf(loaded, lower=True)
+        if not failed:
+            root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+            return root.T @ root
+    raise MagwlsError("the fitted noise covariance is singular")
+
+
+def restricted_precision(covariance: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The inverse covariance, with any amount of each column of `basis` allowed for."""
+    precision = invert(covariance)
+    weighted = precision @ basis
+    return precision - weighted @ np.linalg.solve(basis.T @ weighted, weighted.T)
+
+
+def _periodogram(noise: SegmentNoise, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The spectrum that the residual asks for in each bin, and the degrees of freedom behind it.
+
+    Whittle's likelihood of these has the gradient of the exact restricted likelihood, so that
+    neither leakage, nor gaps, nor the fitted signal bias the spectrum.
+    """
+    offsets, spectrum = noise.segment.offsets, noise.spectra.sum(axis=0)
+    whitened = np.zeros(SEGMENT_ROWS)
+    whitened[offsets] = precision @ noise.segment.residual
+    observed = np.abs(np.fft.rfft(whitened, 4 * BINS)[1::2]) ** 2
+    expected = np.bincount(noise.lags.ravel(), precision.ravel(), SEGMENT_ROWS) @ COSINES
+    expected = np.maximum(expected, 1e-9 / spectrum)
+    return spectrum * observed / expected, spectrum * expected / BINS
+
+
+def _tapered_periodogram(segment: Segment) -> np.ndarray:
+    span = segment.offsets[-1] + 1
+    taper = np.sin(np.pi * (segment.offsets + 1) / (span + 1)) ** 0.5
+    series = np.zeros(span)
+    series[segment.offsets] = taper * segment.residual
+    return np.abs(np.fft.rfft(series, 4 * BINS)[1::2]) ** 2 / np.sum(taper**2)
+
+
+def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseFit:
+    with thread_pools().limit(limits=1, user_api="blas"):
+        noises, model = _alternate([*driven, *free])
+    # The mean of an uncertain variance lies above its most likely value.
+    for noise, spectra, doubt in zip(noises, model.parts(), model.doubt, strict=True):
+        noise.spectra = spectra * np.exp(min(doubt, 1.0))
+    return NoiseFit(noises[: len(driven)], model)
+
+
+def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], SpectrumModel]:
+    # Data with no noise at all still have their rounding error.
+    peaks = np.array([[np.abs(s.stream.torque[s.rows]).max()] for s in segments])
+    rounding = (1e-12 * np.where(peaks > 0, peaks, peaks.max() or 1e-15)) ** 2
+    periodogram = np.array([_tapered_periodogram(segment) for segment in segments]) + rounding
+    model = SpectrumModel.first_guess([s.stream.row_filter for s in segments], periodogram)
+
+    noises = [SegmentNoise(segment, np.zeros((2, BINS)), np.zeros(0)) for segment in segments]
+    for noise in noises:
+        noise.variances = np.zeros(len(noise.dictionary.places))
+    counts = np.empty_like(periodogram)
+    for _ in range(MOST_ROUNDS):
+        before = model.parts()
+        for index, noise in enumerate(noises):
+            noise.spectra, segment = before[index], noise.segment
+            precision, noise.variances = pursue(
+                restricted_precision(noise.covariance(), segment.own_basis),
+                segment.residual,
+                noise.shapes,
+                noise.dictionary.places,
+                noise.variances,
+                freedom=len(segment.rows) - segment.own_basis.shape[1],
+            )
+            periodogram[index], counts[index] = _periodogram(noise, precision)
+        model.refit(periodogram + rounding, counts, steps=5)
+        change = np.log(model.parts().sum(axis=1) / before.sum(axis=1))
+        if np.max(np.sum(counts * change**2, axis=1) / counts.sum(axis=1)) < SETTLED**2:
+            break
+    return noises, model
