@@ -1,0 +1,112 @@
+"""The apparatus as the plain dicts of a campaign file, and back."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any, TypeVar
+
+from magwls.errors import finite_vector
+from magwls.physics.apparatus import Coil, Pendulum, TestMass, stock_coils
+from magwls.physics.drive import SineDrive
+from magwls.recordings.block import Block
+from magwls.recordings.campaign import TORQUE_MODELS, Requirements, Uncertainty
+from magwls.recordings.document import campaign_text, read_document
+
+__all__ = [
+    "FORMAT",
+    "campaign_text",
+    "from_entry",
+    "read_apparatus",
+    "read_coils",
+    "read_document",
+    "to_entry",
+]
+
+FORMAT = 1
+
+Part = TypeVar("Part", Pendulum, TestMass, Coil, SineDrive, Requirements, Uncertainty)
+
+_CAMPAIGN_KEYS = (
+    *("format", "pendulum", "test_mass", "runs", "free_run", "requirements"),
+    *("ambient_field", "uncertainty", "torque_model", "delay"),
+)
+# Keys that a file must give: another laboratory's value in their place would pass unnoticed.
+_REQUIRED: dict[type, tuple[str, ...]] = {
+    Pendulum: ("inertia", "resonance_hz", "quality_factor"),
+    TestMass: ("side",),
+    Coil: ("center", "radius", "turns"),
+    SineDrive: ("amplitude", "frequency_hz"),
+}
+
+
+def to_entry(part: Part) -> dict[str, Any]:
+    """The campaign file's entry for `part`, without the optional keys that are at their default."""
+    entry = {}
+    for field in fields(part):
+        value = getattr(part, field.name)
+        if field.name in _REQUIRED.get(type(part), ()) or value != field.default:
+            entry[field.name] = list(value) if isinstance(value, tuple) else value
+    return entry
+
+
+def from_entry(kind: type[Part], entry: Mapping[str, Any], place: str = "") -> Part:
+    """The `kind` that `entry` describes. Errors name `place`, such as `runs[0].drive`."""
+    return read_part(kind, Block(entry, keys_of(kind), place))
+
+
+def keys_of(kind: type[Part]) -> tuple[str, ...]:
+    return tuple(field.name for field in fields(kind))
+
+
+def read_part(kind: type[Part], block: Block) -> Part:
+    for key in _REQUIRED.get(kind, ()):
+        block.require(key)
+    with block.naming_errors():
+        return kind(**block.given(*keys_of(kind)))
+
+
+def read_coils(run: Mapping[str, Any], place: str = "") -> tuple[Coil, ...]:
+    """The coils of a run's entry, from `configuration` or `coils`; none if it has neither."""
+    block = Block(run, None, place)
+    if "configuration" not in block:
+        return tuple(read_part(Coil, coil) for coil in block.blocks("coils", keys_of(Coil)))
+    if "coils" in block:
+        raise block.error("give configuration or coils, not both", "coils")
+    with block.naming_errors():
+        return stock_coils(block.require("configuration"))
+
+
+def read_apparatus(document: Mapping[str, Any]) -> dict[str, Any]:
+    """A campaign file's settings, checked, as keyword arguments of `Campaign`. Runs are not read.
+
+    The keys are pendulum, test_mass, requirements, uncertainty, ambient_field and torque_model.
+    """
+    _check_format(Block(document, None))
+    top = Block(document, _CAMPAIGN_KEYS)
+    top.require("pendulum")
+    with top.naming_errors():
+        ambient_field = finite_vector("ambient_field", top.get("ambient_field", (0, 0, 0)), 3)
+    return {
+        "pendulum": _part_under(top, "pendulum", Pendulum),
+        "test_mass": _part_under(top, "test_mass", TestMass),
+        "requirements": _part_under(top, "requirements", Requirements),
+        "uncertainty": _part_under(top, "uncertainty", Uncertainty),
+        "ambient_field": ambient_field,
+        "torque_model": top.choice("torque_model", TORQUE_MODELS) or "complete",
+    }
+
+
+def _part_under(top: Block, key: str, kind: Any) -> Any:
+    return read_part(kind, top.block(key, keys_of(kind))) if key in top else kind()
+
+
+def _check_format(top: Block) -> None:
+    version = top.get("format")
+    if version is None:
+        raise top.error(f"format is missing; begin the file with `format: {FORMAT}`")
+    if isinstance(version, bool) or not isinstance(version, int | float) or not version >= 1:
+        raise top.error(f"format must be {FORMAT}, not {version!r:.80}", "format")
+    if version > FORMAT:
+        raise top.error(
+            f"format {version} is newer than this magwls, which reads format {FORMAT}; upgrade it",
+            "format",
+        )
