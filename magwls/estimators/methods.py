@@ -1,10 +1,15 @@
 """The methods by name."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from magwls.errors import MagwlsError
+from magwls.estimators.gls import robust_gls
+from magwls.estimators.kalman import KalmanFilter
+from magwls.estimators.least_squares import ols, ols_drift
 from magwls.estimators.names import METHODS, TRAINED_METHODS
 from magwls.estimators.problem import Estimator
+from magwls.estimators.psd_wls import psd_wls
 
 
 def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:
@@ -22,11 +27,6 @@ def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimat
         from magwls.estimators.ai_gls import load_ai_gls
 
         return load_ai_gls(checkpoint)
-    from magwls.estimators.gls import robust_gls
-    from magwls.estimators.kalman import KalmanFilter
-    from magwls.estimators.least_squares import ols, ols_drift
-    from magwls.estimators.psd_wls import psd_wls
-
     classical: dict[str, Estimator] = {
         "ols": ols,
         "kalman": KalmanFilter(),
@@ -35,3 +35,19 @@ def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimat
         "robust_gls": robust_gls,
     }
     return classical[method]
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """Several methods and what they were trained or tuned to, in a form to send to a worker."""
+
+    methods: tuple[str, ...]
+    checkpoints: tuple[tuple[str, str], ...] = ()  # (method, folder)
+    kalman: KalmanFilter = field(default_factory=KalmanFilter)
+
+    def __call__(self) -> dict[str, Estimator]:
+        folders = dict(self.checkpoints)
+        return {
+            name: self.kalman if name == "kalman" else make_estimator(name, folders.get(name))
+            for name in self.methods
+        }

@@ -84,6 +84,10 @@ class NoiseSource:
             parts = [[replace(r, values=r.values * scale) for r in part] for part in parts]
         return dict(zip(PARTS, parts, strict=True))
 
+    def __getstate__(self) -> dict[str, object]:
+        """A long simulated record is quicker to make again than to send to a worker."""
+        return {k: v for k, v in vars(self).items() if k != "parts" or self.settings.measured}
+
     def independent_windows(self, part: str) -> int:
         """How many windows that share no sample the part holds."""
         return sum(len(r.values) // r.samples_in(self.window_s) for r in self.parts[part])

@@ -1,0 +1,107 @@
+"""Scoring methods on a config's scenarios: the last step of `train`, and all of `evaluate`."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from magwls.analysis.floor import floor_covariance
+from magwls.analysis.scores import score
+from magwls.analysis.study import Study, Trials, run_study, tuned_kalman
+from magwls.commands.gathering import write_scores
+from magwls.commands.scenario import (
+    ConfigurationChoice,
+    CurrentChoice,
+    OrientationChoice,
+    ScenarioConfig,
+)
+from magwls.estimators.methods import Lineup
+from magwls.noise.sources import NoiseSource
+
+BASELINES = ("ols", "kalman", "ols_drift")
+WHOLE_CAMPAIGN: dict[str, Any] = {
+    "configuration": ConfigurationChoice(["I", "II", "III"]),
+    "current": CurrentChoice([0.6, 0.8, 1.0]),
+    "orientation": OrientationChoice([0.0, 90.0]),
+}
+
+
+def make_lineup(
+    config: ScenarioConfig,
+    source: NoiseSource,
+    methods: Sequence[str],
+    checkpoints: Mapping[str, str | Path],
+) -> Lineup:
+    """The Kalman filter is tuned once, at the first current, and then left alone."""
+    lineup = Lineup(tuple(methods), tuple((name, str(path)) for name, path in checkpoints.items()))
+    if "kalman" not in methods:
+        return lineup
+    return replace(lineup, kalman=tuned_kalman(next(iter(config.protocols().values())), source))
+
+
+def labels(config: ScenarioConfig, current: float, method: str) -> dict[str, str]:
+    scenario = f"{current:g} A"
+    if any(getattr(config, key) != WHOLE_CAMPAIGN[key] for key in ("configuration", "orientation")):
+        degrees = "+".join(f"{value:g}°" for value in config.orientation.degrees)
+        scenario = f"{'+'.join(config.configuration.names)}, {degrees}, {scenario}"
+    return {"noise": config.noise.label, "scenario": scenario, "method": method}
+
+
+def study_of(config: ScenarioConfig, source: NoiseSource, current: float, campaigns: int) -> Study:
+    """Each scenario has noise of its own, whatever else is run with it."""
+    runs = (
+        f"{config.configuration.names} {list(map(float, config.orientation.degrees))} {current:g}"
+    )
+    stream = int.from_bytes(runs.encode())
+    return Study(config.protocols()[current], source, campaigns, stream=stream)
+
+
+def scored_studies(
+    config: ScenarioConfig,
+    source: NoiseSource,
+    lineup: Lineup,
+    campaigns: int,
+    part: str = "test",
+    pool: ProcessPoolExecutor | None = None,
+) -> list[tuple[dict[str, Any], Trials]]:
+    """A table entry and the trials behind it, for each current and method."""
+    noise, results = config.noise, []
+    for current in config.current.amplitudes:
+        study = replace(study_of(config, source, current, campaigns), part=part)
+        trials = run_study(study, lineup, pool)
+        floor, windows = None, None
+        if noise.measured:
+            windows = source.independent_windows(part)
+        else:
+            facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz or 0.0)
+            floor = np.sqrt(np.diag(floor_covariance(study.protocol, *facility)))
+        for method, result in trials.items():
+            entry = labels(config, current, method) | {"independent_windows": windows}
+            results.append((entry | score(result, floor), result))
+    return results
+
+
+def score_scenarios(
+    config: ScenarioConfig,
+    checkpoints: Mapping[str, str | Path],
+    campaigns: int,
+    folder: Path,
+    whole_campaign: bool = False,
+) -> None:
+    """Print and write the scores of the trained methods beside the baselines, on the test part.
+
+    With `whole_campaign`, all 18 scenarios follow the config's own.
+    """
+    if campaigns == 0:
+        return
+    source, scenarios = config.source(), [config]
+    if whole_campaign and any(getattr(config, k) != v for k, v in WHOLE_CAMPAIGN.items()):
+        scenarios.append(replace(config, **WHOLE_CAMPAIGN))
+    groups = []
+    for scenario in scenarios:
+        lineup = make_lineup(scenario, source, (*BASELINES, *checkpoints), checkpoints)
+        groups.append([entry for entry, _ in scored_studies(scenario, source, lineup, campaigns)])
+    write_scores(folder, *groups)

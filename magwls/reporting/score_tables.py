@@ -1,0 +1,96 @@
+"""Tables of injection studies. An entry is a score with its `noise`, `scenario` and `method`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from magwls.reporting.table import Table
+
+Entry = Mapping[str, Any]
+_LABELS = ("noise", "scenario", "method")
+_TARGETS = {"moment": ("|Δm| (1e-9 A m²)", 1e-9), "susceptibility": ("|Δχ| (1e-7)", 1e-7)}
+
+
+def _noise_labels(entries: Sequence[Entry]) -> str:
+    return " and ".join(dict.fromkeys(entry["noise"] for entry in entries))
+
+
+def statistics_table(entries: Sequence[Entry]) -> Table:
+    several_noises = len({entry["noise"] for entry in entries}) > 1
+    labels = _LABELS if several_noises else _LABELS[1:]
+    rows = []
+    for entry in entries:
+        for index, (name, stats) in enumerate(entry["quantities"].items()):
+            ratio = stats["rms_over_floor"]
+            rows.append(
+                [
+                    *("" if index else entry[label] for label in labels),
+                    name,
+                    f"{stats['bias']:+.1e} ± {stats['bias_error']:.0e}",
+                    f"{stats['rms']:.2e}",
+                    "n/a" if ratio is None else f"{ratio:.2f}",
+                    *(f"{stats[f'percentile_{share}']:.2e}" for share in (95, 99)),
+                    *(f"{100 * stats[f'coverage_{share}']:.1f}" for share in (68, 95)),
+                    "" if index else f"{100 * entry['share_met']:.1f}",
+                ]
+            )
+    header = ["quantity", "bias", "RMS", "RMS/floor", "95th", "99th", "in 68 %", "in 95 %", "met %"]
+    note = (
+        "Moments in A m². 95th, 99th: percentiles of |error|. in 68 %, in 95 %: the share of "
+        "intervals that hold the truth. met: the share within Taiji's targets on what the runs fix."
+    )
+    if windows := {entry["independent_windows"] for entry in entries} - {None}:
+        note += f" Independent windows of measured noise behind these: {min(windows)}."
+    counts = ", ".join(sorted({f"{entry['campaigns']:,}" for entry in entries}))
+    return Table(f"{counts} campaigns on {_noise_labels(entries)}", [*labels, *header], rows, note)
+
+
+def statistics_numbers(entries: Sequence[Entry]) -> Table:
+    shared = (*_LABELS, "campaigns", "independent_windows", "share_met")
+    return _flat(
+        [
+            {**{key: entry[key] for key in shared}, "quantity": name, **stats}
+            for entry in entries
+            for name, stats in entry["quantities"].items()
+        ]
+    )
+
+
+def paper_table(entries: Sequence[Entry], title: str, note: str) -> Table:
+    def unit(name: str) -> tuple[str, float]:
+        return ("χ (1e-5)", 1e-5) if name == "chi" else (f"{name} (1e-8 A m²)", 1e-8)
+
+    header = ["scenario", "method", *(unit(name)[0] for name in entries[0]["estimates"])]
+    for target in entries[0]["errors"]:
+        header += [_TARGETS[target][0], "largest", "met"]
+    rows = []
+    for entry in entries:
+        row = [entry["scenario"], entry["method"]]
+        for name, spread in entry["estimates"].items():
+            mean, above, below = (spread[key] / unit(name)[1] for key in ("mean", "above", "below"))
+            row.append(f"{mean:.4f} +{above:.4f} -{below:.4f}")
+        for target, error in entry["errors"].items():
+            row += [f"{error[key] / _TARGETS[target][1]:.3f}" for key in ("of_mean", "largest")]
+            row.append("yes" if error["met"] else "no")
+        rows.append(row)
+    return Table(f"{title} on {_noise_labels(entries)}", header, rows, note)
+
+
+def paper_numbers(entries: Sequence[Entry]) -> Table:
+    return _flat(
+        [
+            {
+                **{key: entry[key] for key in _LABELS},
+                **{
+                    f"{name}_{key}": value
+                    for name, stats in {**entry["estimates"], **entry["errors"]}.items()
+                    for key, value in stats.items()
+                },
+            }
+            for entry in entries
+        ]
+    )
+
+
+def _flat(records: Sequence[Entry]) -> Table:
+    rows = [["" if value is None else str(value) for value in r.values()] for r in records]
+    return Table("", list(records[0]), rows)
