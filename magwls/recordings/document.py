@@ -182,11 +182,10 @@ def _node(value: Any) -> Any:
         return yaml.SequenceNode("tag:yaml.org,2002:seq", items, flow_style=flow)
     if isinstance(value, Path):
         value = value.as_posix()
-    node = yaml.representer.SafeRepresenter().represent_data(value)
-    if isinstance(value, str) and isinstance(node, yaml.ScalarNode):
-        if _FLOAT.match(value) or value.lower() in _WORDS or not value.isprintable():
-            node.style = '"'
-    return node
+    if isinstance(value, str):
+        is_plain = value.isprintable() and not _FLOAT.match(value) and value.lower() not in _WORDS
+        return yaml.ScalarNode("tag:yaml.org,2002:str", value, style=None if is_plain else '"')
+    return yaml.representer.SafeRepresenter().represent_data(value)
 
 
 def _is_flat(node: Any) -> bool:

@@ -5,8 +5,8 @@ from magwls.errors import MagwlsError
 SAMPLES = 50_000_000  # in one column
 FILE_BYTES = 4 * 2**30  # a recording on disk
 EXPANDED_BYTES = 2 * 2**30  # one array or workbook, once decompressed
-LINE_CHARACTERS = 2**20
-TITLE_LINES = 2_000  # above the first row of data
+LINE_CHARACTERS = 2**20  # in one line, and in all the lines above the data
+SHEET_ROWS = 2**20  # Excel's own limit
 VARIABLES = 10_000  # variables, groups or channels in one file
 NESTING = 32  # levels of YAML, of HDF5 groups or of MATLAB structures
 CAMPAIGN_BYTES = 2**20

@@ -109,6 +109,7 @@ def _request(entry: Block, folder: Path, time: Block, columns: list[ColumnKey]) 
         path=locate_file(str(entry.text("file")), folder),
         columns=columns,
         time=column_key(time, time.get("column")),
+        time_format=time.text("format"),
         encoding=_encoding(entry),
         delimiter=_delimiter(entry),
         decimal=entry.choice("decimal", (".", ",")),
@@ -199,9 +200,8 @@ def _even_clock(table: Table, entry: Block) -> tuple[np.ndarray, dict[str, Any]]
 
 
 def _own_clock(table: Table, entry: Block, time: Block) -> tuple[np.ndarray, dict[str, Any]]:
-    assert table.time is not None
-    seconds_per_unit = units.TIME_UNITS[units.read_unit(time, units.TIME_UNITS, default="s")]
-    seconds = time_base.elapsed(table.time, seconds_per_unit)
+    unit = units.read_unit(time, units.TIME_UNITS, default="s") if "unit" in time else None
+    seconds = time_base.read_seconds(table, unit, time.text("format"))
     rows = time_base.timed_rows(
         table,
         seconds,

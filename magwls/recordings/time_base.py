@@ -3,7 +3,12 @@
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.recordings.date_times import parse_date_times
 from magwls.recordings.readers.table import Table
+from magwls.recordings.units import TIME_UNITS
+
+_LARGEST_EPOCH = 1e12  # s; 30,000 years, but a common size for milliseconds
+_SHORTEST_STEP = 1e-4  # s; a step of 1 s is 1.2e-5 in a spreadsheet's days
 
 
 def counted_rows(table: Table, empty_rows: str | None) -> np.ndarray:
@@ -39,7 +44,37 @@ def counted_rows(table: Table, empty_rows: str | None) -> np.ndarray:
     return rows
 
 
-def elapsed(numbers: np.ndarray, seconds_per_unit: float) -> np.ndarray:
+def read_seconds(table: Table, unit: str | None, time_format: str | None) -> np.ndarray:
+    """The table's time column in seconds from its first time, NaN where missing."""
+    time = table.time
+    assert time is not None
+    if time.dtype.kind in "Mm":
+        known = time[~np.isnat(time)]
+        return (time - (known[0] if len(known) else time)) / np.timedelta64(1, "s")
+    if time.dtype.kind in "SUO":
+        texts = [t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in time]
+        return _elapsed(parse_date_times(texts, time_format, table.place), 1.0)
+    seconds = _elapsed(time, TIME_UNITS[unit or "s"])
+    if unit is None:
+        _check_seconds(table, time)
+    return seconds
+
+
+def _check_seconds(table: Table, time: np.ndarray) -> None:
+    """Object to numbers that were not stated to be seconds, and hardly can be."""
+    rows = np.flatnonzero(np.isfinite(time))[:1000]
+    if len(rows) < 2:
+        return
+    step = np.median(np.diff(time[rows].astype(np.float64)))
+    if abs(time[rows[0]]) >= _LARGEST_EPOCH or 0 < step < _SHORTEST_STEP:
+        raise MagwlsError(
+            f"{table.place(rows[0])}: times that start at {time[rows[0]]:.15g} and step by "
+            f"{step:.3g} are unlikely to be seconds; set time.unit ({', '.join(TIME_UNITS)}), "
+            "or time.format if they are dates"
+        )
+
+
+def _elapsed(numbers: np.ndarray, seconds_per_unit: float) -> np.ndarray:
     """Seconds since the first finite one of `numbers`, losing as little as can be to the epoch."""
     if numbers.dtype.kind in "iu":
         whole = numbers.astype(np.int64)

@@ -1,30 +1,80 @@
-"""One reader for each file format. `read_table` picks among them."""
+"""One reader for each file format. `read_table` picks among them by a file's first bytes."""
 
-import numpy as np
+import zipfile
+from importlib import import_module
+from pathlib import Path
 
-from magwls.recordings.readers.table import Request, Table, find_columns
+from magwls.errors import MagwlsError
+from magwls.recordings import limits
+from magwls.recordings.encoding import unicode_encoding
+from magwls.recordings.files import check_file
+from magwls.recordings.readers.table import Request, Table
+
+# For each format, its module here, which has `read(request) -> Table`, and its name for users.
+_READERS = {
+    "text": ("text", "delimited text"),
+    "lvm": ("lvm", "LabVIEW .lvm"),
+    "tdms": ("tdms", "TDMS"),
+    "mat": ("matlab", "MATLAB"),
+    "hdf5": ("hdf5", "HDF5"),
+    "npy": ("numpy_arrays", "NumPy"),
+    "xlsx": ("xlsx", "an Excel workbook"),
+}
+FILE_FORMATS = tuple(_READERS)
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES = {b"\x93NUMPY": "npy", b"TDSm": "tdms", b"MATLAB 5.0 MAT": "mat"}
+_REFUSED = {
+    (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel file; save it as plain .xlsx",
+    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed file; unpack it first",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "a Python pickle, which is never loaded; save the samples as .npy or text"
+    ),
+    (b"version https://git-lfs",): "a Git LFS pointer; fetch the file itself with git lfs pull",
+}
 
 
 def read_table(request: Request, file_format: str | None) -> Table:
+    """Read the columns of `request`. Whatever is wrong with the file raises a MagwlsError."""
     path = request.path
-    if path.suffix == ".npy":
-        data = np.load(path).astype(float)
-        data = data.reshape(len(data), -1)
-        labels = [""] * data.shape[1]
-    else:
-        first = path.read_text().partition("\n")[0]
-        delimiter = "," if "," in first else None
-        named = first.lstrip("# ")[0].isalpha()
-        data = np.loadtxt(path, delimiter=delimiter, skiprows=int(named), ndmin=2)
-        labels = first.lstrip("# ").split(delimiter) if named else [""] * data.shape[1]
-    columns = [data[:, index] for index in find_columns(request, labels, str(path))]
-    time = None if request.time is None else columns.pop(0)
-    return Table(
-        columns=columns,
-        labels=[""] * len(columns),
-        time=time,
-        place=lambda row: f"{path}, row {row}",
-    )
+    check_file(path, limits.FILE_BYTES)
+    description = "a zip archive"
+    try:
+        module, description = _READERS[file_format or _detect_format(path)]
+        return import_module(f"{__name__}.{module}").read(request)
+    except MagwlsError:
+        raise
+    except Exception as error:  # the libraries raise errors of every kind for a damaged file
+        raise MagwlsError(
+            f"{path}: cannot be read as {description}, and may be damaged or cut short: "
+            f"{str(error) or type(error).__name__}"
+        ) from error
 
 
-FILE_FORMATS = ("text", "npy")
+def _detect_format(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(4096 + len(_HDF5))
+    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
+        return "hdf5"
+    for signature, file_format in _SIGNATURES.items():
+        if head.startswith(signature):
+            return file_format
+    for signatures, cause in _REFUSED.items():
+        if head.startswith(signatures):
+            raise MagwlsError(f"{path}: this is {cause}")
+    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _archive_format(path)
+    if b"\0" in head and path.suffix.lower() == ".mat":
+        return "mat"
+    text = head.decode(unicode_encoding(head), errors="replace")
+    return "lvm" if text.lstrip().startswith("LabVIEW Measurement") else "text"
+
+
+def _archive_format(path: Path) -> str:
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+    if "xl/workbook.xml" in names:
+        return "xlsx"
+    if any(name.endswith(".npy") for name in names):
+        return "npy"
+    raise MagwlsError(f"{path}: this zip archive is neither .npz nor .xlsx; unpack or convert it")

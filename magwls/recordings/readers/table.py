@@ -26,6 +26,7 @@ class Request:
     path: Path
     columns: Sequence[ColumnKey]
     time: ColumnKey = None  # None if no time column is wanted
+    time_format: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
     decimal: str | None = None

@@ -1,0 +1,78 @@
+"""Finding the names of the columns among the lines above a text table."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from magwls.errors import MagwlsError
+from magwls.recordings.readers.cells import WHITESPACE, Kind, comment_text, split
+from magwls.recordings.readers.table import matching
+
+_LINES_SEARCHED = 200
+_LEAD_IN = re.compile(r"\s*[\w ]{1,30}[:=]")  # as in `# columns: t, angle`
+_NAME_WITH_UNIT = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]])?")
+
+
+def _readings(line: str, delimiter: str) -> Iterator[list[str]]:
+    """The lists of names that `line` could be, the likeliest first."""
+    comment = comment_text(line)
+    text = line if comment is None else comment.strip(" ")
+    lead_in = _LEAD_IN.match(text)
+    for part in [text[lead_in.end() :].strip(), text] if lead_in else [text]:
+        for separator in dict.fromkeys((delimiter, "\t", ";", ",", WHITESPACE)):
+            names = split(part, separator)
+            while names and not names[-1]:
+                names.pop()
+            yield names
+        yield re.split(r"\s{2,}|\t", part.strip())
+        yield _NAME_WITH_UNIT.findall(re.sub(r" +(?=[(\[])", "\u00b7", part))
+        yield [part.strip()]
+
+
+def _aligned(names: list[str], kinds: Sequence[Kind]) -> list[str] | None:
+    """`names`, one for each column, or None if their count does not fit."""
+    names = [name.replace("\u00b7(", " (").replace("\u00b7[", " [").strip("'") for name in names]
+    for index in range(len(kinds) - 1):
+        is_date_time = kinds[index] is Kind.DATE and kinds[index + 1] is Kind.CLOCK
+        if is_date_time and len(names) == len(kinds) - 1:
+            names.insert(index + 1, "")
+    if len(names) > len(kinds) or any(kind.is_value for kind in kinds[len(names) :]):
+        return None
+    return names + [""] * (len(kinds) - len(names))
+
+
+def _has_all(labels: Sequence[str], names: Sequence[str]) -> bool:
+    return all(matching(name, labels) for name in names)
+
+
+def names_columns(line: str, delimiter: str, names: Sequence[str]) -> bool:
+    """Whether `line` could be a header with all of `names` in it."""
+    return any(_has_all(labels, names) for labels in _readings(line, delimiter))
+
+
+def find_labels(
+    lines: Sequence[str], delimiter: str, kinds: Sequence[Kind], names: Sequence[str], place: str
+) -> list[str]:
+    """A label for each column of `kinds`, from the `lines` above the data; empty if unnamed.
+
+    The nearest line that has all of `names` wins, so a row of units or a title may lie between.
+    `place` is completed with a line number.
+    """
+    fallback, misfit = [""] * len(kinds), None
+    for index in range(len(lines))[::-1][:_LINES_SEARCHED]:
+        is_comment = comment_text(lines[index]) is not None
+        for rank, reading in enumerate(_readings(lines[index], delimiter)):
+            labels = _aligned(reading, kinds)
+            if rank == 0 and not is_comment and delimiter != WHITESPACE:
+                labels = reading if len(reading) > len(kinds) else labels  # rows may end early
+            if labels and any(labels) and _has_all(labels, names):
+                return labels
+            if labels and any(labels) and rank == 0 and not (is_comment and any(fallback)):
+                fallback = labels if delimiter != WHITESPACE or not any(fallback) else fallback
+            if not labels and names and not misfit and _has_all(reading, names):
+                misfit = index, len(reading)
+    if misfit and not any(fallback):
+        raise MagwlsError(
+            f"{place} {misfit[0] + 1}: this line names {misfit[1]} columns, but the rows have "
+            f"{len(kinds)}. Give the columns by position, or set delimiter and decimal"
+        )
+    return fallback

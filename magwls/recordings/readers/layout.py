@@ -1,0 +1,213 @@
+"""Working out how a text table is laid out, from its first lines."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from magwls.errors import MagwlsError
+from magwls.recordings.readers.cells import (
+    WHITESPACE,
+    Kind,
+    comment_text,
+    kind_of,
+    proven_decimal,
+    split_row,
+)
+from magwls.recordings.readers.header import find_labels, names_columns
+from magwls.recordings.readers.table import Request, find_columns
+
+_DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a later one may occur within an earlier's cells
+_SAMPLED_LINES = 24
+_NUMBERS_RUN_TOGETHER = re.compile(r"[-+.\d][-+.,;|:/\s\deE]*")
+_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_ONE_COMMA = re.compile(r"[-+]?\d+(?:,(\d+(?:[eE][-+]?\d+)?))?")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table's data start, and which cells of a row are wanted."""
+
+    delimiter: str
+    first_row: int  # index of the line
+    labels: list[str]
+    kinds: list[Kind]  # of each column, as long as `labels`
+    numbers: list[int]  # the wanted numeric columns, led by the time if it is numeric
+    decimals: list[str]  # the decimal mark of each of `numbers`
+    time_texts: list[int]  # the column of date-times, or those of a date and a clock
+
+
+def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) -> Layout:
+    """The layout of the table that `lines` begin. Errors name `source` and a `unit` (line, row)."""
+    place = f"{source}, {unit}"
+    sample = _sample(lines, request.skip_rows)
+    delimiter = request.delimiter or _delimiter(lines, sample, request, place)
+    rows = {index: split_row(lines[index], delimiter) for index in sample}
+    kinds = _column_kinds(list(rows.values()))
+    if Kind.NUMBER not in kinds:
+        raise MagwlsError(
+            f"{source}: no rows of numbers were found. If there are some, set delimiter, "
+            "encoding or skip_rows"
+        )
+    first_row = _first_row(lines, delimiter, kinds, request)
+    labels = find_labels(lines[:first_row], delimiter, kinds, request.names, place)
+    kinds += [Kind.MISSING] * (len(labels) - len(kinds))
+    candidates = [
+        index
+        for index, kind in enumerate(kinds)
+        if kind is Kind.NUMBER or (kind is Kind.MISSING and labels[index])
+    ]
+    numbers = find_columns(request, labels, source, candidates)
+    time_texts = []
+    if request.time is not None and (request.time_format or numbers[0] not in candidates):
+        time_texts = _date_and_clock(numbers.pop(0), kinds)
+    rows = {index: cells for index, cells in rows.items() if index >= first_row}
+    decimals = [request.decimal or _decimal(rows, column, place) for column in numbers]
+    return Layout(delimiter, first_row, labels, kinds, numbers, decimals, time_texts)
+
+
+def _sample(lines: Sequence[str], skip_rows: int) -> list[int]:
+    """Indices of lines with digits in them, spread evenly so that most are data."""
+    has_digit = re.compile(r"\s*[^#%!/\s].*?\d|\s*\d").match
+    indices = [index for index in range(skip_rows, len(lines)) if has_digit(lines[index])]
+    stride = len(indices) // _SAMPLED_LINES | 1  # odd, so as not to lock on to a pattern of rows
+    return indices[::stride]
+
+
+def _delimiter(lines: Sequence[str], sample: list[int], request: Request, place: str) -> str:
+    """The first delimiter that cuts most lines into values, and leaves no numbers run together."""
+    value_sizes, is_clean = {}, {}
+    for delimiter in _DELIMITERS:
+        rows = [split_row(lines[index], delimiter) for index in sample]
+        cells = [
+            (cell, kind_of(cell))
+            for row in rows
+            if len(row) > 1 or delimiter == WHITESPACE
+            for cell in row[:200]
+        ]
+        value_sizes[delimiter] = sum(len(cell) + 1 for cell, kind in cells if kind.is_value)
+        jumbles = sum(
+            kind is Kind.TEXT and bool(_NUMBERS_RUN_TOGETHER.fullmatch(cell))
+            for cell, kind in cells
+        )
+        is_clean[delimiter] = 2 * jumbles < len(rows)
+    best = max(_DELIMITERS, key=value_sizes.__getitem__)
+    plausible = (d for d in _DELIMITERS if is_clean[d] and 2 * value_sizes[d] > value_sizes[best])
+    delimiter = next(plausible, best)
+    if delimiter == "," and _is_one_column(lines, sample, request, place):
+        return ";"
+    return delimiter
+
+
+def _is_one_column(lines: Sequence[str], sample: list[int], request: Request, place: str) -> bool:
+    """Whether rows such as `5,07` are one number each, and not two whole numbers."""
+    matches = {index: _ONE_COMMA.fullmatch(lines[index].strip()) for index in sample}
+    fractions = {index: match[1] for index, match in matches.items() if match and match[1]}
+    others = [index for index, match in matches.items() if not match]
+    if len(fractions) <= len(others) or len(request.keys) > 1 or request.keys == [1]:
+        return False
+    if request.decimal:
+        return request.decimal == ","
+    if any(re.match(r"0\d", fraction) for fraction in fractions.values()):
+        return True
+    first = next(index for index, line in enumerate(lines) if _ONE_COMMA.fullmatch(line.strip()))
+    if first and comment_text(lines[first - 1]) is None and lines[first - 1].strip():
+        return "," not in lines[first - 1]
+    if any("e" in fraction.lower() for fraction in fractions.values()):
+        return True
+    index = min(fractions)
+    raise MagwlsError(
+        f"{place} {index + 1}: {lines[index].strip()!r} may be one number or two; "
+        'set decimal: "," for one, or delimiter: "," for two'
+    )
+
+
+def _column_kinds(rows: list[list[str]]) -> list[Kind]:
+    """What each column mostly holds. Rows rich in values count most, as titles have few."""
+    weighted = []
+    for row in rows:
+        kinds = [kind_of(cell) for cell in row]
+        weighted.append((kinds, sum(kind.is_value for kind in kinds) ** 2))
+    widths: Counter[int] = Counter()
+    for kinds, weight in weighted:
+        widths[len(kinds)] += weight
+    width = max(widths, key=widths.__getitem__, default=0)
+    votes: list[Counter[Kind]] = [Counter() for _ in range(width)]
+    for kinds, weight in weighted:
+        for vote, kind in zip(votes, kinds, strict=False):
+            if len(kinds) == width and weight and kind is not Kind.MISSING:
+                vote[kind] += weight
+    return [vote.most_common(1)[0][0] if vote else Kind.MISSING for vote in votes]
+
+
+def _first_row(lines: Sequence[str], delimiter: str, kinds: list[Kind], request: Request) -> int:
+    """The index of the first line of data, even if that line is incomplete or damaged."""
+    start = request.skip_rows
+    first = _first_whole_row(lines, start, delimiter, kinds)
+    if request.names:  # a title may look like data, but then the header is still to come
+        nearby = range(max(start, first - 200), min(first + 10, len(lines)))
+        headers = (i for i in nearby[::-1] if names_columns(lines[i], delimiter, request.names))
+        header = min(headers, default=first)
+        if header > first:
+            start = header + 1
+            first = _first_whole_row(lines, start, delimiter, kinds)
+    for index in range(start, first)[::-1]:
+        cells = split_row(lines[index], delimiter)
+        if comment_text(lines[index]) is None and (any(cells) or lines[index] == '""'):
+            if not _is_partial_row(cells, kinds):
+                break
+            first = index
+    while first > start and not any(split_row(lines[first - 1], delimiter)):
+        first -= 1
+    return first
+
+
+def _first_whole_row(lines: Sequence[str], start: int, delimiter: str, kinds: list[Kind]) -> int:
+    values = [column for column, kind in enumerate(kinds) if kind.is_value]
+    for index in range(start, len(lines)):
+        cells = split_row(lines[index], delimiter)
+        if len(cells) > values[-1] and comment_text(lines[index]) is None:
+            found = [kind_of(cells[column]) for column in values]
+            fits = [kind is kinds[column] for kind, column in zip(found, values, strict=True)]
+            if any(fits) and sum(fits) + found.count(Kind.MISSING) == len(values):
+                return index
+    return start
+
+
+def _is_partial_row(cells: list[str], kinds: list[Kind]) -> bool:
+    found = [kind_of(cell) for cell in cells]
+    pairs = [(kind, due) for kind, due in zip(found, kinds, strict=False) if due.is_value]
+    lead = next(column for column, kind in enumerate(kinds) if kind.is_value)
+    if not pairs or len(cells) > len(kinds) or (lead > 0 and len(cells) < len(kinds)):
+        return False
+    if all(kind is Kind.MISSING for kind, _ in pairs):
+        return len(cells) == len(kinds)
+    is_damaged = len(pairs) > 1 or _NUMBERS_RUN_TOGETHER.fullmatch(cells[lead])
+    if found[lead] is Kind.TEXT and is_damaged and _STARTS_AS_NUMBER.match(cells[lead]):
+        return all(kind is due for kind, due in pairs[1:]) and len(cells) == len(kinds)
+    return found[lead] is kinds[lead]
+
+
+def _date_and_clock(column: int, kinds: list[Kind]) -> list[int]:
+    """`column`, with its neighbour if one of the two holds the date and the other the clock."""
+    for first in (column, column - 1):
+        if first >= 0 and kinds[first : first + 2] == [Kind.DATE, Kind.CLOCK]:
+            return [first, first + 1]
+    return [column]
+
+
+def _decimal(rows: dict[int, list[str]], column: int, place: str) -> str:
+    """The decimal mark of a column. One that shows only numbers like 1,234 follows the others."""
+    own = {index: cells[column] for index, cells in rows.items() if len(cells) > column}
+    proofs = Counter(mark for cell in own.values() if (mark := proven_decimal(cell)))
+    if proofs:
+        return proofs.most_common(1)[0][0]
+    elsewhere = {proven_decimal(cell) for cells in rows.values() for cell in cells}
+    decimal, other = (",", ".") if "," in elsewhere else (".", ",")
+    for index, cell in own.items():
+        if other in cell and kind_of(cell) is Kind.NUMBER:
+            raise MagwlsError(
+                f"{place} {index + 1}: in {cell!r}, {other!r} may mark decimals or thousands; "
+                f'set decimal: "{other}" for decimals, or decimal: "{decimal}" for thousands'
+            )
+    return decimal

@@ -1,0 +1,209 @@
+"""Turning lines of delimited text into columns.
+
+Lines go to NumPy's parser in batches. A batch with anything unusual in it is read again line by
+line, which is slower but knows the variants and can name the line at fault.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain
+
+import numpy as np
+
+from magwls.errors import MagwlsError
+from magwls.recordings import limits
+from magwls.recordings.readers.cells import (
+    SWAP_MARKS,
+    WHITESPACE,
+    Kind,
+    comment_text,
+    kind_of,
+    split_row,
+    to_number,
+)
+from magwls.recordings.readers.layout import Layout, find_layout
+from magwls.recordings.readers.table import Request, Table
+
+_BATCH_LINES = 2048
+_FOOTER_LINES = 200
+_COMMENT_LINE = re.compile(r'(?m)^[ \t]*"?[#%!/]')
+
+
+def read_rows(blocks: Iterator[list[str]], request: Request, source: str, unit: str) -> Table:
+    """The table in consecutive `blocks` of lines, of which the first shows the layout.
+
+    Messages name `source`, and call a line a `unit`.
+    """
+    head = next(blocks, [])
+    layout = find_layout(head, request, source, unit)
+    collector = _Collector(layout, head[: layout.first_row], f"{source}, {unit}")
+    line_number = layout.first_row + 1
+    for lines in chain([head[layout.first_row :]], blocks):
+        for start in range(0, len(lines), _BATCH_LINES):
+            collector.add(lines[start : start + _BATCH_LINES], line_number + start)
+        line_number += len(lines)
+        limits.check_limit(source, line_number - 1, limits.SAMPLES, "rows")
+    return collector.table(has_time=request.time is not None)
+
+
+class _BadRow(Exception):
+    """A line that is not a row of the table; the argument says why."""
+
+
+class _Collector:
+    """Gathers the wanted cells of batch after batch of lines."""
+
+    def __init__(self, layout: Layout, title: Sequence[str], place: str) -> None:
+        self.layout, self.place = layout, place
+        self.title = {line for line in title if line.strip()}
+        self.lead = next(index for index, kind in enumerate(layout.kinds) if kind.is_value)
+        self.numbers: list[np.ndarray] = []  # each (rows, wanted numeric columns)
+        self.line_numbers: list[np.ndarray] = []
+        self.empty_lines: list[int] = []
+        self.time_texts: list[str] = []
+        self.faults: list[str] = []  # of the lines since the last good row: a footer, or errors
+        self.damaged_rows = 0
+        self.warnings: list[str] = []
+
+    def add(self, lines: list[str], first_line: int) -> None:
+        if self.faults or not self._add_regular(lines, first_line):
+            self._add_one_by_one(lines, first_line)
+
+    def _add_regular(self, lines: list[str], first_line: int) -> bool:
+        """Add `lines` if every one is a plain, complete row; say whether they were."""
+        layout = self.layout
+        if len(set(layout.decimals)) > 1 or not lines[0].strip():
+            return False
+        if layout.kinds[0] is not Kind.NUMBER and _COMMENT_LINE.search("\n".join(lines)):
+            return False
+        marks = SWAP_MARKS if layout.decimals[0] == "," else {}
+        types = ["U1"] * len(layout.kinds)
+        for column in layout.numbers + [self.lead] * (layout.kinds[self.lead] is Kind.NUMBER):
+            types[column] = "f8"
+        for column in layout.time_texts:
+            types[column] = "O"
+        try:
+            rows = np.loadtxt(
+                "\n".join(lines).translate(marks).split("\n") if marks else lines,
+                dtype=[(f"f{column}", kind) for column, kind in enumerate(types)],
+                delimiter=None
+                if layout.delimiter == WHITESPACE
+                else layout.delimiter.translate(marks),
+                comments=None,
+                quotechar='"',
+                ndmin=1,
+            )
+            self._parse(lines[-1])  # the end of a file may be a footer with numbers in it
+        except (ValueError, _BadRow):
+            return False
+        if len(rows) != len(lines):
+            return False
+        self.numbers.append(np.column_stack([rows[f"f{column}"] for column in layout.numbers]))
+        self.line_numbers.append(np.arange(first_line, first_line + len(rows), dtype=np.int32))
+        texts = map(
+            " ".join, zip(*(rows[f"f{column}"] for column in layout.time_texts), strict=True)
+        )
+        self.time_texts += (text.translate(marks) for text in texts) if marks else texts
+        return True
+
+    def _add_one_by_one(self, lines: list[str], first_line: int) -> None:
+        numbers, line_numbers = [], []
+        for line_number, line in enumerate(lines, first_line):
+            if comment_text(line) is not None:
+                continue
+            try:
+                values, time_text, is_empty = self._parse(line)
+            except _BadRow as fault:
+                self._note_fault(line, line_number, str(fault))
+                continue
+            if is_empty:
+                self.empty_lines.append(line_number)
+            elif self.faults:
+                raise MagwlsError(self.faults[0])
+            numbers.append(values)
+            line_numbers.append(line_number)
+            if self.layout.time_texts:
+                self.time_texts.append(time_text)
+        self.numbers.append(np.reshape(numbers, (-1, len(self.layout.numbers))))
+        self.line_numbers.append(np.array(line_numbers, dtype=np.int32))
+
+    def _parse(self, line: str) -> tuple[list[float], str, bool]:
+        """A row's wanted numbers, its time as text, and whether it is empty."""
+        layout = self.layout
+        cells = split_row(line, layout.delimiter)
+        if not any(cells):
+            return [math.nan] * len(layout.numbers), "", line != '""'
+        if len(cells) != len(layout.kinds):
+            cells = self._fit_to_width(cells)
+        lead = cells[self.lead]
+        if self.lead not in layout.numbers and lead[:1].isalpha() and kind_of(lead) is Kind.TEXT:
+            raise _BadRow(f"{lead!r:.60} in {self._name(self.lead)} is text")
+        values = []
+        for column, decimal in zip(layout.numbers, layout.decimals, strict=True):
+            try:
+                values.append(to_number(cells[column], decimal))
+            except ValueError:
+                cause = f"{cells[column]!r:.60} in {self._name(column)} is not a number"
+                if kind_of(cells[column]) is Kind.NUMBER:
+                    cause += f" with {decimal!r} as the decimal mark"
+                raise _BadRow(cause) from None
+        return values, " ".join([cells[column] for column in layout.time_texts]), False
+
+    def _fit_to_width(self, cells: list[str]) -> list[str]:
+        """`cells` padded to the table's width, if it is clear which column each belongs to."""
+        layout, width = self.layout, len(self.layout.kinds)
+        wanted = layout.numbers + layout.time_texts
+        if len(cells) > width:
+            is_note = not any(kind_of(cell).is_value for cell in cells[width:])
+            is_clear = is_note or Kind.TEXT in layout.kinds[max(wanted) :]
+        else:  # between spaces, an empty cell leaves no trace of where it was
+            is_clear = layout.delimiter != WHITESPACE or len(cells) == 1
+            is_clear |= max(wanted) < len(cells) and not any(
+                kind.is_value for kind in layout.kinds[len(cells) :]
+            )
+        if not is_clear:
+            raise _BadRow(f"the row has {len(cells)} fields, but the table has {width}")
+        return cells + [""] * (width - len(cells))
+
+    def _name(self, column: int) -> str:
+        return f"column {self.layout.labels[column] or column!r}"
+
+    def _note_fault(self, line: str, line_number: int, cause: str) -> None:
+        place = f"{self.place} {line_number}"
+        if line in self.title:
+            if not self.warnings:
+                self.warnings.append(f"{place}: the header is repeated here, and was skipped")
+            return
+        self.faults.append(
+            f"{place}: {cause}. Mend the line, write NaN for a lost value, or begin the line "
+            "with # if it is a note; skip_rows passes over a title"
+        )
+        self.damaged_rows += line.lstrip(' "+-')[:1].isdigit()
+        if self.damaged_rows > 1 or len(self.faults) > _FOOTER_LINES:
+            raise MagwlsError(self.faults[0])
+
+    def table(self, has_time: bool) -> Table:
+        layout, place = self.layout, self.place
+        line_numbers = np.concatenate(self.line_numbers)
+        if self.faults and len(line_numbers) - len(self.empty_lines) < 2:
+            raise MagwlsError(self.faults[0])
+        if self.faults:
+            cause = self.faults[0].rpartition(". Mend")[0]
+            self.warnings.append(f"{cause}; the file was read up to here")
+        columns = list(np.concatenate(self.numbers).T)
+        labels = [layout.labels[column] for column in layout.numbers]
+        time = None
+        if layout.time_texts:
+            time = np.array(self.time_texts, dtype=object)
+        elif has_time:
+            time, labels = columns.pop(0), labels[1:]
+        return Table(
+            columns=columns,
+            labels=labels,
+            time=time,
+            place=lambda row: f"{place} {line_numbers[row]}",
+            empty=np.isin(line_numbers, self.empty_lines),
+            width=sum(kind is not Kind.MISSING for kind in layout.kinds),
+            warnings=self.warnings,
+        )

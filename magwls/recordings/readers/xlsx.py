@@ -1,0 +1,81 @@
+"""Excel workbooks. A sheet's rows are read as text, so titles and notes work as they do there."""
+
+import warnings
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import timedelta
+from itertools import islice
+from typing import Any
+
+from magwls.errors import MagwlsError
+from magwls.recordings import limits
+from magwls.recordings.block import suggestion
+from magwls.recordings.readers.layout import find_layout
+from magwls.recordings.readers.rows import read_rows
+from magwls.recordings.readers.table import Request, Table, optional_library
+
+_BLOCK_ROWS = 4096
+
+
+def read(request: Request) -> Table:
+    path = request.path
+    openpyxl = optional_library("openpyxl", path)
+    with zipfile.ZipFile(path) as archive:
+        expanded = sum(member.file_size for member in archive.infolist())
+    limits.check_limit(path, expanded, limits.EXPANDED_BYTES, "bytes once decompressed")
+    request = replace(request, delimiter="\t")
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        sheet = _choose_sheet(book.worksheets, request)
+        return read_rows(_line_blocks(sheet, request), request, _source(sheet, request), "row")
+
+
+def _source(sheet: Any, request: Request) -> str:
+    return f"{request.path}, sheet {sheet.title!r}"
+
+
+def _choose_sheet(sheets: list[Any], request: Request) -> Any:
+    """The sheet asked for, or else the only one that has the wanted columns."""
+    titles = [sheet.title for sheet in sheets]
+    if request.sheet is not None:
+        if str(request.sheet) in titles:
+            return sheets[titles.index(str(request.sheet))]
+        if request.sheet in range(len(sheets)):
+            return sheets[int(request.sheet)]
+        hint = suggestion(request.sheet, titles, "sheets")
+        raise MagwlsError(f"{request.path}: there is no sheet {request.sheet!r}; {hint}")
+    if len(sheets) == 1:
+        return sheets[0]
+    fitting, faults = [], []
+    for sheet in sheets:
+        try:
+            head = next(_line_blocks(sheet, request), [])
+            find_layout(head, request, _source(sheet, request), "row")
+            fitting.append(sheet)
+        except MagwlsError as fault:
+            faults.append(str(fault))
+    if len(fitting) > 1:
+        listing = ", ".join(repr(sheet.title) for sheet in fitting)
+        raise MagwlsError(f"{request.path}: sheets {listing} all fit; choose one with sheet")
+    if not fitting:
+        raise MagwlsError("\n".join(faults[:5]) or f"{request.path}: holds no worksheet")
+    return fitting[0]
+
+
+def _line_blocks(sheet: Any, request: Request) -> Iterator[list[str]]:
+    sheet.reset_dimensions()  # some programs state them wrongly
+    rows, row_count = sheet.iter_rows(values_only=True), 0
+    while lines := ["\t".join(map(_text, row)) for row in islice(rows, _BLOCK_ROWS)]:
+        row_count += len(lines)
+        limits.check_limit(_source(sheet, request), row_count, limits.SHEET_ROWS, "rows")
+        yield lines
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        return " ".join(value.replace('"', "").split())
+    if isinstance(value, timedelta):
+        return repr(value.total_seconds())
+    return "" if value is None else str(value)
