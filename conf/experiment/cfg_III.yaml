@@ -1,0 +1,4 @@
+# @package _global_
+# Train on configuration III alone, with the loss on what its runs fix.
+defaults:
+  - override /configuration: III

@@ -1,0 +1,3 @@
+# The published network on a scale-free residual, with binned rows and drift terms.
+# Its values are the defaults in magwls/estimators/model_settings.py.
+method: ai_wls

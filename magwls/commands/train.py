@@ -1,0 +1,85 @@
+"""`magwls train`: train a network into a folder, then score it on the test part."""
+
+import time
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig, OmegaConf
+
+from magwls.commands.scenario import ScenarioConfig
+from magwls.errors import non_negative
+from magwls.estimators.model_settings import ModelSettings
+from magwls.training.settings import TrainingSettings
+
+if TYPE_CHECKING:
+    from magwls.training.checkpoints import History
+    from magwls.training.objective import Objective
+
+
+@dataclass
+class TrainConfig(ScenarioConfig):
+    model: ModelSettings = field(default_factory=ModelSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+    evaluation_campaigns: int = 100  # for each current; 0 for no evaluation
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        non_negative("evaluation_campaigns", self.evaluation_campaigns)
+
+
+def register() -> None:
+    ConfigStore.instance().store(name="train_schema", node=TrainConfig)
+
+
+def make_objective(config: TrainConfig) -> "Objective":
+    from magwls.training.examples import Examples
+    from magwls.training.wls_objective import WlsObjective
+
+    protocols = list(config.protocols().values())
+    examples = Examples(protocols, config.source(), config.model, config.training)
+    return WlsObjective(config.model, examples, config.seed)
+
+
+def train_network(config: TrainConfig, folder: Path) -> "History":
+    """Train into `folder`, or finish the run that is there, and print the progress."""
+    from magwls.training.loop import run_training
+    from magwls.training.run_folder import claim_folder
+
+    started = time.monotonic()
+
+    def report(history: "History") -> None:
+        step, best = history.latest_step, history.best_step
+        print(
+            f"step {step:>5} of {config.training.steps}   "
+            f"validation loss {history.validation_loss[step]:.4g}   "
+            f"best {history.validation_loss[best]:.4g} at step {best}   "
+            f"{time.monotonic() - started:.0f} s",
+            flush=True,
+        )
+
+    settings = asdict(config)
+    del settings["evaluation_campaigns"]
+    claim_folder(folder, settings)
+    noise = f"{config.training.facilities} simulated facilities"
+    noise = noise if config.training.facilities else config.noise.label
+    print(f"Training {config.model.method} on {noise}, in {folder}", flush=True)
+    return run_training(make_objective(config), config.model, config.training, folder, report)
+
+
+def run(composed: DictConfig) -> None:
+    config = cast(TrainConfig, OmegaConf.to_object(composed))
+    folder = Path(HydraConfig.get().runtime.output_dir)
+    train_network(config, folder)
+
+    from magwls.commands.scoring import score_scenarios
+
+    score_scenarios(
+        config,
+        checkpoints={config.model.method: folder},
+        campaigns=config.evaluation_campaigns,
+        folder=folder,
+        whole_campaign=True,
+    )

@@ -1,0 +1,77 @@
+"""`ai_wls`: least squares with a weight on each row, chosen by the trained network."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from magwls.estimators.gls import robust_gls
+from magwls.estimators.least_squares import weighted_gains
+from magwls.estimators.model_settings import ModelSettings
+from magwls.estimators.problem import Estimator, Fit, Problem, assemble_fit
+from magwls.estimators.row_weights import initial_params, row_weights
+from magwls.estimators.segments import Segment
+from magwls.estimators.weights_file import Params, load_weights, require_shapes, weights_path
+from magwls.precision import in_float64
+
+# The network gets arrays of one shape whatever the campaign, so that it is compiled once.
+SEGMENTS_AT_ONCE = 6
+BASIS_COLUMNS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class AiWls:
+    model: ModelSettings
+    params: Params
+
+    def __call__(self, problem: Problem) -> Fit:
+        rows = (self.model.rows_per_period, self.model.segment_rows)
+        own = problem
+        if rows != (problem.rows_per_period, problem.segment_rows):
+            own = replace(problem, rows_per_period=rows[0], segment_rows=rows[1])
+        weights = self.weights(own.segments)
+        gains = weighted_gains(own, weights, self.model.drift_degree)
+        trust = [np.minimum(weight / np.median(weight), 1.0) for weight in weights]
+        if own is problem:
+            return assemble_fit(problem, gains, problem.noise.covariance_of(gains), trust)
+        # The noise model holds for the standard rows only. An efficient estimate is uncorrelated
+        # with its distance from any other, so that distance squared estimates the excess variance.
+        efficient = robust_gls(problem)
+        fit = assemble_fit(own, gains, efficient.covariance, trust)
+        distance = fit.values - efficient.values
+        return replace(fit, covariance=fit.covariance + np.outer(distance, distance))
+
+    @in_float64
+    def weights(self, segments: Sequence[Segment]) -> list[np.ndarray]:
+        """For each segment's valid rows, inverse variances up to one common factor."""
+        widest = max(segment.own_basis.shape[1] for segment in segments)
+        shape = (SEGMENTS_AT_ONCE, self.model.segment_rows)
+        weights = []
+        for first in range(0, len(segments), SEGMENTS_AT_ONCE):
+            group = segments[first : first + SEGMENTS_AT_ONCE]
+            torque, mask = np.zeros(shape), np.zeros(shape, bool)
+            basis = np.zeros((*shape, widest + -widest % BASIS_COLUMNS))
+            for index, segment in enumerate(group):
+                torque[index, segment.offsets] = segment.stream.torque[segment.rows]
+                mask[index, segment.offsets] = True
+                basis[index, segment.offsets, : segment.own_basis.shape[1]] = segment.own_basis
+            padded = np.asarray(_weigh(astuple(self.model), self.params, torque, mask, basis))
+            weights += [padded[index, segment.offsets] for index, segment in enumerate(group)]
+        return weights
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _weigh(settings: tuple, params: Params, *arrays: jax.Array) -> jax.Array:
+    return row_weights(ModelSettings(*settings), params, *arrays)
+
+
+def load_ai_wls(checkpoint: str | Path | None = None) -> Estimator:
+    """With the best weights of a training run's folder, or with the shipped ones."""
+    params, saved = load_weights("ai_wls", checkpoint)
+    path = weights_path("ai_wls", checkpoint)
+    model = ModelSettings.from_saved(saved, path)
+    require_shapes(params, jax.eval_shape(lambda: initial_params(model, 0)), path)
+    return AiWls(model, params)
