@@ -38,7 +38,9 @@ def read_document(path: str | Path) -> dict[str, Any]:
     check_file(path, limits.CAMPAIGN_BYTES)
     content = path.read_bytes()
     text = content.decode(unicode_encoding(content), errors="replace").rstrip("\x1a")
-    text = re.sub(r"(?m)[ \t]+(?=\r?$)", "", text) if "\t" in text else text
+    # Trailing tabs and no-break spaces are invisible, and come with text pasted from elsewhere.
+    text = "\n".join(line.rstrip() for line in re.split("\r\n?|\n", text))
+    text = re.sub("(?m)^[ \xa0]+|[:,-]\xa0", lambda gap: gap[0].replace("\xa0", " "), text)
     try:
         document = _Builder(str(path), text).document()
     except yaml.MarkedYAMLError as error:
@@ -79,7 +81,7 @@ class _Builder:
         return documents[0] if documents else None
 
     def _place(self, event: Any) -> str:
-        return f"{self.file}, line {event.start_mark.line + 1}"
+        return f"{self.file}, line {_line(event)}"
 
     def _count(self, place: str, values: int) -> None:
         self.value_count += values
@@ -114,7 +116,7 @@ class _Builder:
 
     def _mapping(self, start: Any, depth: int) -> LocatedDict:
         mapping = LocatedDict()
-        mapping.file, mapping.line, mapping.key_lines = self.file, start.start_mark.line + 1, {}
+        mapping.file, mapping.line, mapping.key_lines = self.file, _line(start), {}
         while not self.parser.check_event(yaml.MappingEndEvent):
             event = self.parser.peek_event()
             place = self._place(event)
@@ -127,12 +129,16 @@ class _Builder:
                     f"{place}: the key {key!r} is given twice, first on line "
                     f"{mapping.key_lines[key]}"
                 )
-            mapping.key_lines[key] = event.start_mark.line + 1
+            mapping.key_lines[key] = _line(event)
             mapping[key] = self._value(depth + 1)
             if key == "<<":
                 _merge(mapping, mapping.pop(key), place)
         self.parser.get_event()
         return mapping
+
+
+def _line(event: Any) -> int:
+    return event.start_mark.line + 1
 
 
 def _merge(mapping: LocatedDict, parents: Any, place: str) -> None:
@@ -166,7 +172,8 @@ def campaign_text(document: Mapping[str, Any]) -> str:
     """YAML that `read_document` reads back exactly, with each small block on one line."""
     root = _node(document)
     root.flow_style = False
-    return yaml.serialize(root, Dumper=_Dumper, width=2**20, allow_unicode=True)
+    text = yaml.serialize(root, Dumper=_Dumper, width=2**20, allow_unicode=True)
+    return text.replace("\xa0", "\\xa0")  # found only within double quotes
 
 
 def _node(value: Any) -> Any:

@@ -20,7 +20,7 @@ from magwls.recordings.readers.table import Request, find_columns
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a later one may occur within an earlier's cells
 _SAMPLED_LINES = 24
 _NUMBERS_RUN_TOGETHER = re.compile(r"[-+.\d][-+.,;|:/\s\deE]*")
-_STARTS_AS_NUMBER = re.compile(r"[-+]?[.,]?\d")
+_DAMAGED_NUMBER = re.compile(r"^[-+(]?\d+[.,]\d\S*$|(?:^|[^\w.,])\d+[.,]\d+(?:[eE][-+]?\d+)?$")
 _ONE_COMMA = re.compile(r"[-+]?\d+(?:,(\d+(?:[eE][-+]?\d+)?))?")
 
 
@@ -181,9 +181,8 @@ def _is_partial_row(cells: list[str], kinds: list[Kind]) -> bool:
     if not pairs or len(cells) > len(kinds) or (lead > 0 and len(cells) < len(kinds)):
         return False
     if all(kind is Kind.MISSING for kind, _ in pairs):
-        return len(cells) == len(kinds)
-    is_damaged = len(pairs) > 1 or _NUMBERS_RUN_TOGETHER.fullmatch(cells[lead])
-    if found[lead] is Kind.TEXT and is_damaged and _STARTS_AS_NUMBER.match(cells[lead]):
+        return len(cells) == len(kinds) and set(cells) != {"-"}  # dashes are a row of units
+    if found[lead] is Kind.TEXT and _DAMAGED_NUMBER.search(cells[lead][:100]):
         return all(kind is due for kind, due in pairs[1:]) and len(cells) == len(kinds)
     return found[lead] is kinds[lead]
 

@@ -137,7 +137,8 @@ class _Collector:
         if len(cells) != len(layout.kinds):
             cells = self._fit_to_width(cells)
         lead = cells[self.lead]
-        if self.lead not in layout.numbers and lead[:1].isalpha() and kind_of(lead) is Kind.TEXT:
+        is_unchecked = self.lead not in layout.numbers and not lead[:1].isdigit()
+        if is_unchecked and kind_of(lead) is Kind.TEXT:
             raise _BadRow(f"{lead!r:.60} in {self._name(self.lead)} is text")
         values = []
         for column, decimal in zip(layout.numbers, layout.decimals, strict=True):

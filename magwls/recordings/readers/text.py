@@ -11,7 +11,8 @@ from magwls.recordings.readers.table import Request, Table
 
 _HEAD_BYTES = 2**16
 _LINES_IN_A_CELL = 20
-_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"[^"]*$')
+_CONTROL_CHARACTER = re.compile("[\0-\x08\x0e-\x19]")
+_OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
 _FRACTION = re.compile(r"\d[.,](\d*(?:[eE][-+]?\d*)?)$")
 
 
@@ -31,7 +32,8 @@ def line_blocks(request: Request, warnings: list[str]) -> Iterator[list[str]]:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
     encoding = request.encoding or detect_encoding(head, request.names)
-    if "\0" in head.decode(encoding, errors="replace")[:1024].rstrip("\0"):
+    start = head.decode(encoding, errors="replace")[:1024].rstrip("\0")
+    if 20 * len(_CONTROL_CHARACTER.findall(start)) >= len(start):
         raise MagwlsError(
             f"{path}: this is neither text nor a known binary format; if it is text, set encoding"
         )
