@@ -1,42 +1,196 @@
 """From a campaign to its result."""
 
+from dataclasses import dataclass, replace
+from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from magwls.analysis.advice import runs_to_add
+from magwls.analysis.budget import (
+    COVERAGE_FACTOR,
+    UNITS,
+    Budget,
+    monte_carlo_covariance,
+    needed_uncertainties,
+    systematic_budget,
+)
+from magwls.analysis.checks import check_fit, check_recordings
+from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Combination, Estimate, Result
-from magwls.analysis.verdict import judge
+from magwls.analysis.verdict import JUDGED_PARAMETERS, judge
+from magwls.errors import MagwlsError
+from magwls.estimators.gls import robust_gls
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.problem import Problem
-from magwls.recordings.campaign import Campaign
+from magwls.estimators.noise_fit import thread_pools
+from magwls.estimators.problem import Fit, Problem
+from magwls.recordings.campaign import Campaign, Uncertainty
+
+REJECTED_BELOW = 0.5  # a row's weight
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """A result with what a report needs beside it. There is no fit if the runs fix nothing."""
+
+    result: Result
+    problem: Problem
+    fit: Fit | None
 
 
 def estimate(
-    campaign: Campaign, method: str | None = None, checkpoint: str | Path | None = None
+    campaign: Campaign,
+    method: str | None = None,
+    checkpoint: str | Path | None = None,
+    *,
+    monte_carlo: int = 0,
+    seed: int = 0,
 ) -> Result:
-    """Measure the campaign's parameters. `checkpoint` is a training run's folder."""
-    method = method or DEFAULT_METHOD
+    """Measure the campaign's parameters, with their uncertainties, a verdict and warnings.
+
+    `checkpoint` is a training run's folder; without one, a network has its shipped weights.
+    `monte_carlo` draws of the apparatus, made from `seed`, cross-check the systematic budget.
+    """
+    return measure(campaign, method, checkpoint, monte_carlo, seed).result
+
+
+def measure(
+    campaign: Campaign,
+    method: str | None = None,
+    checkpoint: str | Path | None = None,
+    monte_carlo: int = 0,
+    seed: int = 0,
+) -> Measurement:
+    """`estimate`, keeping the fit."""
+    _check_request(campaign, monte_carlo, seed)
+    method = DEFAULT_METHOD if method is None else method
     estimator, problem = make_estimator(method, checkpoint), Problem(campaign)
-    fixed, parameters, combinations = problem.fixed, {}, {}
-    if fixed.pivots:
-        fit = estimator(problem)
-        sigmas = np.sqrt(np.diag(fit.covariance)).tolist()
-        for name, row, value, sigma in zip(
-            fixed.names, fixed.matrix.tolist(), fit.values.tolist(), sigmas, strict=True
-        ):
-            if name in fixed.parameters:
-                parameters[name] = Estimate(value, sigma)
-            else:
-                terms = {p: c for p, c in zip(fixed.parameters, row, strict=True) if c}
-                combinations[name] = Combination(value, sigma, coefficients=terms)
-    return Result(
+    result = Result(
         method=method,
-        parameters=parameters,
-        undetermined=list(fixed.undetermined),
-        warnings=list(campaign.warnings),
-        combinations=combinations,
-        runs_to_add=runs_to_add(campaign, fixed),
-        verdict=judge(campaign, parameters, 2.0, statistical_only=True),
+        parameters={},
+        undetermined=list(problem.fixed.undetermined),
+        warnings=check_recordings(problem),
+        runs_to_add=runs_to_add(campaign, problem.fixed),
+        provenance=provenance(campaign, method, checkpoint),
     )
+    fit = estimator(problem) if problem.fixed.pivots else None
+    if fit is not None:
+        with thread_pools().limit(limits=1, user_api="blas"):
+            budget = systematic_budget(fit)
+            result = _with_checks(_with_values(result, fit, budget), problem, fit, budget)
+            if budget is not None:
+                result = replace(result, budget=_budget_entry(fit, budget, monte_carlo, seed))
+    statistical_only = campaign.uncertainty == Uncertainty()
+    verdict = judge(campaign, result.parameters, COVERAGE_FACTOR, statistical_only)
+    return Measurement(replace(result, verdict=verdict), problem, fit)
+
+
+def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
+    if not isinstance(campaign, Campaign):
+        raise MagwlsError(
+            f"estimate takes a Campaign, not {type(campaign).__name__}; "
+            "magwls.load_campaign reads one from a file"
+        )
+    for name, count in (("monte_carlo", monte_carlo), ("seed", seed)):
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 0:
+            raise MagwlsError(f"{name} must be a whole number, zero or more, not {count!r}")
+    if monte_carlo and campaign.uncertainty == Uncertainty():
+        raise MagwlsError("monte_carlo checks the budget, but the campaign states no uncertainty")
+
+
+def _with_values(result: Result, fit: Fit, budget: Budget | None) -> Result:
+    fixed = fit.problem.fixed
+    systematic = budget.covariance if budget else np.zeros_like(fit.covariance)
+    sigmas, systematic_sigmas = _sigmas(fit, fit.covariance), _sigmas(fit, systematic)
+    parameters, combinations = {}, {}
+    for name, row, value in zip(fixed.names, fixed.matrix, fit.values, strict=True):
+        numbers = (float(value), sigmas[name], systematic_sigmas[name])
+        if name in fixed.parameters:
+            parameters[name] = Estimate(*numbers)
+        else:
+            terms = {p: float(c) for p, c in zip(fixed.parameters, row, strict=True) if c}
+            combinations[name] = Combination(*numbers, coefficients=terms)
+    return replace(
+        result,
+        parameters=parameters,
+        combinations=combinations,
+        covariance={
+            "names": list(fixed.names),
+            "statistical": fit.covariance.tolist(),
+            "systematic": systematic.tolist(),
+        },
+        needed_uncertainties=needed_uncertainties(fit),
+    )
+
+
+def _with_checks(result: Result, problem: Problem, fit: Fit, budget: Budget | None) -> Result:
+    if fit.problem is problem:
+        findings = check_fit(fit, budget)
+    else:  # the method chose rows of its own, and the checks are made for the standard ones
+        standard = robust_gls(problem)
+        findings = check_fit(standard, systematic_budget(standard))
+    runs = [
+        {
+            "name": str(run.name),
+            "samples": int(np.count_nonzero(run.selected & np.isfinite(run.signal))),
+            "missing_samples": problem.streams[index].missing_samples,
+            "rejected": _rejected_stretches(fit, index),
+            "amplitudes": findings.amplitudes[index],
+        }
+        for index, run in enumerate(problem.campaign.runs)
+    ]
+    return replace(
+        result,
+        warnings=result.warnings + findings.warnings,
+        diagnostics={"agreement": findings.agreement, "runs": runs},
+    )
+
+
+def _rejected_stretches(fit: Fit, index: int) -> list[list[float]]:
+    """[start, end] in s, wherever there are data that the method gave little weight."""
+    stream = fit.problem.streams[index]
+    rejected = stream.valid & (fit.weights[index] < REJECTED_BELOW)
+    edges = np.flatnonzero(np.diff(rejected, prepend=False, append=False)).reshape(-1, 2)
+    interval = stream.row_filter.row_interval
+    return np.round(stream.time[0] + (edges - 0.5) * interval, 6).tolist()
+
+
+def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, Any]:
+    """The sources, ranked by the most that each takes of any requirement."""
+    campaign, fixed = fit.problem.campaign, fit.problem.fixed
+    limits = {
+        name: getattr(campaign.requirements, quantity)
+        for quantity, names in JUDGED_PARAMETERS.items()
+        for name in names
+    }
+    totals = np.sqrt(np.diag(fit.covariance + budget.covariance))
+    # A regressor has no requirement, and is held against its own total.
+    scales = np.array(
+        [
+            limits.get(fixed.parameters[p], total)
+            for p, total in zip(fixed.pivots, totals, strict=True)
+        ]
+    )
+    ranked = sorted(budget.sources.items(), key=lambda s: -np.max(np.diag(s[1]) / scales**2))
+    cross_check = None
+    if draws:
+        sigmas = _sigmas(fit, monte_carlo_covariance(fit, draws, seed))
+        cross_check = {"draws": int(draws), "seed": int(seed), "sigma": sigmas}
+    return {
+        "sources": [
+            {
+                "source": source,
+                "uncertainty": getattr(campaign.uncertainty, source),
+                "unit": UNITS[source],
+                "sigma": _sigmas(fit, covariance),
+            }
+            for source, covariance in ranked
+        ],
+        "monte_carlo": cross_check,
+    }
+
+
+def _sigmas(fit: Fit, covariance: np.ndarray) -> dict[str, float]:
+    return dict(zip(fit.problem.fixed.names, np.sqrt(np.diag(covariance)).tolist(), strict=True))

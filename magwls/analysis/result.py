@@ -49,6 +49,7 @@ class Result:
     verdict: dict[str, Any] = field(default_factory=dict)
     covariance: dict[str, Any] = field(default_factory=dict)
     budget: dict[str, Any] | None = None
+    needed_uncertainties: dict[str, float | None] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
 

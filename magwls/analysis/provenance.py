@@ -1,0 +1,74 @@
+"""What it takes to repeat a measurement: versions, settings and fingerprints of the inputs."""
+
+import hashlib
+import platform
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import scipy
+
+from magwls import __version__
+from magwls.estimators.names import TRAINED_METHODS
+from magwls.estimators.weights_file import weights_path
+from magwls.physics.drive import RecordedDrive, SineDrive
+from magwls.recordings.campaign import Campaign, FreeRun, Run
+from magwls.recordings.campaign_entries import to_entry
+from magwls.recordings.files import sha256
+
+
+def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -> dict[str, Any]:
+    trained = method in TRAINED_METHODS
+    return {
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {
+            "magwls": __version__,
+            "python": platform.python_version(),
+            **{module.__name__: module.__version__ for module in (jax, np, scipy)},
+        },
+        "inputs": dict(campaign.inputs),
+        "weights_sha256": sha256(weights_path(method, checkpoint)) if trained else None,
+        "settings": {
+            "method": method,
+            "checkpoint": None if checkpoint is None else str(checkpoint),
+            "pendulum": to_entry(campaign.pendulum),
+            "test_mass": to_entry(campaign.test_mass),
+            "ambient_field": list(campaign.ambient_field),
+            "torque_model": campaign.torque_model,
+            "requirements": asdict(campaign.requirements),
+            "uncertainty": to_entry(campaign.uncertainty),
+            "runs": [_run_settings(run) for run in campaign.runs],
+            "free_run": campaign.free_run and _recording_settings(campaign.free_run),
+        },
+    }
+
+
+def _run_settings(run: Run) -> dict[str, Any]:
+    channels = list(run.regressors.values())
+    drive: Any = to_entry(run.drive) if isinstance(run.drive, SineDrive) else None
+    if isinstance(run.drive, RecordedDrive):
+        drive, channels = "recorded", [run.drive.currents, *channels]
+    return _recording_settings(run, *channels) | {
+        "coils": [to_entry(coil) for coil in run.coils],
+        "orientation_deg": run.orientation_deg,
+        "drive": drive,
+        "delay": run.delay,
+        "regressors": list(run.regressors),
+    }
+
+
+def _recording_settings(recording: FreeRun, *channels: np.ndarray) -> dict[str, Any]:
+    """The samples are hashed as well, since a campaign built from arrays has no files."""
+    digest = hashlib.sha256()
+    for values in (recording.time, recording.signal, *channels):
+        digest.update(np.ascontiguousarray(values, dtype="<f8").data)
+    return {
+        "name": str(recording.name),
+        "quantity": recording.quantity,
+        "trim": recording.trim and list(recording.trim),
+        "exclude": [list(stretch) for stretch in recording.exclude],
+        "samples_sha256": digest.hexdigest(),
+    }

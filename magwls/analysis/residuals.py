@@ -1,0 +1,73 @@
+"""What the fitted parameters leave of a run, in time and in frequency."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from magwls.estimators.problem import Problem
+from magwls.estimators.segments import drift_basis
+from magwls.estimators.spectrum_fit import CYCLES_PER_ROW
+from magwls.noise.spectra import thermal_psd
+
+ROOM_TEMPERATURE = 293.0  # K
+HIGHEST_CYCLES_PER_ROW = 0.4  # above this, the row filter lets aliases through
+
+
+@dataclass(frozen=True, eq=False)
+class Residuals:
+    """Rows in N m, NaN where unused; densities in N m/√Hz, with the row filter undone."""
+
+    time: np.ndarray
+    torque: np.ndarray
+    fitted: np.ndarray  # the signal, plus each segment's offset and slope
+    frequency_hz: np.ndarray
+    residual_asd: np.ndarray  # rejected stretches are bridged
+    noise_asd: np.ndarray  # the fitted stationary noise
+    readout_asd: np.ndarray  # its part that is white in angle
+    thermal_asd: np.ndarray
+
+
+def run_residuals(
+    problem: Problem, index: int, values: np.ndarray, rejected: Sequence[Sequence[float]]
+) -> Residuals:
+    """For `values` of the fixed combinations, and `rejected` stretches [start, end] in s."""
+    stream, row_filter = problem.streams[index], problem.streams[index].row_filter
+    trusted = np.searchsorted(np.ravel(rejected), stream.time) % 2 == 0
+    signal, fitted = problem.designs[index] @ values, np.full(len(stream.time), np.nan)
+    noises = [noise for noise in problem.noise.segments if noise.segment.run == index]
+    periodograms = []
+    for segment in (noise.segment for noise in noises):
+        rows, drift = segment.rows, drift_basis(segment.offsets, 1)
+        kept = trusted[rows] | (trusted[rows].sum() < 3)
+        residual = (stream.torque - signal)[rows]
+        trend = drift @ np.linalg.lstsq(drift[kept], residual[kept], rcond=None)[0]
+        fitted[rows] = signal[rows] + trend
+        periodograms.append(_periodogram(segment.offsets[kept], (residual - trend)[kept]))
+
+    lengths = [len(noise.segment.rows) for noise in noises]
+    shown = (1 / max(lengths) <= CYCLES_PER_ROW) & (CYCLES_PER_ROW <= HIGHEST_CYCLES_PER_ROW)
+    frequency = CYCLES_PER_ROW[shown] / row_filter.row_interval
+
+    def density(row_spectra: Sequence[np.ndarray]) -> np.ndarray:
+        mean = np.average(row_spectra, axis=0, weights=lengths)
+        return np.sqrt(2 * row_filter.row_interval * mean / row_filter.power_gain(CYCLES_PER_ROW))
+
+    return Residuals(
+        time=stream.time,
+        torque=np.where(stream.valid, stream.torque, np.nan),
+        fitted=fitted,
+        frequency_hz=frequency,
+        residual_asd=density(periodograms)[shown],
+        noise_asd=density([noise.spectra.sum(axis=0) for noise in noises])[shown],
+        readout_asd=density([noise.spectra[1] for noise in noises])[shown],
+        thermal_asd=np.sqrt(thermal_psd(frequency, problem.campaign.pendulum, ROOM_TEMPERATURE)),
+    )
+
+
+def _periodogram(offsets: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Hann-tapered, at `CYCLES_PER_ROW`; 1 for unit white noise."""
+    series = np.interp(np.arange(offsets[0], offsets[-1] + 1), offsets, residual)
+    taper = np.hanning(len(series) + 2)[1:-1]
+    transform = np.fft.rfft(taper * series, 4 * len(CYCLES_PER_ROW))[1::2]
+    return np.abs(transform) ** 2 / np.sum(taper**2)

@@ -1,0 +1,24 @@
+"""`python -m magwls.analyze`: estimate the moment and susceptibility from a campaign file."""
+
+import sys
+from collections.abc import Sequence
+from typing import cast
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import DictConfig, OmegaConf
+
+from magwls.commands.analysis import AnalyzeConfig, analyze
+from magwls.commands.runner import run_command
+
+
+def _task(config: DictConfig) -> None:
+    analyze(cast(AnalyzeConfig, OmegaConf.to_object(config)))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    ConfigStore.instance().store("analyze_schema", AnalyzeConfig)
+    return run_command("analyze", _task, argv)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

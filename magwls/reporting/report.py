@@ -1,0 +1,103 @@
+"""One self-contained HTML page for a measurement."""
+
+import base64
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from magwls.analysis.comparison import Comparison
+from magwls.analysis.measurement import Measurement
+from magwls.analysis.residuals import run_residuals
+from magwls.analysis.result import Estimate, Result
+from magwls.physics.apparatus import CONFIGURATIONS
+from magwls.physics.drive import SineDrive
+from magwls.recordings.campaign import Run
+from magwls.reporting import summary
+from magwls.reporting.report_figures import run_figure
+from magwls.reporting.rounding import rounded_to
+from magwls.reporting.table import Table
+
+MOST_LISTED_STRETCHES = 8
+
+
+def report_html(measurement: Measurement, comparison: Comparison) -> str:
+    result = measurement.result
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = files("magwls.reporting").joinpath("report.html.j2").read_text(encoding="utf-8")
+    runs = range(len(result.diagnostics.get("runs", ())))
+    return environment.from_string(template).render(
+        result=result,
+        headline=summary.headline(result),
+        basis=summary.verdict_basis(result),
+        undetermined=summary.undetermined_text(result),
+        requirements=summary.requirement_table(result),
+        parameters=summary.parameter_table(result),
+        budget=summary.budget_table(result),
+        needed=summary.needed_table(result),
+        runs=[_run_section(measurement, index) for index in runs],
+        methods=_method_table(result, comparison),
+        failures={method: why for method, why in comparison.items() if isinstance(why, str)},
+    )
+
+
+def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
+    problem, entry = measurement.problem, measurement.result.diagnostics["runs"][index]
+    assert measurement.fit is not None
+    run, rejected = problem.campaign.runs[index], entry["rejected"]
+    residuals = run_residuals(problem, index, measurement.fit.values, rejected)
+    image = run_figure(run, residuals, rejected, problem.streams[index].period_s)
+    stretches = [f"{start:.6g} to {end:.6g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
+    if len(rejected) > len(stretches):
+        stretches.append(f"and {len(rejected) - len(stretches)} more")
+    return {
+        "name": run.name,
+        "setup": _setup(run),
+        "samples": f"{entry['samples']:,} samples, {entry['missing_samples']:,} missing",
+        "rejected": ", ".join(stretches) or "nothing",
+        "image": base64.b64encode(image).decode(),
+        "amplitudes": _amplitude_table(entry["amplitudes"]),
+    }
+
+
+def _setup(run: Run) -> str:
+    parts = []
+    if run.coils:
+        stock = {coils: f"Configuration {name}" for name, coils in CONFIGURATIONS.items()}
+        coils = stock.get(tuple(run.coils), f"Coils: {len(run.coils)}")
+        drive = "recorded currents"
+        if isinstance(run.drive, SineDrive):
+            drive = f"{run.drive.amplitude} A at {1e3 * run.drive.frequency_hz:g} mHz"
+        parts.append(f"{coils}, orientation {run.orientation_deg:g}°, {drive}")
+    if run.regressors:
+        parts.append(f"Regressors: {', '.join(run.regressors)}")
+    return ". ".join(parts)
+
+
+def _amplitude_table(amplitudes: list[dict[str, Any]]) -> Table:
+    rows = []
+    for entry in amplitudes:
+        rows.append([entry["component"]])
+        for part in (entry["in_phase"], entry["quadrature"]):
+            value, sigma, fitted = part["value"], part["sigma"], part["fitted"]
+            rows[-1] += [_with_sigma(value, sigma), f"{(value - fitted) / sigma:+.1f} σ"]
+    header = ["component", "in phase (N m)", "off the fit", "quadrature (N m)", "off the fit"]
+    return Table("Amplitudes from this run alone, with their statistical σ", header, rows)
+
+
+def _method_table(result: Result, comparison: Comparison) -> Table:
+    def cells(estimates: dict[str, Estimate] | str) -> list[str]:
+        if isinstance(estimates, str):
+            return ["failed"] * len(result.estimates)
+        shown = {name: _with_sigma(e.value, e.sigma) for name, e in estimates.items()}
+        return [shown.get(name, "-") for name in result.estimates]
+
+    rows = [[method, *cells(estimates)] for method, estimates in comparison.items()]
+    title = "Each with its statistical σ. The first gave the result"
+    return Table(title, ["method", *result.estimates], rows)
+
+
+def _with_sigma(value: float, sigma: float) -> str:
+    return f"{rounded_to(value, sigma)} ± {sigma:.1e}"
