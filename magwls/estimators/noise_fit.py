@@ -19,7 +19,11 @@ from magwls.estimators.pursuit import pursue
 from magwls.estimators.segments import SEGMENT_ROWS, Segment
 from magwls.estimators.spectrum_fit import BINS, COSINES, SpectrumModel
 
-MOST_ROUNDS = 8
+MOST_ROUNDS = 6
+# Several disturbances together can pass for a louder spectrum. So the first rounds search every
+# segment as if it were no louder than the quieter ones.
+HOPEFUL_ROUNDS = 3
+SELECTION_COST = 3.5  # degrees of freedom that choosing a shape takes from the noise; validated
 SETTLED = 0.1  # the RMS change in ln(spectrum) below which the rounds stop
 NUGGET = 1e-12  # of the row variance, on the diagonal, to keep steep spectra factorable
 
@@ -48,9 +52,9 @@ class SegmentNoise:
         shapes, offsets = self.dictionary.shapes, self.segment.offsets
         return shapes if shapes.shape[1] == len(offsets) else shapes[:, offsets]
 
-    @property
+    @functools.cached_property
     def lags(self) -> np.ndarray:
-        return np.abs(self.segment.offsets[:, None] - self.segment.offsets)
+        return np.abs(self.segment.offsets[:, None] - self.segment.offsets).astype(np.uint8)
 
     def covariance(self, transients: bool = True, lines: bool = True) -> np.ndarray:
         autocovariance = COSINES @ self.spectra.sum(axis=0) / BINS
@@ -58,7 +62,7 @@ class SegmentNoise:
         kept = np.flatnonzero(self.variances)
         kept = kept[np.where(kept < self.dictionary.transients, transients, lines)]
         shapes = self.dictionary.shapes[kept][:, self.segment.offsets]
-        return autocovariance[self.lags] + (shapes.T * self.variances[kept]) @ shapes
+        return autocovariance.take(self.lags) + (shapes.T * self.variances[kept]) @ shapes
 
     def trust(self, covariance: np.ndarray) -> np.ndarray:
         """The share of each row's precision that the disturbances in `covariance` leave it."""
@@ -95,22 +99,48 @@ def _drift_amplitudes(segment: Segment) -> np.ndarray:
     return np.linalg.lstsq(design, segment.stream.torque[segment.rows], rcond=1e-8)[0][:2]
 
 
-def invert(covariance: np.ndarray) -> np.ndarray:
-    """The inverse, adding to the diagonal as little as rounding may make necessary."""
+def inverse_root(covariance: np.ndarray) -> np.ndarray:
+    """R with RᵀR the inverse, adding to the diagonal as little as rounding may make necessary."""
     for loading in (0.0, 1e-12, 1e-9):
         loaded = covariance + np.diag(loading * np.diag(covariance)) if loading else covariance
         factor, failed = lapack.dpotrf(loaded, lower=True)
         if not failed:
-            root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-            return root.T @ root
+            return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     raise MagwlsError("the fitted noise covariance is singular")
 
 
-def restricted_precision(covariance: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """The inverse covariance, with any amount of each column of `basis` allowed for."""
-    precision = invert(covariance)
-    weighted = precision @ basis
-    return precision - weighted @ np.linalg.solve(basis.T @ weighted, weighted.T)
+def invert(covariance: np.ndarray) -> np.ndarray:
+    root = inverse_root(covariance)
+    return root.T @ root
+
+
+def whitener(covariance: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The matrix that whitens noise of that covariance, and removes every column of `basis`."""
+    root = inverse_root(covariance)
+    directions = np.linalg.qr(root @ basis)[0]
+    return root - directions @ (directions.T @ root)
+
+
+def _pursue_segment(noise: SegmentNoise) -> np.ndarray:
+    """Update the segment's disturbances, and return the precision of its residual with them."""
+    segment = noise.segment
+    whiten = whitener(noise.covariance(transients=False, lines=False), segment.own_basis)
+    shapes = noise.shapes @ whiten.T
+    noise.variances = pursue(
+        shapes,
+        whiten @ segment.residual,
+        noise.dictionary.places,
+        start=np.flatnonzero(noise.variances),
+        freedom=len(segment.rows) - segment.own_basis.shape[1],
+    )
+    kept = np.flatnonzero(noise.variances)
+    if not len(kept):
+        return whiten.T @ whiten
+    directions, sizes, _ = np.linalg.svd(
+        shapes[kept].T * np.sqrt(noise.variances[kept]), full_matrices=False
+    )
+    whiten = whiten - (directions * (1 - 1 / np.hypot(1, sizes))) @ (directions.T @ whiten)
+    return whiten.T @ whiten
 
 
 def _periodogram(noise: SegmentNoise, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -139,9 +169,11 @@ def _tapered_periodogram(segment: Segment) -> np.ndarray:
 def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseFit:
     with thread_pools().limit(limits=1, user_api="blas"):
         noises, model = _alternate([*driven, *free])
-    # The mean of an uncertain variance lies above its most likely value.
+    # The mean of an uncertain variance lies above its most likely value, and shapes picked for
+    # their fit have taken more noise with them than the likelihood allows for.
     for noise, spectra, doubt in zip(noises, model.parts(), model.doubt, strict=True):
-        noise.spectra = spectra * np.exp(min(doubt, 1.0))
+        selection = SELECTION_COST * np.count_nonzero(noise.variances) / len(noise.segment.rows)
+        noise.spectra = spectra * np.exp(min(doubt, 1.0)) * (1 + selection)
     return NoiseFit(noises[: len(driven)], model)
 
 
@@ -156,19 +188,15 @@ def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], Spectru
     for noise in noises:
         noise.variances = np.zeros(len(noise.dictionary.places))
     counts = np.empty_like(periodogram)
-    for _ in range(MOST_ROUNDS):
+    for round_number in range(MOST_ROUNDS):
+        hopeful = round_number < HOPEFUL_ROUNDS
         before = model.parts()
+        if hopeful:
+            ceiling = np.quantile(model.levels, 0.25, axis=0)
+            before *= np.exp(np.minimum(ceiling - model.levels, 0))[..., None]
         for index, noise in enumerate(noises):
-            noise.spectra, segment = before[index], noise.segment
-            precision, noise.variances = pursue(
-                restricted_precision(noise.covariance(), segment.own_basis),
-                segment.residual,
-                noise.shapes,
-                noise.dictionary.places,
-                noise.variances,
-                freedom=len(segment.rows) - segment.own_basis.shape[1],
-            )
-            periodogram[index], counts[index] = _periodogram(noise, precision)
+            noise.spectra = before[index]
+            periodogram[index], counts[index] = _periodogram(noise, _pursue_segment(noise))
         model.refit(periodogram + rounding, counts, steps=5)
         change = np.log(model.parts().sum(axis=1) / before.sum(axis=1))
         if np.max(np.sum(counts * change**2, axis=1) / counts.sum(axis=1)) < SETTLED**2:

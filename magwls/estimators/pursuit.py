@@ -1,81 +1,86 @@
 """Choosing the few disturbances that a segment needs, and their variances.
 
-This is sparse Bayesian learning by coordinate ascent (Tipping and Faul, 2003). Let P be the
-precision of the rows y without the shape t, s = tᵀPt and q = tᵀPy. Giving t the variance v
-raises twice the log likelihood by q²v/(1 + vs) − ln(1 + vs), which is greatest at
-v = (q² − s)/s². A shape is kept while that gain exceeds a price.
+Everything here is whitened, so that the stationary noise has unit variance. A shape is worth
+keeping while it lowers χ² by more than its price. The search adds, drops or exchanges one shape at
+a time, whichever gains most. The chosen shapes' variances then maximise the likelihood, by
+MacKay's fixed-point iteration.
 """
 
 import numpy as np
-from scipy.linalg import blas
 
-PRICE = 10.0  # of a new disturbance; it takes a score of about 3.7 σ
-PRICE_NEARBY = 3.0  # of one more shape, to describe a disturbance already found
+PRICE = 16.0  # of a new disturbance: a score of 4 σ
+PRICE_NEARBY = 7.0  # of one more shape, to describe a disturbance already found
 NEARBY_ROWS = 1.5
 MOST_MOVES = 60
-LARGEST_RATIO = 1e9  # of v to 1/s; beyond it, rounding would spoil the updates
+RIDGE = 1e-9  # on the Gram matrix of unit shapes; neighbouring shapes are nearly alike
 
 
 def pursue(
-    precision: np.ndarray,
-    residual: np.ndarray,
-    shapes: np.ndarray,
-    places: np.ndarray,
-    variances: np.ndarray,
-    freedom: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Improve `variances`, which `precision` already includes; return both, updated.
-
-    While a large disturbance still inflates the fitted spectrum, scores are judged against the
-    scatter that is really left, so that it cannot hide the smaller ones.
-    """
-    precision, variances = np.asfortranarray(precision), variances.copy()
-    sensitivity = np.einsum("ar,ar->a", shapes @ precision, shapes)
-    visible = 1e-10 * np.abs(precision).max()
-    whitened = precision @ residual
-    response, misfit = shapes @ whitened, residual @ whitened
-    price = None
+    shapes: np.ndarray, residual: np.ndarray, places: np.ndarray, start: np.ndarray, freedom: int
+) -> np.ndarray:
+    """A variance for each of `shapes` (shapes, rows), searching from the indices in `start`."""
+    norms = np.sqrt(np.einsum("ar,ar->a", shapes, shapes))
+    scale = np.where(norms > 1e-6 * np.median(norms), 1 / np.maximum(norms, 1e-300), 0.0)
+    scores = scale * (shapes @ residual)
+    kept = [int(index) for index in start if scale[index]]
+    overlaps = (shapes[kept] @ shapes.T) * scale * scale[kept, None]
     for _ in range(MOST_MOVES):
-        kept = np.flatnonzero(variances)
-        if price is None:
-            price = _prices(places, kept, freedom)
-        scatter = min(1.0, max(1.25 * misfit / freedom, 1e-3))
-        scores = response**2 / (scatter * np.maximum(sensitivity, visible))
-        gains = scores - 1 - np.log(np.maximum(scores, 1)) - price
-        ratios = scores - 1  # v s at the optimum
-        own_sensitivity = np.maximum(sensitivity, visible)
-        if len(kept):
-            slack = np.maximum(1 - variances[kept] * sensitivity[kept], 0.1 / LARGEST_RATIO)
-            own_sensitivity[kept] /= slack
-            score = scores[kept] / slack
-            ratio = np.clip(score - 1, 0, LARGEST_RATIO)
-            best = score * ratio / (1 + ratio) - np.log1p(ratio) - price[kept]
-            ratios[kept] = np.where(best > 0, ratio, 0)
-            gains[kept] = np.maximum(best, 0) - (score * (1 - slack) + np.log(slack) - price[kept])
-        move = int(np.argmax(gains))
-        if gains[move] < 0.2:
+        drop, add = _best_move(overlaps, scores, kept, places, residual @ residual, freedom)
+        if drop is None and add is None:
             break
-        variance = min(ratios[move], LARGEST_RATIO) / own_sensitivity[move]
-        if variance == 0 or variances[move] == 0:
-            price = None
-        change = variance - variances[move]
-        factor = change / max(1 + change * sensitivity[move], 0.1 / LARGEST_RATIO)
-        direction = precision @ shapes[move]
-        overlap = shapes @ direction
-        misfit -= factor * response[move] ** 2
-        response -= factor * response[move] * overlap
-        sensitivity -= factor * overlap**2
-        precision = blas.dger(-factor, direction, direction, a=precision, overwrite_a=True)
-        variances[move] = variance
-    return precision, variances
+        if drop is not None:
+            del kept[drop]
+            overlaps = np.delete(overlaps, drop, axis=0)
+        if add is not None:
+            kept.append(add)
+            overlaps = np.vstack([overlaps, (shapes @ shapes[add]) * scale * scale[add]])
+    variances = np.zeros(len(shapes))
+    variances[kept] = _likeliest_variances(overlaps[:, kept], scores[kept]) * scale[kept] ** 2
+    return variances
 
 
-def _prices(places: np.ndarray, kept: np.ndarray, freedom: int) -> np.ndarray:
+def _best_move(
+    overlaps: np.ndarray,
+    scores: np.ndarray,
+    kept: list[int],
+    places: np.ndarray,
+    energy: float,
+    freedom: int,
+) -> tuple[int | None, int | None]:
+    """The position in `kept` to drop and the shape to add; either may be None."""
+    inverse = np.linalg.inv(overlaps[:, kept] + RIDGE * np.eye(len(kept)))
+    amplitudes, regression = inverse @ scores[kept], inverse @ overlaps
+    left = scores - amplitudes @ overlaps
+    room = np.maximum(1 - np.einsum("ka,ka->a", regression, overlaps), 0) + 100 * RIDGE
+    # While a large disturbance still inflates the fitted spectrum, judge by the scatter that is
+    # really left, so that it cannot hide the smaller ones.
+    misfit = energy - amplitudes @ scores[kept]
+    level = misfit / (freedom - len(kept))
+    scatter = max(min(1.0, 1.3 * level), level / 1.5, 1e-4)
     near = np.abs(places - places[kept, None]) <= NEARBY_ROWS
-    # Of the shapes that describe one disturbance, the first pays the full price.
-    first = ~np.tril(near[:, kept], k=-1).any(axis=1)
-    price = np.where(near.any(axis=0), PRICE_NEARBY, PRICE if len(kept) < freedom / 2 else np.inf)
-    price[kept] = np.where(first, PRICE, PRICE_NEARBY)
-    if len(kept) >= freedom / 2:
-        price[np.setdiff1d(np.arange(len(places)), kept)] = np.inf
-    return price
+    neighbours = near.sum(axis=0)
+
+    additions = left**2 / (room * scatter) - np.where(neighbours, PRICE_NEARBY, PRICE)
+    add = int(np.argmax(additions))
+    moves = [(0.3, None, None), (additions[add] if len(kept) < freedom / 2 else 0, None, add)]
+    if kept:
+        doubts = np.diag(inverse)
+        worth = amplitudes**2 / (doubts * scatter)
+        removals = np.where(neighbours[kept] > 1, PRICE_NEARBY, PRICE) - worth
+        freed = regression / doubts[:, None]
+        exchanges = (left + freed * amplitudes[:, None]) ** 2 / (room + freed * regression)
+        exchanges = exchanges / scatter - np.where(neighbours > near, PRICE_NEARBY, PRICE)
+        exchanges += removals[:, None]
+        drop, add = divmod(int(np.argmax(exchanges)), len(scores))
+        moves += [(removals.max(), int(np.argmax(removals)), None)]
+        moves += [(exchanges[drop, add], drop, add)]
+    return max(moves, key=lambda move: move[0])[1:]
+
+
+def _likeliest_variances(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    precisions = np.full(len(scores), RIDGE)
+    for _ in range(3 if len(scores) else 0):
+        posterior = np.linalg.inv(gram + np.diag(precisions))
+        determined = np.maximum(1 - precisions * np.diag(posterior), 1e-6)
+        precisions = np.clip(determined / ((posterior @ scores) ** 2 + 1e-12), RIDGE, 1e3)
+    return 1 / precisions
