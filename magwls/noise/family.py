@@ -1,6 +1,6 @@
 """The wide family of simulated facilities that the shipped networks are trained on.
 
-It has no swings, no lines and no heavy damping, and its slopes stop short of the `flat` and
+It has no swings, no lines and no heavy damping, and its plain slopes stop short of the `flat` and
 `steep` backgrounds: those stay unseen, to test on.
 """
 
@@ -31,14 +31,16 @@ def random_facility(rng: np.random.Generator) -> Facility:
         rate = between(3e-4, most_hz) if rng.uniform() < chance else 0.0
         return Events(rate, duration_s, [size[0] * between(0.4, 2), size[1] * between(0.4, 2)])
 
-    readout = between(0.25, 4)
+    humped = rng.uniform() < 0.15
+    readout = between(0.002, 1) if humped else between(0.25, 4)
     jumps = (2e-6 * readout, 5e-5 * readout)
     bursts, readout_bursts = (
         Events(between(3e-4, 2e-3) * (rng.uniform() < chance), [20.0, 400.0], [1.5, 12.0])
         for chance in (0.3, 0.2)
     )
     background = Background(
-        environment_exponent=rng.uniform(0.5, 2.0),
+        environment_exponent=rng.uniform(1.0, 3.0) if humped else rng.uniform(0.5, 2.0),
+        environment_cutoff_hz=between(1e-3, 8e-3) if humped else 0.0,
         readout_asd=1e-7 * readout,
         daily_modulation=rng.uniform(0, 0.8) * (rng.uniform() < 0.3),
         kicks=events(0.85, 7e-3, [0.2, between(3, 12)], (5e-12, 2e-10)),

@@ -49,6 +49,7 @@ class Background:
     environment_asd: float = 3e-13  # N m/√Hz at 5 mHz
     environment_exponent: float = 1.3  # the amplitude density falls as f to this power
     environment_knee_hz: float = 2e-4
+    environment_cutoff_hz: float = 0.0  # a fourth-order high-pass, which makes the density a hump
     temperature: float = 293.0  # K, for the fibre's structural thermal noise
     readout_asd: float = 1e-7  # rad/√Hz
     scale: float = 1.0  # multiplies everything but the thermal noise

@@ -13,7 +13,10 @@ PIVOT_HZ = 5e-3
 def environment_psd(frequency_hz: np.ndarray, background: Background) -> np.ndarray:
     relative = np.hypot(frequency_hz, background.environment_knee_hz) / PIVOT_HZ
     level = background.scale * background.environment_asd
-    return level**2 * relative ** (-2 * background.environment_exponent)
+    psd = level**2 * relative ** (-2 * background.environment_exponent)
+    if background.environment_cutoff_hz:
+        psd /= 1 + (background.environment_cutoff_hz / frequency_hz) ** 8
+    return psd
 
 
 def thermal_psd(frequency_hz: np.ndarray, pendulum: Pendulum, temperature: float) -> np.ndarray:
