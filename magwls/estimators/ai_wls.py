@@ -73,5 +73,5 @@ def load_ai_wls(checkpoint: str | Path | None = None) -> Estimator:
     params, saved = load_weights("ai_wls", checkpoint)
     path = weights_path("ai_wls", checkpoint)
     model = ModelSettings.from_saved(saved, path)
-    require_shapes(params, jax.eval_shape(lambda: initial_params(model, 0)), path)
+    require_shapes(params, initial_params(model, 0), path)
     return AiWls(model, params)

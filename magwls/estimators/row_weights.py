@@ -5,10 +5,9 @@ Call these in JAX's 64-bit mode. Only the network itself runs in float32.
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.network import DilatedResNet
+from magwls.estimators.network import DilatedResNet, draw_params
 from magwls.estimators.solver import solve_normal
 from magwls.estimators.weights_file import Params
 
@@ -20,8 +19,7 @@ INPUTS = {"residual": 2, "torque": 1}
 
 def initial_params(model: ModelSettings, seed: int) -> Params:
     """Parameters that give every row of a segment the same weight."""
-    features = jnp.zeros((1, 1, INPUTS[model.features]))
-    return jax.jit(_network(model).init)(jax.random.key(seed), features, np.ones((1, 1), bool))
+    return draw_params(_network(model), INPUTS[model.features], seed)
 
 
 def row_weights(
