@@ -1,7 +1,9 @@
 """Telling the character encoding of a text file."""
 
 import codecs
+import re
 from collections.abc import Sequence
+from unicodedata import normalize
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -37,12 +39,14 @@ def detect_encoding(head: bytes, names: Sequence[str]) -> str:
     encoding = unicode_encoding(head)
     if encoding != "utf-8" or _decodes(head, encoding):
         return encoding
-    accented = [name for name in names if not name.isascii()]
+    accented = [normalize("NFKC", name) for name in names if not name.isascii()]
     if accented:
         for page in (encoding, *_CODE_PAGES):
-            text = head.decode(page, errors="replace")
+            text = normalize("NFKC", head.decode(page, errors="replace"))
             if all(name in text for name in accented):
                 return page
+    if not re.search(rb"[\x80-\xff]{2}", head):  # single accents and signs such as µ and °
+        return "cp1252"
     from charset_normalizer import from_bytes
 
     lines = [line for line in head.splitlines() if not line.isascii()]

@@ -44,6 +44,9 @@ NAMED_VARIANTS = {
     "names in a comment": "# Night run\n# t angle\n# gain 2\n" + rows(),
     "names after a word": "% columns: t, angle\n" + rows("{} {}"),
     "comments": CLEAN.replace("0.2,", "# door opened\n0.2,").replace("1.5", "1.5 # start"),
+    "semicolon comments": "; t angle\n" + rows("{} {}").replace("0.2 ", "; door opened\n0.2 "),
+    "stray quotes": "t,angle,note\n"
+    + rows("{},{},a").replace("1.5,a", '1.5,"a').replace("4.5,a", '4.5,5" disc'),
     "other case": "T,Angle [rad]\n" + rows(),
     "text first": "state,t,angle\n" + rows("OK,{},{}") + "#OK,0.4,9\nOK,,\n",
     "quoted text": "t,note,angle\n" + rows('{},"a, ""b""\nc",{}'),
@@ -73,6 +76,7 @@ def test_columns_by_position(load, title):
     [
         *[(form, "θ") for form in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32")],
         *[("gbk", "角度"), ("cp932", "角度"), ("cp1252", "déviation"), ("cp1251", "угол")],
+        ("cp1252", "µ"),
     ],
 )
 def test_encodings(load, encoding, name):
@@ -147,6 +151,7 @@ def test_unclear_file_names_the_option_that_settles_it(
         (CLEAN.replace("1234.5", "OVERLOAD"), "line 4: 'OVERLOAD' in column 'angle'"),
         (CLEAN.replace("1.5", "1.5V"), "line 2: '1.5V'"),
         (CLEAN.replace("0.0,", "about 0.0,"), "line 2: 'about 0.0'"),
+        (CLEAN.replace("0.0,", "ERR,"), "line 2: 'ERR'"),
         (CLEAN.replace("1234.5", "1234,5"), "line 4: the row has 3 fields"),
         (CLEAN.replace(".", ","), "line 1: this line names 2 columns, but the rows have 4"),
         ("t x angle\n0 1 2\n1 3\n2 4 5\n3 6 7\n", "line 3: the row has 2 fields"),

@@ -75,6 +75,7 @@ def test_date_and_clock_in_two_columns(load, header, time):
             {"format": "%Y%m%d%H%M%S"},
             [0, 2],
         ),
+        (["Thu 12:34", "Thu 12:36"], "line 2.*time.format", {"format": "%a %H:%M"}, [0, 120]),
         (["12:34", "12:36"], "line 2.*time.format", {"format": "%M:%S"}, [0, 2]),
         ([1.7e12, 1.7e12 + 100], "line 2.*time.unit", {"unit": "ms"}, [0, 0.1]),
         ([0, 2, 1], "line 4: the time goes back by 1 s.*time.sort", {"sort": True}, [0, 1, 2]),

@@ -26,8 +26,8 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"\d+:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+][\d:]{2,5})?")
-_COMMENT = re.compile(r'\s*"?(?:[#%!]+|//+)')
-_END_COMMENT = re.compile(r"\s+(?:#|//|%)\s.*|\s+#[a-z].*")
+_COMMENT = re.compile(r'\s*+"?(?:[#%!]+|//+|;(?= +[A-Za-z][^;]*$))')
+_END_COMMENT = re.compile(r"\s(?:(?:#|//|%)\s|#[a-z]).*")
 
 
 class Kind(Enum):
@@ -46,7 +46,7 @@ class Kind(Enum):
 def comment_text(line: str) -> str | None:
     """What follows the mark of a comment line, or None if `line` is no comment."""
     mark = _COMMENT.match(line)
-    if mark is None or is_missing(re.split(r"[\s,;|]", line.strip())[0].strip('"')):
+    if mark is None or is_missing(re.split(r"(?<=.)[\s,;|]", line.strip())[0].strip('"')):
         return None
     return line[mark.end() :]
 

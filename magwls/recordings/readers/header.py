@@ -8,7 +8,7 @@ from magwls.recordings.readers.cells import WHITESPACE, Kind, comment_text, spli
 from magwls.recordings.readers.table import matching
 
 _LINES_SEARCHED = 200
-_LEAD_IN = re.compile(r"\s*[\w ]{1,30}[:=]")  # as in `# columns: t, angle`
+_LEAD_IN = re.compile(r"\s*+[\w ]{1,30}[:=]")  # as in `# columns: t, angle`
 _NAME_WITH_UNIT = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]])?")
 
 
@@ -24,7 +24,7 @@ def _readings(line: str, delimiter: str) -> Iterator[list[str]]:
                 names.pop()
             yield names
         yield re.split(r"\s{2,}|\t", part.strip())
-        yield _NAME_WITH_UNIT.findall(re.sub(r" +(?=[(\[])", "\u00b7", part))
+        yield _NAME_WITH_UNIT.findall(re.sub(r" (?=[(\[])", "\u00b7", part))
         yield [part.strip()]
 
 

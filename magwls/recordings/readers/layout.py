@@ -19,6 +19,7 @@ from magwls.recordings.readers.table import Request, find_columns
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a later one may occur within an earlier's cells
 _SAMPLED_LINES = 24
+_NEARBY_LINES = 200
 _NUMBERS_RUN_TOGETHER = re.compile(r"[-+.\d][-+.,;|:/\s\deE]*")
 _DAMAGED_NUMBER = re.compile(r"^[-+(]?\d+[.,]\d\S*$|(?:^|[^\w.,])\d+[.,]\d+(?:[eE][-+]?\d+)?$")
 _ONE_COMMA = re.compile(r"[-+]?\d+(?:,(\d+(?:[eE][-+]?\d+)?))?")
@@ -85,18 +86,32 @@ def _delimiter(lines: Sequence[str], sample: list[int], request: Request, place:
             if len(row) > 1 or delimiter == WHITESPACE
             for cell in row[:200]
         ]
-        value_sizes[delimiter] = sum(len(cell) + 1 for cell, kind in cells if kind.is_value)
+        value_sizes[delimiter] = sum(min(len(cell), 4) for cell, kind in cells if kind.is_value)
         jumbles = sum(
             kind is Kind.TEXT and bool(_NUMBERS_RUN_TOGETHER.fullmatch(cell))
             for cell, kind in cells
         )
         is_clean[delimiter] = 2 * jumbles < len(rows)
     best = max(_DELIMITERS, key=value_sizes.__getitem__)
-    plausible = (d for d in _DELIMITERS if is_clean[d] and 2 * value_sizes[d] > value_sizes[best])
+    plausible = (
+        delimiter
+        for delimiter in _DELIMITERS
+        if is_clean[delimiter]
+        and value_sizes[delimiter]
+        and (
+            2 * value_sizes[delimiter] > value_sizes[best]
+            or _separates_names(lines, delimiter, request.names)
+        )
+    )
     delimiter = next(plausible, best)
     if delimiter == "," and _is_one_column(lines, sample, request, place):
         return ";"
     return delimiter
+
+
+def _separates_names(lines: Sequence[str], delimiter: str, names: Sequence[str]) -> bool:
+    rows = (split_row(line, delimiter) for line in lines[:_NEARBY_LINES] if delimiter in line)
+    return bool(names) and any(set(names) <= set(row) for row in rows)
 
 
 def _is_one_column(lines: Sequence[str], sample: list[int], request: Request, place: str) -> bool:
@@ -144,17 +159,18 @@ def _first_row(lines: Sequence[str], delimiter: str, kinds: list[Kind], request:
     """The index of the first line of data, even if that line is incomplete or damaged."""
     start = request.skip_rows
     first = _first_whole_row(lines, start, delimiter, kinds)
-    if request.names:  # a title may look like data, but then the header is still to come
-        nearby = range(max(start, first - 200), min(first + 10, len(lines)))
-        headers = (i for i in nearby[::-1] if names_columns(lines[i], delimiter, request.names))
-        header = min(headers, default=first)
-        if header > first:
-            start = header + 1
-            first = _first_whole_row(lines, start, delimiter, kinds)
+    nearby = range(max(start, first - _NEARBY_LINES), min(first + 10, len(lines)))
+    headers = [
+        i for i in nearby if request.names and names_columns(lines[i], delimiter, request.names)
+    ]
+    if headers and headers[0] > first:  # that was a title which looks like data
+        start = headers[0] + 1
+        first = _first_whole_row(lines, start, delimiter, kinds)
+    header = max((index for index in headers if index < first), default=len(lines))
     for index in range(start, first)[::-1]:
         cells = split_row(lines[index], delimiter)
         if comment_text(lines[index]) is None and (any(cells) or lines[index] == '""'):
-            if not _is_partial_row(cells, kinds):
+            if not _is_partial_row(cells, kinds, is_under_header=index > header):
                 break
             first = index
     while first > start and not any(split_row(lines[first - 1], delimiter)):
@@ -174,7 +190,8 @@ def _first_whole_row(lines: Sequence[str], start: int, delimiter: str, kinds: li
     return start
 
 
-def _is_partial_row(cells: list[str], kinds: list[Kind]) -> bool:
+def _is_partial_row(cells: list[str], kinds: list[Kind], is_under_header: bool) -> bool:
+    """Whether `cells`, found just above the first whole row, are data and not a title."""
     found = [kind_of(cell) for cell in cells]
     pairs = [(kind, due) for kind, due in zip(found, kinds, strict=False) if due.is_value]
     lead = next(column for column, kind in enumerate(kinds) if kind.is_value)
@@ -182,6 +199,8 @@ def _is_partial_row(cells: list[str], kinds: list[Kind]) -> bool:
         return False
     if all(kind is Kind.MISSING for kind, _ in pairs):
         return len(cells) == len(kinds) and set(cells) != {"-"}  # dashes are a row of units
+    if is_under_header and len(cells) == len(kinds) and any(kind is due for kind, due in pairs):
+        return True
     if found[lead] is Kind.TEXT and _DAMAGED_NUMBER.search(cells[lead][:100]):
         return all(kind is due for kind, due in pairs[1:]) and len(cells) == len(kinds)
     return found[lead] is kinds[lead]

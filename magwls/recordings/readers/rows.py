@@ -26,6 +26,7 @@ from magwls.recordings.readers.layout import Layout, find_layout
 from magwls.recordings.readers.table import Request, Table
 
 _BATCH_LINES = 2048
+_SMALL_BATCH_LINES = 64
 _FOOTER_LINES = 200
 _COMMENT_LINE = re.compile(r'(?m)^[ \t]*"?[#%!/]')
 
@@ -67,8 +68,13 @@ class _Collector:
         self.warnings: list[str] = []
 
     def add(self, lines: list[str], first_line: int) -> None:
-        if self.faults or not self._add_regular(lines, first_line):
+        if not self.faults and self._add_regular(lines, first_line):
+            return
+        if len(lines) <= _SMALL_BATCH_LINES:
             self._add_one_by_one(lines, first_line)
+            return
+        for start in range(0, len(lines), _SMALL_BATCH_LINES):
+            self.add(lines[start : start + _SMALL_BATCH_LINES], first_line + start)
 
     def _add_regular(self, lines: list[str], first_line: int) -> bool:
         """Add `lines` if every one is a plain, complete row; say whether they were."""
@@ -85,7 +91,7 @@ class _Collector:
             types[column] = "O"
         try:
             rows = np.loadtxt(
-                "\n".join(lines).translate(marks).split("\n") if marks else lines,
+                self._for_numpy(lines, marks),
                 dtype=[(f"f{column}", kind) for column, kind in enumerate(types)],
                 delimiter=None
                 if layout.delimiter == WHITESPACE
@@ -106,6 +112,15 @@ class _Collector:
         )
         self.time_texts += (text.translate(marks) for text in texts) if marks else texts
         return True
+
+    def _for_numpy(self, lines: list[str], marks: dict[int, int]) -> list[str]:
+        """`lines` with decimal points, and with NaN for an empty last cell, the commonest gap."""
+        if not marks and len(lines) > _SMALL_BATCH_LINES:
+            return lines
+        text, delimiter = "\n".join(["", *lines, ""]), self.layout.delimiter
+        if delimiter != WHITESPACE and f"\n{delimiter}" not in text:
+            text = text.replace(f"{delimiter}\n", f"{delimiter}nan\n")
+        return text.translate(marks).split("\n")[1:-1]
 
     def _add_one_by_one(self, lines: list[str], first_line: int) -> None:
         numbers, line_numbers = [], []
@@ -147,7 +162,7 @@ class _Collector:
             except ValueError:
                 cause = f"{cells[column]!r:.60} in {self._name(column)} is not a number"
                 if kind_of(cells[column]) is Kind.NUMBER:
-                    cause += f" with {decimal!r} as the decimal mark"
+                    cause += f" with {decimal!r} as the decimal mark (see the option decimal)"
                 raise _BadRow(cause) from None
         return values, " ".join([cells[column] for column in layout.time_texts]), False
 
@@ -186,6 +201,8 @@ class _Collector:
 
     def table(self, has_time: bool) -> Table:
         layout, place = self.layout, self.place
+        if not self.line_numbers:
+            raise MagwlsError(f"{place} {layout.first_row}: no rows of numbers follow the header")
         line_numbers = np.concatenate(self.line_numbers)
         if self.faults and len(line_numbers) - len(self.empty_lines) < 2:
             raise MagwlsError(self.faults[0])

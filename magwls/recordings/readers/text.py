@@ -13,6 +13,7 @@ _HEAD_BYTES = 2**16
 _LINES_IN_A_CELL = 20
 _CONTROL_CHARACTER = re.compile("[\0-\x08\x0e-\x19]")
 _OPEN_QUOTE = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*+$')
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*+"(?:[,;\t|]|$)')
 _FRACTION = re.compile(r"\d[.,](\d*(?:[eE][-+]?\d*)?)$")
 
 
@@ -72,7 +73,7 @@ def _join_quoted(lines: list[str]) -> list[str]:
         if line.count('"') % 2 and _OPEN_QUOTE.search(line):
             for end in range(index + 1, min(index + _LINES_IN_A_CELL, len(lines))):
                 if lines[end].count('"') % 2:
-                    if not _OPEN_QUOTE.search(lines[end]) or re.match('"([,;\t|]|$)', lines[end]):
+                    if _CLOSING_QUOTE.match(lines[end]):
                         joined = " ".join(lines[index : end + 1])
                         lines[index : end + 1] = [joined] + ["#"] * (end - index)
                     break
