@@ -9,9 +9,8 @@ import jax
 import numpy as np
 
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.least_squares import weighted_gains
 from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.problem import Estimator, Fit, Problem, assemble_fit
+from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains, without_drift
 from magwls.estimators.row_weights import initial_params, row_weights
 from magwls.estimators.segments import Segment
 from magwls.estimators.weights_file import Params, load_weights, require_shapes, weights_path
@@ -28,12 +27,9 @@ class AiWls:
     params: Params
 
     def __call__(self, problem: Problem) -> Fit:
-        rows = (self.model.rows_per_period, self.model.segment_rows)
-        own = problem
-        if rows != (problem.rows_per_period, problem.segment_rows):
-            own = replace(problem, rows_per_period=rows[0], segment_rows=rows[1])
+        own = self.on_own_rows(problem)
         weights = self.weights(own.segments)
-        gains = weighted_gains(own, weights, self.model.drift_degree)
+        gains = self.gains(own, weights)
         trust = [np.minimum(weight / np.median(weight), 1.0) for weight in weights]
         if own is problem:
             return assemble_fit(problem, gains, problem.noise.covariance_of(gains), trust)
@@ -43,6 +39,26 @@ class AiWls:
         fit = assemble_fit(own, gains, efficient.covariance, trust)
         distance = fit.values - efficient.values
         return replace(fit, covariance=fit.covariance + np.outer(distance, distance))
+
+    def on_own_rows(self, problem: Problem) -> Problem:
+        """`problem`, with the rows and segments that the network was trained on."""
+        rows = (self.model.rows_per_period, self.model.segment_rows)
+        if rows == (problem.rows_per_period, problem.segment_rows):
+            return problem
+        return replace(problem, rows_per_period=rows[0], segment_rows=rows[1])
+
+    def gains(self, problem: Problem, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """Each segment's gain (combinations, rows): the solve of `solver`, as a linear map."""
+        instruments = [
+            without_drift(
+                segment,
+                problem.design_of(segment),
+                self.model.degree_for(int(segment.offsets[-1]) + 1),
+                functools.partial(np.multiply, weight[:, None]),
+            )
+            for segment, weight in zip(problem.segments, weights, strict=True)
+        ]
+        return solve_gains(problem, instruments)
 
     @in_float64
     def weights(self, segments: Sequence[Segment]) -> list[np.ndarray]:
@@ -68,7 +84,7 @@ def _weigh(settings: tuple, params: Params, *arrays: jax.Array) -> jax.Array:
     return row_weights(ModelSettings(*settings), params, *arrays)
 
 
-def load_ai_wls(checkpoint: str | Path | None = None) -> Estimator:
+def load_ai_wls(checkpoint: str | Path | None = None) -> AiWls:
     """With the best weights of a training run's folder, or with the shipped ones."""
     params, saved = load_weights("ai_wls", checkpoint)
     path = weights_path("ai_wls", checkpoint)

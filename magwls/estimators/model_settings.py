@@ -18,7 +18,7 @@ class ModelSettings:
     features: str = "residual"  # what the network sees; the paper gives it the torque itself
     rows_per_period: float = 20  # of filtered torque; at the sample rate or above, raw samples
     segment_rows: int = 128  # the most rows that the network sees at once
-    drift_degree: int = 3  # of each segment's polynomial; -1 for none
+    drift_degree: int = 5  # the highest, of each segment's polynomial; -1 for none
 
     def __post_init__(self) -> None:
         for name, choices in (("method", TRAINED_METHODS), ("features", FEATURES)):
@@ -35,6 +35,10 @@ class ModelSettings:
             value = getattr(self, name)
             if not least <= value <= most:
                 raise MagwlsError(f"model.{name} must lie from {least} to {most}, not {value}")
+
+    def degree_for(self, span: int) -> int:
+        """At most one degree for each drive period in `span` rows, or the signal goes with it."""
+        return min(self.drift_degree, max(1, round(span / self.rows_per_period)))
 
     @classmethod
     def from_saved(cls, saved: Any, path: Path) -> "ModelSettings":

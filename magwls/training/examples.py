@@ -152,7 +152,9 @@ def _layout(
         waveforms=_stack_padded([s.stream.waveforms[s.rows] for s in segments]),
         coefficients=_stack_padded([s.stream.coefficients for s in segments]),
         basis=_stack_padded([s.own_basis for s in segments]),
-        drift=_stack_padded([drift_basis(s.offsets, model.drift_degree) for s in segments]),
+        drift=_stack_padded(
+            [drift_basis(s.offsets, model.degree_for(len(s.rows))) for s in segments]
+        ),
         combinations=problem.fixed.matrix,
         pivots=pivots,
         loss_weights=np.take(training.loss_weights, np.take(LOSS_WEIGHT_OF, pivots)),

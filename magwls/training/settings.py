@@ -9,7 +9,7 @@ SHIPPED = "shipped"
 
 @dataclass
 class TrainingSettings:
-    steps: int = 1500
+    steps: int = 1000
     batch_size: int = 32
     micro_batch: int = 8  # examples that a device works on at once: it sets memory and speed only
     learning_rate: float = 3e-3  # at the start of the cosine decay
