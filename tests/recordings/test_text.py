@@ -95,6 +95,11 @@ def test_missing_sample_keeps_its_place(load, mark, row):
     assert_array_equal(load(lone, time=None, column=None, missing=-9999)[0].signal, expected)
 
 
+def test_damaged_first_sample_does_not_pass_for_a_title(load):
+    with pytest.raises(MagwlsError, match="line 2"):
+        load("angle\nabout 1.5\n2.5\n3.5\n4.5\n", time=None)
+
+
 def test_empty_row_of_one_column_is_a_missing_sample(load):
     content = "1.5\n2.5\n\n3.5\n4.5\n\n"
     run, warnings = load(content, time=None, column=None)

@@ -195,12 +195,12 @@ def _is_partial_row(cells: list[str], kinds: list[Kind], is_under_header: bool) 
     found = [kind_of(cell) for cell in cells]
     pairs = [(kind, due) for kind, due in zip(found, kinds, strict=False) if due.is_value]
     lead = next(column for column, kind in enumerate(kinds) if kind.is_value)
+    if is_under_header and len(cells) >= len(kinds) and Kind.NUMBER in found:
+        return True
     if not pairs or len(cells) > len(kinds) or (lead > 0 and len(cells) < len(kinds)):
         return False
     if all(kind is Kind.MISSING for kind, _ in pairs):
         return len(cells) == len(kinds) and set(cells) != {"-"}  # dashes are a row of units
-    if is_under_header and len(cells) == len(kinds) and any(kind is due for kind, due in pairs):
-        return True
     if found[lead] is Kind.TEXT and _DAMAGED_NUMBER.search(cells[lead][:100]):
         return all(kind is due for kind, due in pairs[1:]) and len(cells) == len(kinds)
     return found[lead] is kinds[lead]
