@@ -20,9 +20,8 @@ from magwls.estimators.segments import SEGMENT_ROWS, Segment
 from magwls.estimators.spectrum_fit import BINS, COSINES, SpectrumModel
 
 MOST_ROUNDS = 6
-# Several disturbances together can pass for a louder spectrum. So the first rounds search every
-# segment as if it were no louder than the quieter ones.
 HOPEFUL_ROUNDS = 3
+CROWDING_DISCOUNT = 4.0
 SELECTION_COST = 3.5  # degrees of freedom that choosing a shape takes from the noise; validated
 SETTLED = 0.1  # the RMS change in ln(spectrum) below which the rounds stop
 NUGGET = 1e-12  # of the row variance, on the diagonal, to keep steep spectra factorable
@@ -189,11 +188,7 @@ def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], Spectru
         noise.variances = np.zeros(len(noise.dictionary.places))
     counts = np.empty_like(periodogram)
     for round_number in range(MOST_ROUNDS):
-        hopeful = round_number < HOPEFUL_ROUNDS
-        before = model.parts()
-        if hopeful:
-            ceiling = np.quantile(model.levels, 0.25, axis=0)
-            before *= np.exp(np.minimum(ceiling - model.levels, 0))[..., None]
+        before = _hoped_for(model, noises) if round_number < HOPEFUL_ROUNDS else model.parts()
         for index, noise in enumerate(noises):
             noise.spectra = before[index]
             periodogram[index], counts[index] = _periodogram(noise, _pursue_segment(noise))
@@ -202,3 +197,17 @@ def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], Spectru
         if np.max(np.sum(counts * change**2, axis=1) / counts.sum(axis=1)) < SETTLED**2:
             break
     return noises, model
+
+
+def _hoped_for(model: SpectrumModel, noises: Sequence[SegmentNoise]) -> np.ndarray:
+    """Spectra to search against, since several disturbances can pass for a louder spectrum.
+
+    No segment is louder than the quieter ones, and the more has been found, the lower the torque.
+    """
+    levels = model.departures[:, :2]
+    parts = (
+        model.parts() * np.exp(np.minimum(np.quantile(levels, 0.25, axis=0) - levels, 0))[..., None]
+    )
+    crowding = np.mean([np.count_nonzero(n.variances) / len(n.segment.rows) for n in noises])
+    parts[:, 0] *= np.exp(-CROWDING_DISCOUNT * crowding)
+    return parts
