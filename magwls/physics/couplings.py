@@ -21,7 +21,7 @@ from scipy.spatial.transform import Rotation
 
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, TestMass
-from magwls.physics.fields import MU_0, CoilGeometry, coil_field, rotation
+from magwls.physics.fields import MU_0, CoilGeometry, FactoredField, factored_field, rotation
 
 SMALLEST_CLEARANCE = 1e-3  # m between a winding and the test mass
 
@@ -81,17 +81,22 @@ def geometry_of(
     )
 
 
-def clearance(coil: Coil, test_mass: TestMass, orientation_deg: float = 0.0) -> float:
-    """The least distance between the winding and the test mass, in m; zero if they overlap."""
-    span = np.linspace(-0.5, 0.5, 5)
+def winding_points(coil: Coil) -> np.ndarray:
+    """Points throughout the winding, one degree apart, of shape (points, 3), in m."""
+    span = np.linspace(-0.5, 0.5, 5) if coil.width or coil.depth else np.zeros(1)
     across, along, around = np.meshgrid(span, span, np.linspace(0, 2 * np.pi, 360, endpoint=False))
     radius = coil.radius + coil.depth * across
     wire = np.stack([radius * np.cos(around), radius * np.sin(around), coil.width * along], -1)
-    wire = Rotation.from_euler("xy", coil.tilt_deg, degrees=True).apply(wire.reshape(-1, 3))
+    turn = Rotation.from_euler("xy", coil.tilt_deg, degrees=True)
+    return turn.apply(wire.reshape(-1, 3)) + coil.center
+
+
+def clearance(coil: Coil, test_mass: TestMass, orientation_deg: float = 0.0) -> float:
+    """The least distance between the winding and the test mass, in m; zero if they overlap."""
     body = Rotation.from_euler("xyz", test_mass.rotation_deg, degrees=True) * Rotation.from_euler(
         "y", orientation_deg, degrees=True
     )
-    local = body.inv().apply(wire + np.subtract(coil.center, test_mass.center))
+    local = body.inv().apply(winding_points(coil) - test_mass.center)
     outside = np.maximum(np.abs(local) - np.array(test_mass.edges) / 2, 0)
     return float(np.linalg.norm(outside, axis=1).min())
 
@@ -99,13 +104,18 @@ def clearance(coil: Coil, test_mass: TestMass, orientation_deg: float = 0.0) -> 
 def quadrature_for(
     coils: Sequence[Coil], test_mass: TestMass, orientation_deg: float = 0.0
 ) -> Quadrature:
-    """Enough nodes for about 1e-8. Each rule converges at a rate set by the nearest wire."""
+    """Enough nodes for about 1e-8, down to a clearance of 5 mm."""
     gap = min(clearance(coil, test_mass, orientation_deg) for coil in coils)
     if gap < SMALLEST_CLEARANCE:
         raise MagwlsError(
             "a coil passes through the test mass, or within 1 mm of it; "
             "center, radius and side are in metres"
         )
+    return quadrature_at(gap, coils, test_mass)
+
+
+def quadrature_at(gap: float, coils: Sequence[Coil], test_mass: TestMass) -> Quadrature:
+    """Each rule converges at a rate set by the nearest wire, `gap` m from the test mass."""
 
     def gauss_nodes(length: float) -> int:
         return math.ceil(11 / math.asinh(2 * gap / length))
@@ -119,43 +129,90 @@ def quadrature_for(
     )
 
 
-def _unit_cube_faces(nodes: int) -> tuple[np.ndarray, np.ndarray]:
-    """Points on the faces of a centred unit cube and their outward area elements, (points, 3)."""
+def unit_cube_faces(nodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """Points on the faces of a centred unit cube and their outward area elements, (3, points)."""
     position, weight = np.polynomial.legendre.leggauss(nodes)
     first, second = (grid.ravel() / 2 for grid in np.meshgrid(position, position))
     point = np.stack([np.full_like(first, 0.5), first, second], axis=1)
     area = np.outer(np.outer(weight, weight).ravel() / 4, [1.0, 0.0, 0.0])
     faces = [(axis, sign) for axis in range(3) for sign in (1, -1)]
     return (
-        np.concatenate([sign * np.roll(point, axis, axis=1) for axis, sign in faces]),
-        np.concatenate([sign * np.roll(area, axis, axis=1) for axis, sign in faces]),
+        np.concatenate([sign * np.roll(point, axis, axis=1) for axis, sign in faces]).T,
+        np.concatenate([sign * np.roll(area, axis, axis=1) for axis, sign in faces]).T,
     )
+
+
+class Faces(NamedTuple):
+    """Where the test mass's faces are, and the weights that turn fields there into torques."""
+
+    to_lab: jax.Array  # (3, 4), the affine map of `face_nodes` into the laboratory, m
+    moment_weights: jax.Array  # (3 of m, 3 of B, points)
+    energy_weights: jax.Array  # (3 of B, points)
+
+
+def face_nodes(quadrature: Quadrature) -> np.ndarray:
+    """The nodes on the unit cube as (x, y, z, 1), of shape (4, points)."""
+    points = unit_cube_faces(quadrature.face_nodes)[0]
+    return np.vstack([points, np.ones(points.shape[1])])
+
+
+def _about_fibre(first: jax.Array, second: jax.Array) -> jax.Array:
+    """x̂·(a × b) for each column a of `first` and each column b of `second`."""
+    return jnp.outer(first[1], second[2]) - jnp.outer(first[2], second[1])
+
+
+def faces_of(geometry: Geometry, quadrature: Quadrature, printed: bool) -> Faces:
+    """Every weight is a sum of the twelve products of a node's and its area's components."""
+    edges = jnp.asarray(geometry.edges)
+    body_to_lab = rotation(*jnp.asarray(geometry.rotation)) @ rotation(0, geometry.orientation, 0)
+    to_lab = jnp.column_stack([body_to_lab * edges[None], geometry.center])
+    to_area = body_to_lab / edges[None]  # per unit volume
+    kept = np.array([0.0 if printed else 1.0, 1.0, 1.0])[:, None, None]
+    sweep = kept * _about_fibre(to_lab, to_area)[None]  # v·n dS
+    lever = _about_fibre(body_to_lab, to_lab) * np.array([[1.0, 1.0, 1.0, 0.0]])  # from the centre
+    moment = body_to_lab.T[..., None, None] * sweep[None]
+    moment += lever[:, None, :, None] * to_area[None, :, None]
+    energy = sweep * jnp.prod(edges) / (2 * MU_0)
+    products = face_nodes(quadrature)[:, None] * unit_cube_faces(quadrature.face_nodes)[1]
+    return Faces(to_lab, jnp.tensordot(moment, products), jnp.tensordot(energy, products))
+
+
+def coil_fields(coils: CoilGeometry, to_lab: jax.Array, quadrature: Quadrature) -> FactoredField:
+    """Each coil's field on the faces, along a leading axis."""
+    rule = (face_nodes(quadrature), quadrature.loop_nodes, quadrature.winding_nodes)
+    return jax.vmap(lambda coil: factored_field(coil, to_lab, *rule))(coils)
+
+
+def source_fields(geometry: Geometry, per_coil: FactoredField, quadrature: Quadrature) -> jax.Array:
+    """The ambient field and then each coil's, of shape (sources, 3, points)."""
+    fields = jax.vmap(lambda field: field.at(face_nodes(quadrature)))(per_coil)
+    ambient = jnp.asarray(geometry.ambient_field)[None, :, None]
+    return jnp.concatenate([jnp.broadcast_to(ambient, fields[:1].shape), fields])
+
+
+def torque_weights(faces: Faces, fields: jax.Array) -> jax.Array:
+    """(3 + sources, 3, points): summed against a field, these give its coupling to each component
+    of the moment, then its susceptibility coupling with each of `fields`."""
+    return jnp.concatenate([faces.moment_weights, faces.energy_weights[None] * fields])
+
+
+def integrate(fields: jax.Array, weights: jax.Array) -> jax.Array:
+    """Sum each of `fields` (j, 3, points) against each of `weights` (k, 3, points): (j, k)."""
+    # Summing over points first is three times the arithmetic, yet faster: XLA vectorises it.
+    pairs = fields.reshape(3 * len(fields), -1) @ weights.reshape(3 * len(weights), -1).T
+    return pairs[0::3, 0::3] + pairs[1::3, 1::3] + pairs[2::3, 2::3]
 
 
 @functools.partial(jax.jit, static_argnames=("quadrature", "printed"))
 def couplings(geometry: Geometry, quadrature: Quadrature, printed: bool = False) -> Couplings:
     """Integrate over the test mass. `printed` drops every B_x term, as the paper's formula does."""
-    edges = jnp.asarray(geometry.edges)
-    volume = jnp.prod(edges)
-    body_to_lab = rotation(*jnp.asarray(geometry.rotation)) @ rotation(0, geometry.orientation, 0)
-    unit_points, unit_areas = _unit_cube_faces(quadrature.face_nodes)
-    offsets = (unit_points * edges[None]) @ body_to_lab.T
-    areas = (unit_areas * (volume / edges)[None]) @ body_to_lab.T
-    points = offsets + jnp.asarray(geometry.center)[None]
-
-    per_coil = jax.vmap(
-        lambda coil: coil_field(coil, points, quadrature.loop_nodes, quadrature.winding_nodes)
-    )(geometry.coils)
-    ambient = jnp.broadcast_to(geometry.ambient_field, points.shape)
-    fields = jnp.concatenate([ambient[None], per_coil])
-
-    sweep = points[:, 1] * areas[:, 2] - points[:, 2] * areas[:, 1]  # v·n dS
-    kept = fields * np.array([[[0.0 if printed else 1.0, 1.0, 1.0]]])
-    total_field = jnp.sum(fields * areas[None], axis=-1) @ offsets
-    alignment = jnp.cross(total_field, np.array([[1.0, 0.0, 0.0]]))
+    faces = faces_of(geometry, quadrature, printed)
+    per_coil = coil_fields(geometry.coils, faces.to_lab, quadrature)
+    fields = source_fields(geometry, per_coil, quadrature)
+    integrals = integrate(fields, torque_weights(faces, fields))
     return Couplings(
-        moment=(jnp.einsum("spw,p->sw", kept, sweep) + alignment) @ body_to_lab / volume,
-        susceptibility=jnp.einsum("spw,tpw,p->st", kept, kept, sweep) / (2 * MU_0),
+        moment=integrals[:, :3],
+        susceptibility=integrals[:, 3:],
         field_scale=jax.lax.stop_gradient(jnp.sqrt(3 * jnp.mean(fields**2, axis=(1, 2)))),
-        volume=volume,
+        volume=jnp.prod(jnp.asarray(geometry.edges)),
     )

@@ -26,10 +26,15 @@ def waveforms(currents: np.ndarray) -> np.ndarray:
 @jax.jit
 def coefficients(coupling: Couplings) -> jax.Array:
     """The torque of each waveform per unit of (m_x, m_y, m_z, χ), shape (products, 4)."""
-    first, second = np.triu_indices(len(coupling.moment))
-    moment = jnp.where((first == 0)[:, None], coupling.moment[second], 0.0)
-    chi = coupling.susceptibility[first, second] * np.where(first == second, 1.0, 2.0)
-    return jnp.column_stack([moment, chi])
+    return by_waveform(coupling.moment, coupling.susceptibility)
+
+
+def by_waveform(moment: jax.Array, susceptibility: jax.Array) -> jax.Array:
+    """`coefficients` from the two couplings, or their derivatives from the couplings'."""
+    first, second = np.triu_indices(len(moment))
+    linear = jnp.pad(moment, ((0, len(first) - len(moment)), (0, 0)))
+    chi = susceptibility[first, second] * np.where(first == second, 1.0, 2.0)
+    return jnp.column_stack([linear, chi])
 
 
 @jax.jit

@@ -1,5 +1,6 @@
 """Biot-Savart fields of circular coils, differentiable in every dimension of the coil."""
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -21,51 +22,110 @@ class CoilGeometry(NamedTuple):
     signed_turns: ArrayLike
 
 
+class FactoredField(NamedTuple):
+    """A coil's field at nodes X of shape (4, points): B = radial (outward @ X) + axial axis.
+
+    Only two numbers vary from node to node, which is what makes derivatives cheap.
+    """
+
+    radial: jax.Array  # (points,), B_ρ/ρ in T/(A m)
+    axial: jax.Array  # (points,), T/A
+    outward: jax.Array  # (3, 4), from a node to its offset from the coil's axis in m
+    axis: jax.Array  # (3,)
+
+    def at(self, nodes: jax.Array | np.ndarray) -> jax.Array:
+        """B, of shape (3, points), in T/A."""
+        return (self.outward @ nodes) * self.radial[None] + self.axis[:, None] * self.axial[None]
+
+
 def rotation(about_x: ArrayLike, about_y: ArrayLike, about_z: ArrayLike) -> jax.Array:
     """The matrix that turns right-handedly about the fixed x, then y, then z axis (rad)."""
-    angles = jnp.array([about_x, about_y, about_z])
-    (cx, cy, cz), (sx, sy, sz) = jnp.cos(angles), jnp.sin(angles)
-    return jnp.array(
-        [
-            [cy * cz, sx * sy * cz - cx * sz, cx * sy * cz + sx * sz],
-            [cy * sz, sx * sy * sz + cx * cz, cx * sy * sz - sx * cz],
-            [-sy, sx * cy, cx * cy],
-        ]
-    )
+    angles = jnp.array([about_x, about_y, about_z])[:, None, None]
+    generators = np.cross(np.eye(3)[None], np.eye(3)[:, None])
+    turns = jnp.sin(angles) * generators + (1 - jnp.cos(angles)) * (generators @ generators)
+    x, y, z = np.eye(3)[None] + turns
+    return z @ y @ x
 
 
-def wire_elements(
-    coil: CoilGeometry, loop_nodes: int, winding_nodes: int
-) -> tuple[jax.Array, jax.Array]:
-    """Positions (m) and length elements times turns (m) of the winding, each (3, elements).
+def _loop_means(nearest: jax.Array, rho: jax.Array, nodes: int, order: int) -> jax.Array:
+    """⟨s^k / D^(2 order + 1)⟩ around a loop for k = 0 ... order, along a new first axis.
 
-    Equal steps around a loop converge geometrically; the cross-section is Gauss-Legendre.
+    Here s = 1 − cos φ and D² = `nearest` + 2ρs. Equal steps in φ converge geometrically, and the
+    two halves of the loop are alike.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(winding_nodes)
-    steps = 2 * np.pi * np.arange(loop_nodes) / loop_nodes
-    across, along, around = (a.ravel() for a in np.meshgrid(nodes, nodes, steps, indexing="ij"))
-    share = np.repeat(np.outer(weights, weights).ravel() / 4, loop_nodes)
-    radius = coil.radius + jnp.asarray(across) * coil.depth / 2
-    height = jnp.asarray(along) * coil.width / 2
-    position = jnp.stack([radius * np.cos(around), radius * np.sin(around), height])
-    tangent = np.stack([-np.sin(around), np.cos(around), np.zeros_like(around)])
-    length = radius * share * (2 * np.pi / loop_nodes) * coil.signed_turns
-    tilt = jnp.asarray(coil.tilt)
-    turn = rotation(tilt[0], tilt[1], 0.0)
-    return turn @ position + jnp.asarray(coil.center)[:, None], turn @ (length[None] * tangent)
+    versine = 1 - np.cos(np.pi * (np.arange(nodes // 2) + 0.5) / (nodes // 2))
+    square = jax.vmap(lambda s: nearest + 2 * rho * s)(versine)
+    powers = np.vander(versine, order + 1, increasing=True).T / len(versine)
+    return powers @ (1 / (square**order * jnp.sqrt(square)))
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
+def _fifth_power_means(nearest: jax.Array, rho: jax.Array, nodes: int) -> tuple[jax.Array, ...]:
+    return tuple(_loop_means(nearest, rho, nodes, 2))
+
+
+@_fifth_power_means.defjvp
+def _fifth_power_means_jvp(
+    nodes: int, place: tuple[jax.Array, jax.Array], change: tuple[jax.Array, jax.Array]
+) -> tuple[tuple[jax.Array, ...], tuple[jax.Array, ...]]:
+    """One pass around the loop serves every direction: D⁻⁵ = D² D⁻⁷ and dD⁻⁵ = −5/2 dD² D⁻⁷."""
+    seventh = _loop_means(*place, nodes, 3)
+
+    def times(nearest: jax.Array, rho: jax.Array) -> tuple[jax.Array, ...]:
+        return tuple(nearest * seventh[k] + 2 * rho * seventh[k + 1] for k in range(3))
+
+    return times(*place), times(-2.5 * change[0], -2.5 * change[1])
+
+
+def _unit_loop_field(rho: jax.Array, z: jax.Array, nodes: int) -> tuple[jax.Array, jax.Array]:
+    """B_ρ/ρ and B_z of a loop of unit radius, in units of μ0 I.
+
+    Biot-Savart gives B_ρ = z ⟨cos φ / D³⟩ / 2 and B_z = ⟨(1 − ρ cos φ) / D³⟩ / 2. By parts,
+    ⟨cos φ / D³⟩ = 3ρ ⟨sin² φ / D⁵⟩, so that nothing is divided by ρ.
+    """
+    nearest = (1 - rho) ** 2 + z**2
+    plain, first, second = _fifth_power_means(nearest, rho, nodes)
+    sine_squared = 1.5 * (2 * first - second)
+    return z * sine_squared, nearest * plain / 2 + rho * first - rho**2 * sine_squared
+
+
+def factored_field(
+    coil: CoilGeometry,
+    to_lab: jax.Array | np.ndarray,
+    nodes: jax.Array | np.ndarray,
+    loop_nodes: int,
+    winding_nodes: int,
+) -> FactoredField:
+    """The field at the points `to_lab @ nodes`, for an affine map (3, 4) and nodes (x, y, z, 1).
+
+    `loop_nodes` is a multiple of 4. The winding's cross-section is summed by Gauss-Legendre.
+    """
+    (cos_x, cos_y), (sin_x, sin_y) = jnp.cos(coil.tilt), jnp.sin(coil.tilt)
+    axis = jnp.stack([cos_x * sin_y, -sin_x, cos_x * cos_y])
+    to_offset = to_lab - jnp.asarray(coil.center)[:, None] * np.eye(4)[3:]
+    to_height = axis[None] @ to_offset
+    outward = to_offset - axis[:, None] * to_height
+    *sideways, height = jnp.concatenate([outward, to_height]) @ nodes
+    # The field is even in ρ, so lifting ρ off zero changes nothing but keeps its gradient finite.
+    rho = jnp.sqrt(sum(part**2 for part in sideways) + 1e-24)
+
+    def loop(across: ArrayLike, along: ArrayLike) -> tuple[jax.Array, jax.Array]:
+        curvature = 1 / jnp.asarray(coil.radius + across * coil.depth / 2)
+        z = (height - along * coil.width / 2) * curvature
+        radial, axial = _unit_loop_field(rho * curvature, z, loop_nodes)
+        return radial * curvature**2, axial * curvature
+
+    places, weights = np.polynomial.legendre.leggauss(winding_nodes)
+    shares = np.outer(weights, weights).reshape(-1, 1) / 4 * (MU_0 * coil.signed_turns)
+    grid = [part.ravel() for part in np.meshgrid(places, places)]
+    loops = jax.lax.map(lambda place: loop(*place), grid)  # in turn, to bound the memory
+    radial, axial = ((shares * part).sum(axis=0) for part in loops)
+    return FactoredField(radial, axial, outward, axis)
 
 
 def coil_field(
     coil: CoilGeometry, points: jax.Array, loop_nodes: int = 64, winding_nodes: int = 1
 ) -> jax.Array:
     """The field of one coil at `points` (points, 3), in T/A. Smooth on the coil's axis."""
-    positions, elements = wire_elements(coil, loop_nodes, winding_nodes)
-    moments = jnp.cross(elements, positions, axis=0)
-
-    def at(point: jax.Array) -> jax.Array:
-        # dl × (r − s) = dl × r − dl × s, so that the sum over the wire is two matrix products.
-        square = sum((point[axis] - positions[axis]) ** 2 for axis in range(3))
-        falloff = 1 / (square * jnp.sqrt(square))
-        return jnp.cross(elements @ falloff, point) - moments @ falloff
-
-    return MU_0 / (4 * np.pi) * jax.vmap(at)(points)
+    nodes = jnp.concatenate([points.T, jnp.ones((1, len(points)))])
+    return factored_field(coil, np.eye(3, 4), nodes, loop_nodes, winding_nodes).at(nodes).T

@@ -1,0 +1,142 @@
+"""Coupling coefficients to 1e-7 with their geometry derivatives, beside magpylib.
+
+    python -m experiments.speed.couplings
+
+Both sides do the paper's six placements, on the fewest nodes that reach 1e-7, with derivatives by
+each coil's position, tilt and radius and by the cube's size. The peer gets the same reduction to
+the cube's faces, calls magpylib's vectorised core, and recomputes only the coil that moves.
+"""
+
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from magpylib.core import current_circle_Hfield
+from scipy.spatial.transform import Rotation
+
+from magwls.physics.couplings import Quadrature, geometry_of, unit_cube_faces
+from magwls.physics.fields import MU_0
+from magwls.physics.protocol import stock_protocol
+from magwls.physics.sensitivity import coefficients_and_derivatives
+from magwls.precision import in_float64
+
+TOLERANCE = 1e-7
+# Central differences: one-sided ones do not reach the tolerance at any step.
+STEPS = np.array([1e-6, 1e-6, 1e-6, 3e-5, 3e-5, 1e-6, 1e-6])  # position, tilt, radius, cube size
+PROTOCOL = stock_protocol()
+GEOMETRY_ERRORS = [*range(12), 13]  # of the error vector: both coils' own, and the cube's size
+
+Outputs = tuple[np.ndarray, np.ndarray]  # (runs, products, 4) and (runs, 13, products, 4)
+
+
+def ours(quadrature: Quadrature) -> Callable[[], Outputs]:
+    runs = [geometry_of(r.coils, PROTOCOL.test_mass, r.orientation_deg) for r in PROTOCOL.runs]
+    geometries = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
+    each = jax.jit(
+        lambda g: jax.lax.map(lambda one: coefficients_and_derivatives(one, quadrature), g)
+    )
+
+    def compute() -> Outputs:
+        values, derivatives = each(geometries)
+        return np.asarray(values), np.asarray(derivatives)[:, GEOMETRY_ERRORS]
+
+    return compute
+
+
+def peer(face_nodes: int) -> Callable[[], Outputs]:
+    unit_points, unit_areas = unit_cube_faces(face_nodes)
+    moves = np.vstack([np.zeros(7), np.diag(STEPS), -np.diag(STEPS)])  # (15, 7)
+    turns = Rotation.from_euler("xy", moves[:, 3:5]).as_matrix()
+    sides = PROTOCOL.test_mass.edges[0] + moves[:, 6]
+    resized = np.flatnonzero(moves[:, 6])
+    bodies = [Rotation.from_euler("y", r.orientation_deg, degrees=True) for r in PROTOCOL.runs]
+
+    def placement(coils: Any, body: np.ndarray) -> Outputs:
+        points, areas = body @ unit_points, body @ unit_areas
+        sweep = points[1] * areas[2] - points[2] * areas[1]
+        fields = []
+        for coil in coils:
+            offsets = sides[:, None, None] * points - (coil.center + moves[:, :3])[..., None]
+            local = turns.transpose(0, 2, 1) @ offsets
+            across = np.sqrt(local[:, 0] ** 2 + local[:, 1] ** 2 + 1e-24)
+            radius = np.repeat(coil.radius + moves[:, 5], across.shape[1])
+            current = np.full_like(radius, MU_0 * coil.sign * coil.turns)
+            field = current_circle_Hfield(radius, across.ravel(), local[:, 2].ravel(), current)
+            local[:, :2] *= (field[0].reshape(across.shape) / across)[:, None]
+            local[:, 2] = field[2].reshape(across.shape)
+            fields.append(turns @ local)
+        table = np.zeros((2, len(moves), 6, 4))  # with the first coil moved, then the second
+        for moved, (own, other) in enumerate([fields, fields[::-1]]):
+            flux = np.einsum("mwp,wp->mp", own, areas) @ points.T
+            moment = own @ sweep + np.cross(flux, [1.0, 0.0, 0.0])
+            table[moved, :, 1 + moved, :3] = moment @ body
+            swept, volume = own * sweep, sides**3 / MU_0
+            table[moved, :, 3 + 2 * moved, 3] = np.einsum("mwp,mwp->m", swept, own) * volume / 2
+            mixed = swept.reshape(len(moves), -1) @ other[0].ravel()
+            mixed[resized] = np.einsum("mwp,mwp->m", swept[resized], other[resized])
+            table[moved, :, 4, 3] = mixed * volume
+        both = table[0] + table[1]
+        both[:, 4] /= 2
+        table[:, resized] = both[resized]
+        slopes = (table[:, 1:8] - table[:, 8:]) / (2 * STEPS[:, None, None])
+        return both[0], np.concatenate([slopes[0, :6], slopes[1]])
+
+    def compute() -> Outputs:
+        pairs = zip(PROTOCOL.runs, bodies, strict=True)
+        values, slopes = zip(*(placement(r.coils, b.as_matrix()) for r, b in pairs), strict=True)
+        return np.array(values), np.array(slopes)
+
+    return compute
+
+
+def differences(found: Outputs, expected: Outputs) -> list[float]:
+    """Of the values and of the derivatives, over the largest moment or χ entry of that kind."""
+    return [
+        max(
+            float(np.abs(a[..., kind] - b[..., kind]).max() / np.abs(b[..., kind]).max())
+            for kind in (slice(0, 3), 3)
+        )
+        for a, b in zip(found, expected, strict=True)
+    ]
+
+
+def best_seconds(compute: Callable[[], Outputs], repeats: int) -> float:
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        compute()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@in_float64
+def measure(repeats: int = 50) -> dict[str, Any]:
+    converged = peer(16)()
+    face_nodes = next(n for n in range(4, 16) if differences(peer(n)(), converged)[0] < TOLERANCE)
+    with_magpylib = peer(face_nodes)
+    for loop_nodes in range(16, 64, 4):
+        with_jax = ours(Quadrature(face_nodes, loop_nodes))
+        first_call = best_seconds(with_jax, 1)
+        if differences(with_jax(), converged)[0] < TOLERANCE:
+            break
+    jax_seconds, magpylib_seconds = (best_seconds(f, repeats) for f in (with_jax, with_magpylib))
+    values, derivatives = differences(with_jax(), with_magpylib())
+    return {
+        "placements": len(PROTOCOL.runs),
+        "face_nodes": face_nodes,
+        "loop_nodes": loop_nodes,
+        "jax_seconds": jax_seconds,
+        "magpylib_seconds": magpylib_seconds,
+        "speedup": magpylib_seconds / jax_seconds,
+        "compile_seconds": first_call - jax_seconds,
+        "error_against_converged": differences(with_jax(), converged)[0],
+        "value_difference": values,
+        "derivative_difference": derivatives,
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))

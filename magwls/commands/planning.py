@@ -1,0 +1,116 @@
+"""`plan`: an apparatus and its noise in; a forecast, campaign.yaml and plan.json out."""
+
+from dataclasses import asdict, astuple, dataclass, field, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from omegaconf import MISSING
+
+from magwls.commands.console import require_room, show
+from magwls.commands.simulation import Truth
+from magwls.errors import MagwlsError, non_negative
+from magwls.noise.settings import NoiseSettings, PendulumSettings
+from magwls.planning.settings import Goal, Limits
+from magwls.recordings.campaign import Requirements, Uncertainty
+from magwls.storage import write_atomically, write_json
+
+if TYPE_CHECKING:
+    from magwls.noise.sources import NoiseSource
+    from magwls.planning.plan_file import Laboratory
+
+CAMPAIGN_FILE, PLAN_FILE = "campaign.yaml", "plan.json"
+LONGEST_WINDOW_S = 1000.0  # the unit in which a measured record is split
+
+
+def _unset(kind: type) -> dict[str, float | None]:
+    return dict.fromkeys(entry.name for entry in fields(kind))
+
+
+@dataclass
+class PlanConfig:
+    output: str = "plan"
+    campaign: str | None = None
+    use_free_run: bool = True
+    limits: Limits = field(default_factory=Limits)
+    uncertainty: dict[str, float | None] = field(default_factory=lambda: _unset(Uncertainty))
+    requirements: dict[str, float | None] = field(default_factory=lambda: _unset(Requirements))
+    truth: Truth = MISSING
+    starts: int = 6
+    injections: int = 100
+    seed: int = 0
+    overwrite: bool = False
+    noise: NoiseSettings = field(default_factory=NoiseSettings)
+
+    def __post_init__(self) -> None:
+        for name in ("starts", "injections", "seed"):
+            non_negative(name, getattr(self, name))
+        self.goal(Requirements(), Uncertainty())
+
+    def goal(self, requirements: Requirements, uncertainty: Uncertainty) -> Goal:
+        """With this config's entries in place of the campaign file's."""
+        return Goal(
+            astuple(self.truth),
+            _overridden("requirements", requirements, self.requirements),
+            _overridden("uncertainty", uncertainty, self.uncertainty),
+        )
+
+
+def _overridden(key: str, stated: Any, entries: dict[str, float | None]) -> Any:
+    for name in entries.keys() - asdict(stated).keys():
+        raise MagwlsError(f"{key} has no {name!r}; its keys are {', '.join(asdict(stated))}")
+    try:
+        return replace(stated, **{name: v for name, v in entries.items() if v is not None})
+    except MagwlsError as error:
+        raise MagwlsError(f"{key}.{error}") from error
+
+
+def plan(config: PlanConfig) -> None:
+    folder, names = Path(config.output).expanduser(), (CAMPAIGN_FILE, PLAN_FILE)
+    require_room(folder, names, config.overwrite)
+
+    from magwls.estimators.noise_fit import thread_pools
+    from magwls.planning.plan import make_plan
+    from magwls.planning.plan_file import plan_text, read_laboratory
+    from magwls.planning.row_noise import sample_of
+    from magwls.reporting.plan_summary import plan_summary
+
+    laboratory, goal = None, config.goal(Requirements(), Uncertainty())
+    if config.campaign is not None:
+        laboratory = read_laboratory(Path(config.campaign).expanduser(), config.limits.total_time_s)
+        goal = config.goal(laboratory.requirements, laboratory.uncertainty)
+    source = _noise_source(config, laboratory)
+    try:
+        sample = sample_of(source)
+    except MagwlsError as error:
+        raise MagwlsError(str(error).replace("run.duration_s", "limits.total_time_s")) from error
+    given = laboratory.protocol if laboratory else None
+    with thread_pools().limit(limits=1, user_api="blas"):
+        made = make_plan(given, source, goal, config.limits, config.starts, config.injections, show)
+    show(f"\n{plan_summary(made)}")
+
+    protocol = made.forecasts[made.chosen].protocol
+    text = plan_text(protocol, goal, sample, laboratory.recording if laboratory else {})
+    require_room(folder, names, config.overwrite)  # another run may have won
+    write_atomically(folder / CAMPAIGN_FILE, text)
+    write_json(folder / PLAN_FILE, made.to_dict())
+    show(f"\nWrote {folder / CAMPAIGN_FILE} and {folder / PLAN_FILE}")
+
+
+def _noise_source(config: PlanConfig, laboratory: "Laboratory | None") -> "NoiseSource":
+    from magwls.noise.sources import NoiseSource
+
+    noise = config.noise
+    if laboratory is not None:
+        noise = replace(noise, pendulum=PendulumSettings(**asdict(laboratory.pendulum)))
+        if laboratory.free_run and config.use_free_run and not noise.measured:
+            file = str(laboratory.free_run["file"])
+            noise = NoiseSettings(
+                name=file,
+                pendulum=noise.pendulum,
+                sample_rate_hz=None,
+                held_out=noise.held_out,
+                files=[file],
+                folder=str(laboratory.folder),
+                recording=dict(laboratory.free_run),
+            )
+    return NoiseSource(noise, min(config.limits.total_time_s / 6, LONGEST_WINDOW_S), config.seed)

@@ -1,0 +1,1 @@
+"""Forecasting and optimising a campaign before it is run."""

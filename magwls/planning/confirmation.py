@@ -1,0 +1,26 @@
+"""Checking a forecast: known signals put into noise, and estimated by the default method."""
+
+import numpy as np
+
+from magwls.analysis.as_built import inject_as_built
+from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD
+from magwls.estimators.problem import Problem
+from magwls.noise.sources import NoiseSource
+from magwls.physics.protocol import Protocol
+from magwls.planning.settings import Goal
+
+
+def injected_errors(
+    protocol: Protocol, source: NoiseSource, goal: Goal, campaigns: int
+) -> np.ndarray:
+    """The RMS error of each fixed combination, on the test part of the noise, which no forecast
+    has seen. Every campaign has its own draw of the apparatus."""
+    estimator, durations = make_estimator(DEFAULT_METHOD), [r.duration_s for r in protocol.runs]
+    errors = []
+    for index in range(campaigns):
+        rng = np.random.default_rng([source.seed, 3, index])
+        noise = source.windows("test", durations, rng)
+        problem = Problem(inject_as_built(protocol, goal.expected, noise, goal.uncertainty, rng))
+        errors.append(estimator(problem).values - problem.fixed.matrix @ goal.expected)
+    return np.sqrt(np.mean(np.square(errors), axis=0))

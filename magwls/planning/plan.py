@@ -1,0 +1,167 @@
+"""A whole plan: the candidates, their forecasts, and the check by injection."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from magwls.analysis.budget import COVERAGE_FACTOR
+from magwls.errors import MagwlsError
+from magwls.estimators.names import DEFAULT_METHOD
+from magwls.noise.sources import NoiseSource
+from magwls.physics.protocol import Protocol, stock_protocol
+from magwls.planning.confirmation import injected_errors
+from magwls.planning.forecast import Forecast, forecast, judged
+from magwls.planning.plan_file import paper_protocol
+from magwls.planning.room import spare_room
+from magwls.planning.row_noise import RowNoise, learn_row_noise
+from magwls.planning.search import optimise
+from magwls.planning.settings import Goal, Limits
+from magwls.recordings.campaign_entries import to_entry
+
+FORECAST_SEGMENTS = 128  # of noise, for each drive frequency
+FEWEST_FORECAST_PERIODS = 2
+
+
+@dataclass
+class Plan:
+    """Forecasts by name: `paper`, `given` and `optimised`. The last one is the one to run."""
+
+    goal: Goal
+    noise_label: str
+    forecasts: dict[str, Forecast] = field(default_factory=dict)
+    injected: dict[str, np.ndarray] = field(default_factory=dict)  # RMS errors
+    campaigns: int = 0  # behind each of those
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def chosen(self) -> str:
+        return list(self.forecasts)[-1]
+
+    def gains(self) -> dict[str, np.ndarray]:
+        """The paper's σ over the chosen plan's, for the moment and χ: forecast, and injected."""
+        totals = {name: found.total for name, found in self.forecasts.items()}
+        complete = {name for name, found in self.forecasts.items() if found.complete}
+        return {
+            kind: judged(sigmas["paper"]) / judged(sigmas[self.chosen])
+            for kind, sigmas in (("forecast", totals), ("injection", self.injected))
+            if len({"paper", self.chosen} & complete & set(sigmas)) == 2
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "format": 1,
+            "noise": self.noise_label,
+            **asdict(self.goal),
+            "coverage_factor": COVERAGE_FACTOR,
+            "chosen": self.chosen,
+            "plans": {name: self._entry(name) for name in self.forecasts},
+            "gain_over_paper": {
+                kind: dict(zip(("moment", "susceptibility"), gain.tolist(), strict=True))
+                for kind, gain in self.gains().items()
+            },
+            "injection": {"method": DEFAULT_METHOD, "campaigns": self.campaigns},
+            "notes": self.notes,
+        }
+
+    def _entry(self, name: str) -> dict[str, Any]:
+        found = self.forecasts[name]
+
+        def by_name(values: np.ndarray) -> dict[str, float]:
+            return dict(zip(found.names, values.tolist(), strict=True))
+
+        return {
+            "sigma": by_name(found.statistical),
+            "sigma_total": by_name(found.total),
+            "budget": {source: by_name(sigma) for source, sigma in found.sources.items()},
+            "rms_error": by_name(self.injected[name]) if name in self.injected else None,
+            "time_needed_s": found.time_needed(self.goal.requirements),
+            "runs": [
+                {
+                    "coils": [to_entry(coil) for coil in run.coils],
+                    "orientation_deg": run.orientation_deg,
+                    "drive": to_entry(run.drive),
+                    "duration_s": run.duration_s,
+                }
+                for run in found.protocol.runs
+            ],
+        }
+
+
+def make_plan(
+    given: Protocol | None,
+    source: NoiseSource,
+    goal: Goal,
+    limits: Limits,
+    starts: int,
+    campaigns: int,
+    announce: Callable[[str], None] = lambda step: None,
+) -> Plan:
+    """Forecast the paper's runs and any `given` ones, search from `starts` places, and inject
+    `campaigns` campaigns. Either count may be zero."""
+    apparatus = given or stock_protocol()
+    current = limits.current or max(np.abs(run.drive.amplitude).max() for run in apparatus.runs)
+    if current == 0:
+        raise MagwlsError("every drive has zero amplitude; set limits.current")
+    paper = paper_protocol(apparatus, stock_protocol(current, duration_s=limits.total_time_s / 6))
+    candidates = {"paper": paper} | ({"given": given} if given else {})
+    if starts:
+        announce(f"Searching from {starts} starting points")
+        candidates["optimised"] = optimise(given or paper, current, limits, source, goal, starts)
+
+    plan, noises = Plan(goal, source.settings.label), dict[float, RowNoise]()
+    for name, protocol in candidates.items():
+        try:
+            _learn_noise(protocol, source, noises)
+            plan.forecasts[name] = forecast(protocol, noises, goal)
+        except MagwlsError as error:
+            if name == list(candidates)[-1]:
+                raise
+            plan.notes.append(f"No forecast for '{name}': {error}.")
+            continue
+        if not _within(protocol, current, limits):
+            plan.notes.append(f"'{name}' does not keep to the limits.")
+    if campaigns:
+        announce(f"Checking by injection, with {campaigns} campaigns of each plan")
+        _confirm(plan, source, campaigns)
+    return plan
+
+
+def _learn_noise(protocol: Protocol, source: NoiseSource, noises: dict[float, RowNoise]) -> None:
+    for run in protocol.runs:
+        frequency = run.drive.frequency_hz
+        if run.duration_s * frequency < FEWEST_FORECAST_PERIODS:
+            raise MagwlsError(
+                f"limits.total_time_s leaves a run {run.duration_s:g} s, which is less than "
+                f"{FEWEST_FORECAST_PERIODS} periods at {frequency:g} Hz"
+            )
+        if frequency not in noises:
+            noises[frequency] = learn_row_noise(source, frequency, FORECAST_SEGMENTS)
+
+
+def _within(protocol: Protocol, current: float, limits: Limits) -> bool:
+    low, high = limits.frequency_hz
+    return all(
+        spare_room(run.coils, protocol.test_mass, limits).min() > -1e-9
+        and np.abs([coil.center[1:] for coil in run.coils]).max() <= limits.reach
+        and np.abs(run.drive.amplitude).max() <= current
+        and low <= run.drive.frequency_hz <= high
+        for run in protocol.runs
+    )
+
+
+def _confirm(plan: Plan, source: NoiseSource, campaigns: int) -> None:
+    """Inject the chosen plan, and the first one for comparison."""
+    plan.campaigns = campaigns
+    for name in dict.fromkeys([next(iter(plan.forecasts)), plan.chosen]):
+        protocol = plan.forecasts[name].protocol
+        try:
+            plan.injected[name] = injected_errors(protocol, source, plan.goal, campaigns)
+        except MagwlsError as error:
+            plan.notes.append(f"No injection for '{name}': {error}.")
+    if source.settings.measured and plan.injected:
+        plan.notes.append(
+            f"The injections reuse {source.independent_windows('test')} independent windows of "
+            f"{source.window_s:g} s, later in the record than those that the forecast saw."
+        )

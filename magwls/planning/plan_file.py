@@ -1,0 +1,134 @@
+"""Campaign files before there are recordings: reading an apparatus, and writing a plan."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from magwls.noise.record import NoiseRecord
+from magwls.physics.apparatus import Pendulum
+from magwls.physics.drive import SineDrive
+from magwls.physics.protocol import PlannedRun, Protocol
+from magwls.planning.settings import Goal
+from magwls.recordings.block import Block
+from magwls.recordings.campaign import Requirements, Uncertainty
+from magwls.recordings.campaign_entries import (
+    FORMAT,
+    campaign_text,
+    from_entry,
+    read_apparatus,
+    read_coils,
+    read_document,
+    to_entry,
+)
+from magwls.recordings.recording import RECORDING_KEYS
+
+PAPER_DRIVE = SineDrive(0.6, 5e-3)
+_OWN_TO_A_RUN = ("file", "name", "trim", "exclude")
+_RUN_KEYS = ("configuration", "coils", "orientation_deg", "drive", "delay", "regressors")
+
+
+@dataclass(frozen=True)
+class Laboratory:
+    """What a campaign file says that a plan needs."""
+
+    protocol: Protocol
+    pendulum: Pendulum
+    requirements: Requirements
+    uncertainty: Uncertainty
+    recording: Mapping[str, Any]  # of the first run's entry: how files are saved
+    free_run: Mapping[str, Any]  # empty if there is none
+    folder: Path  # what its file is relative to
+
+
+def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
+    """The runs with coils share the time equally. A recorded drive becomes the paper's sine."""
+    document = read_document(path)
+    apparatus, top = read_apparatus(document), Block(document, None)
+    entries = top.blocks("runs", RECORDING_KEYS + _RUN_KEYS)
+    entries = [entry for entry in entries if read_coils(entry.entry, entry.path)]
+    if not entries:
+        raise top.error("runs must list at least one run with coils to plan from", "runs")
+    duration, delay = total_time_s / len(entries), top.number("delay", 0.0)
+    protocol = Protocol(
+        tuple(_planned_run(entry, duration, delay) for entry in entries),
+        apparatus.pop("test_mass"),
+        apparatus.pop("ambient_field"),
+        apparatus.pop("torque_model"),
+    )
+    free_run = top.block("free_run", RECORDING_KEYS)
+    if "free_run" in top:
+        free_run.require("file")
+    recording = entries[0].given(*RECORDING_KEYS)
+    return Laboratory(
+        protocol, recording=recording, free_run=free_run.entry, folder=path.parent, **apparatus
+    )
+
+
+def _planned_run(entry: Block, duration_s: float, delay: float) -> PlannedRun:
+    coils, stated = read_coils(entry.entry, entry.path), entry.block("drive", None)
+    is_sine = "drive" in entry and "columns" not in stated
+    drive = from_entry(SineDrive, stated.entry, stated.path) if is_sine else PAPER_DRIVE
+    for name in ("amplitude", "phase"):
+        if np.shape(getattr(drive, name)) not in ((), (len(coils),)):
+            raise stated.error(f"{name} must be one number, or one for each coil", name)
+    turn, lag = entry.number("orientation_deg", 0.0), entry.number("delay", delay)
+    return PlannedRun(coils, drive, turn, duration_s, lag, entry.text("name") or "")
+
+
+def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
+    """The runs of `stock`, with the windings, test mass and field of `given`."""
+    windings = (given.runs[0].coils * 2)[:2]
+    runs = tuple(
+        replace(
+            run,
+            coils=tuple(
+                replace(winding, center=coil.center, sign=coil.sign, tilt_deg=coil.tilt_deg)
+                for winding, coil in zip(windings, run.coils, strict=True)
+            ),
+        )
+        for run in stock.runs
+    )
+    return replace(given, runs=runs)
+
+
+def plan_text(
+    protocol: Protocol, goal: Goal, noise: NoiseRecord, recording: Mapping[str, Any]
+) -> str:
+    """A campaign file for `protocol`. Its runs are saved as the entry `recording` is, if given."""
+    suffix = Path(str(recording.get("file", ""))).suffix or ".csv"
+    saved_as = {key: value for key, value in recording.items() if key not in _OWN_TO_A_RUN}
+    if "signal" not in saved_as:
+        unit = "rad" if noise.quantity == "angle" else "N m"
+        signal = {"column": 1, "quantity": noise.quantity, "unit": unit}
+        saved_as = {"time": {"column": 0}, "signal": signal}
+    runs, notes = [], ["Record each run for this long, with t = 0 of its drive at the first row:"]
+    for number, run in enumerate(protocol.runs, start=1):
+        notes.append(f"  run {number}: {run.duration_s:.10g} s")
+        runs.append(
+            {
+                "file": f"run{number}{suffix}",
+                **({"name": run.name} if run.name else {}),
+                **saved_as,
+                "coils": [to_entry(coil) for coil in run.coils],
+                "orientation_deg": run.orientation_deg,
+                "drive": to_entry(run.drive),
+                **({"delay": run.delay} if run.delay else {}),
+            }
+        )
+    optional = {
+        "ambient_field": protocol.ambient_field if any(protocol.ambient_field) else None,
+        "torque_model": protocol.torque_model if protocol.torque_model != "complete" else None,
+        "requirements": to_entry(goal.requirements),
+        "uncertainty": to_entry(goal.uncertainty),
+    }
+    document = {
+        "format": FORMAT,
+        "pendulum": to_entry(noise.pendulum),
+        "test_mass": to_entry(protocol.test_mass),
+        **{key: value for key, value in optional.items() if value},
+        "runs": runs,
+    }
+    return "".join(f"# {note}\n" for note in notes) + campaign_text(document)

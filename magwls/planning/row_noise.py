@@ -1,0 +1,105 @@
+"""The noise that the estimators will meet, learnt from an undriven record as they would learn it.
+
+Simulated and measured noise take the same route, so transients, lines and gaps all count.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from magwls.errors import MagwlsError
+from magwls.estimators.noise_fit import fit_noise, invert
+from magwls.estimators.row_filter import SPLINE_ORDER, RowFilter
+from magwls.estimators.segments import SEGMENT_ROWS, cut_segments, drift_basis
+from magwls.estimators.streams import prepare_free_run
+from magwls.noise.record import NoiseRecord
+from magwls.noise.sources import NoiseSource
+from magwls.recordings.campaign import Campaign, Run
+
+
+@dataclass(frozen=True, eq=False)
+class RowNoise:
+    """One segment's covariance, in (N m)², with the mean information of the record's segments."""
+
+    frequency_hz: float  # of the drive, which sets the rows
+    row_filter: RowFilter
+    covariance: np.ndarray  # (rows, rows)
+
+    def information_rates(self) -> np.ndarray:
+        """1/σ² per second on the amplitude (N m) of a torque at the drive, and at twice it."""
+        rows = np.arange(len(self.covariance))
+        precision, drift = invert(self.covariance), drift_basis(rows, 1)
+        weighted = precision @ drift
+        precision -= weighted @ np.linalg.solve(drift.T @ weighted, weighted.T)
+        cycles = self.frequency_hz * self.row_filter.row_interval * np.array([1, 2])
+        tones = np.exp(2j * np.pi * np.outer(rows, cycles))
+        information = np.sum(tones.conj() * (precision @ tones), axis=0).real / 2
+        seconds = len(rows) * self.row_filter.row_interval
+        return information * self.row_filter.power_gain(cycles) / seconds
+
+    def silence(self, duration_s: float) -> NoiseRecord:
+        """A record of zeros, sampled as the noise is."""
+        rows = self.row_filter
+        zeros = np.zeros(round(duration_s / rows.interval))
+        return NoiseRecord(zeros, rows.quantity, 1 / rows.interval, rows.pendulum)
+
+
+def sample_of(source: NoiseSource) -> NoiseRecord:
+    """A piece of the noise, to read its rate, quantity and pendulum from."""
+    if source.settings.measured:
+        return max(source.parts["train"], key=lambda record: len(record.values))
+    return source.windows("train", [10.0], np.random.default_rng(0))[0]
+
+
+def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> RowNoise:
+    """From up to `segments` stretches of the source's training part."""
+    sample, period = sample_of(source), 1 / frequency_hz
+    rate = sample.sample_rate_hz
+    row_filter = RowFilter.for_period(sample.pendulum, sample.quantity, 1 / rate, period)
+    samples = (SEGMENT_ROWS + SPLINE_ORDER - 1) * row_filter.stride - 1
+    if source.settings.measured:
+        samples = min(samples, len(sample.values))
+        windows = [
+            record.cut(start, start + samples)
+            for record in source.parts["train"]
+            for start in range(0, len(record.values) - samples + 1, samples)
+        ]
+        windows = windows[:: -(-len(windows) // segments)]
+    else:
+        rng = np.random.default_rng([source.seed, 1])
+        windows = source.windows("train", [samples / rate] * segments, rng)
+
+    precisions = _precisions(windows, period, row_filter.row_count(samples))
+    if not precisions:
+        raise MagwlsError(
+            f"{source.settings.label}: too short or too full of gaps to forecast a drive at "
+            f"{frequency_hz:g} Hz"
+        )
+    return RowNoise(frequency_hz, row_filter, invert(np.sum(precisions, axis=0) / len(windows)))
+
+
+def _precisions(windows: list[NoiseRecord], period_s: float, rows: int) -> list[np.ndarray]:
+    """Each segment's inverse covariance on all of its window's rows, next to none where missing."""
+    first = windows[0]
+    template = Run(
+        signal=first.values,
+        quantity=first.quantity,
+        sample_rate_hz=first.sample_rate_hz,
+        regressors={"none": np.zeros(len(first.values))},
+    )
+    campaign = Campaign(runs=[template], pendulum=first.pendulum)
+    streams = []
+    for window in windows:
+        try:
+            run = replace(template, signal=window.values)
+            streams.append(prepare_free_run(run, campaign, period_s))
+        except MagwlsError:
+            continue  # a window that its gaps leave too short adds no information
+    segments = cut_segments(streams)
+    precisions = []
+    for noise in fit_noise(segments).segments if segments else ():
+        covariance, present = noise.covariance(), noise.segment.rows
+        precision = np.eye(rows) * 1e-9 / covariance.max()
+        precision[np.ix_(present, present)] = invert(covariance)
+        precisions.append(precision)
+    return precisions

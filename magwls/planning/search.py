@@ -1,0 +1,216 @@
+"""The best protocol within the limits: coil positions, phases, drive frequency and time shares.
+
+Each placement is run in both orientations. Its coils move in y and z, and keep their x and tilt.
+"""
+
+import functools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from magwls.analysis.recording_checks import NEAR_RESONANCE
+from magwls.errors import MagwlsError
+from magwls.noise.record import NoiseRecord
+from magwls.noise.sources import NoiseSource
+from magwls.physics.apparatus import Coil
+from magwls.physics.couplings import geometry_of, quadrature_at
+from magwls.physics.drive import SineDrive
+from magwls.physics.protocol import PlannedRun, Protocol
+from magwls.physics.sensitivity import coefficients_and_derivatives
+from magwls.planning.room import spare_room
+from magwls.planning.row_noise import learn_row_noise, sample_of
+from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
+from magwls.planning.tones import ToneModel
+from magwls.precision import in_float64
+
+GRID = 1e-4  # m; positions are rounded to this, and searched with this much room to spare
+LENGTH = 0.02  # m, the search's unit
+FREQUENCY_STEP = 1.2  # the ratio between candidates, or more if there would be too many
+MOST_FREQUENCIES = 12
+SURVEY_SEGMENTS = 16  # of noise, for each candidate frequency
+FIRST_ITERATIONS, LAST_ITERATIONS = 25, 80
+
+Placement = tuple[Coil, ...]
+
+
+class _Space:
+    """Protocols as vectors: each coil's y and z, each run's phases after its first coil's, and
+    each run's claim on the time that is left when all have their fewest periods."""
+
+    def __init__(self, start: Protocol, current: float, limits: Limits) -> None:
+        self.start, self.current, self.limits = start, current, limits
+        self.originals = list(dict.fromkeys(run.coils for run in start.runs))
+        self.runs = [(p, turn) for turn in ORIENTATIONS_DEG for p in range(len(self.originals))]
+        self.coils = [coil for coils in self.originals for coil in coils]
+        self.phase_counts = [len(self.originals[index]) - 1 for index, _ in self.runs]
+        self.sizes = [2 * len(self.coils), sum(self.phase_counts), len(self.runs)]
+        # Twice the gap halves the digits of each integral, and a search needs no more.
+        self.quadrature = quadrature_at(2 * limits.clearance, self.coils, start.test_mass)
+        self.placement = functools.lru_cache(maxsize=64)(self._placement)
+        self.tables = functools.lru_cache(maxsize=64)(self._tables)
+        self.room = functools.lru_cache(maxsize=64)(
+            functools.partial(spare_room, test_mass=start.test_mass, limits=limits)
+        )
+
+    @property
+    def bounds(self) -> np.ndarray:
+        reach = math.floor(self.limits.reach / GRID) * GRID / LENGTH
+        return np.repeat([(-reach, reach), (-np.inf, np.inf), (1e-3, 1.0)], self.sizes, axis=0)
+
+    def first_guess(self, rng: np.random.Generator | None) -> np.ndarray:
+        """The starting protocol's own positions, or those and the phases shaken by `rng`."""
+        places = np.ravel([coil.center[1:] for coil in self.coils]) / LENGTH
+        phases = np.full(self.sizes[1], 0.3)  # zero is a stationary point, and would never be left
+        if rng is not None:
+            places += rng.normal(0, np.tile([2.0, 0.3], len(self.coils)))
+            phases = rng.uniform(-np.pi, np.pi, len(phases))
+        return np.clip(np.concatenate([places, phases, [0.5] * len(self.runs)]), *self.bounds.T)
+
+    def _placement(self, index: int, places: tuple[float, ...]) -> Placement:
+        moved = zip(self.originals[index], places[::2], places[1::2], strict=True)
+        return tuple(replace(coil, center=(coil.center[0], y, z)) for coil, y, z in moved)
+
+    def placements(self, vector: np.ndarray) -> list[Placement]:
+        ends = np.cumsum([2 * len(coils) for coils in self.originals])
+        parts = np.split(vector * LENGTH, ends)[:-1]
+        return [self.placement(index, tuple(part)) for index, part in enumerate(parts)]
+
+    def phases(self, vector: np.ndarray) -> list[np.ndarray]:
+        parts = np.split(vector[self.sizes[0] :], np.cumsum(self.phase_counts))[:-1]
+        return [np.append(0.0, part) for part in parts]
+
+    def durations(self, vector: np.ndarray, frequency_hz: float) -> np.ndarray:
+        claims = vector[-len(self.runs) :]
+        least = min(
+            math.ceil(FEWEST_PERIODS / frequency_hz), self.limits.total_time_s / len(claims)
+        )
+        return least + (self.limits.total_time_s - least * len(claims)) * claims / claims.sum()
+
+    def _tables(self, coils: Placement, orientation_deg: float) -> np.ndarray:
+        start = self.start
+        geometry = geometry_of(coils, start.test_mass, orientation_deg, start.ambient_field)
+        values, slopes = coefficients_and_derivatives(
+            geometry, self.quadrature, printed=start.torque_model == "printed"
+        )
+        return np.concatenate([np.asarray(values)[None], slopes])
+
+    def shortfall(self, vector: np.ndarray, model: ToneModel) -> float:
+        placements = self.placements(vector)
+        terms = [
+            model.terms(
+                index, self.current * np.exp(1j * phase), self.tables(placements[index], turn)
+            )
+            for (index, turn), phase in zip(self.runs, self.phases(vector), strict=True)
+        ]
+        return model.shortfall(np.tensordot(self.durations(vector, model.frequency_hz), terms, 1))
+
+    def spare(self, vector: np.ndarray) -> np.ndarray:
+        return (np.concatenate([self.room(p) for p in self.placements(vector)]) - GRID) / LENGTH
+
+    def improved(self, vector: np.ndarray, model: ToneModel, iterations: int) -> np.ndarray:
+        return minimize(
+            self.shortfall,
+            vector,
+            args=(model,),
+            method="SLSQP",
+            bounds=self.bounds,
+            constraints={"type": "ineq", "fun": self.spare},
+            options={"maxiter": iterations, "ftol": 1e-5, "eps": 1e-6},
+        ).x
+
+    def protocol(self, vector: np.ndarray, frequency_hz: float) -> Protocol:
+        """With numbers that can be set in a laboratory."""
+        placements = _told_apart([tuple(map(_on_grid, p)) for p in self.placements(vector)])
+        runs = tuple(
+            PlannedRun(
+                placements[index],
+                SineDrive(self.current, frequency_hz, _settable(phases)),
+                turn,
+                float(math.floor(duration)),
+                delay=self.start.runs[0].delay,
+                name=f"placement {index + 1}, {turn:g}°",
+            )
+            for (index, turn), phases, duration in zip(
+                self.runs, self.phases(vector), self.durations(vector, frequency_hz), strict=True
+            )
+        )
+        return replace(self.start, runs=runs)
+
+
+def _on_grid(coil: Coil) -> Coil:
+    x, *others = coil.center
+    return replace(coil, center=(x, *(round(round(v / GRID) * GRID, 9) + 0.0 for v in others)))
+
+
+def _settable(phases: np.ndarray) -> tuple[float, ...]:
+    return tuple(np.round(np.angle(np.exp(1j * phases)), 2) + 0.0)
+
+
+def _told_apart(placements: Sequence[Placement]) -> list[Placement]:
+    """A placement that is set up twice has two sets of errors; a micrometre says so in the file."""
+    seen: list[frozenset[tuple[float, ...]]] = []
+    distinct = []
+    for first, *others in placements:
+        seen.append(frozenset(coil.center for coil in (first, *others)))
+        x, y, z = first.center
+        nudge = 1e-6 * (seen.count(seen[-1]) - 1)
+        distinct.append((replace(first, center=(round(x + nudge, 9), y, z)), *others))
+    return distinct
+
+
+def candidate_frequencies(limits: Limits, runs: int, noise: NoiseRecord) -> list[float]:
+    """Those that leave each run its fewest periods, and keep both tones off the resonance."""
+    low = max(limits.frequency_hz[0], FEWEST_PERIODS * runs / limits.total_time_s)
+    high = min(limits.frequency_hz[1], noise.sample_rate_hz / 10)
+    count = min(math.ceil(math.log(high / low, FREQUENCY_STEP)) + 1, MOST_FREQUENCIES)
+    spaced = np.geomspace(low, high, count if low <= high else 0)
+    resonance = noise.pendulum.resonance_hz
+    frequencies = [
+        frequency
+        for frequency in sorted({min(max(float(f"{f:.2g}"), low), high) for f in spaced})
+        if all(abs(order * frequency / resonance - 1) > NEAR_RESONANCE for order in (1, 2))
+    ]
+    if not frequencies:
+        raise MagwlsError(
+            f"limits.frequency_hz: no frequency in {list(limits.frequency_hz)} will do. It must "
+            f"give each of {runs} runs {FEWEST_PERIODS} periods within limits.total_time_s, have "
+            f"10 samples a period, and keep off the resonance at {resonance:g} Hz and half of it"
+        )
+    return frequencies
+
+
+@in_float64
+def optimise(
+    start: Protocol, current: float, limits: Limits, source: NoiseSource, goal: Goal, starts: int
+) -> Protocol:
+    """Move the coils of `start`'s placements, from where they are and from `starts` − 1 random
+    places, so that the worse of the moment and χ is as far within its requirement as can be."""
+    space, rng = _Space(start, current, limits), np.random.default_rng([source.seed, 2])
+    models = [
+        ToneModel(space.originals, learn_row_noise(source, frequency, SURVEY_SEGMENTS), goal)
+        for frequency in candidate_frequencies(limits, len(space.runs), sample_of(source))
+    ]
+
+    def best_model(vector: np.ndarray) -> ToneModel:
+        return min(models, key=functools.partial(space.shortfall, vector))
+
+    def rank(vector: np.ndarray) -> tuple[float, float]:
+        """First by how far it trespasses beyond what rounding can absorb, then by merit."""
+        trespass = max(0.0, -space.spare(vector).min() - 0.25 * GRID / LENGTH)
+        return trespass, space.shortfall(vector, best_model(vector))
+
+    guesses = [space.first_guess(rng if index else None) for index in range(starts)]
+    found = [space.improved(guess, best_model(guess), FIRST_ITERATIONS) for guess in guesses]
+    # An unfinished search may still trespass a little.
+    leaders = sorted(found, key=lambda vector: np.dot(rank(vector), (10, 1)))[:2]
+    found += [space.improved(vector, best_model(vector), LAST_ITERATIONS) for vector in leaders]
+    best = min(found, key=rank)
+    if rank(best)[0] > 0:
+        raise MagwlsError(
+            "limits: found no place for the coils that keeps limits.clearance and limits.coil_gap "
+            "within limits.reach; all three are in metres"
+        )
+    return space.protocol(best, best_model(best).frequency_hz)
