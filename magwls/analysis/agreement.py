@@ -9,7 +9,7 @@ from scipy.special import chdtrc
 
 from magwls.analysis.amplitudes import RunAmplitudes
 
-MODEL_PRECISION = 1e-5  # of a run's largest amplitude; matters only for data without noise
+MODEL_PRECISION = 1e-6  # of a run's largest amplitude; matters only for data without noise
 
 
 @dataclass(frozen=True)

@@ -1,17 +1,19 @@
 """Each run's signal as a few amplitudes, measured from that run alone under its fitted noise."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from magwls.estimators.gls import fit_columns
-from magwls.estimators.problem import Fit
+from magwls.estimators.gls import whitened_columns
+from magwls.estimators.noise_fit import SegmentNoise, invert
+from magwls.estimators.problem import Fit, Problem
 from magwls.estimators.streams import Stream
 from magwls.physics.drive import SineDrive
 from magwls.recordings.campaign import Run
 
 HARMONICS = {"f": 1, "2f": 2, "3f": 3}
 DISTINCT = 0.05  # the share of a component that must be unlike the drift and those before it
+ALIKE = 0.3  # the correlation above which a fitted line may be what a check looks for
 SIGNIFICANT = 5.0  # σ, for any amplitude that a warning rests on
 
 
@@ -60,8 +62,41 @@ def run_amplitudes(fit: Fit, index: int) -> RunAmplitudes:
             columns = np.column_stack([columns, column / _amplitude(stream, column)])
     values, covariance = np.zeros(0), np.zeros((0, 0))
     if columns.size:
-        values, covariance = fit_columns(problem, index, columns)
+        sought = candidates.get("3f", columns[:, :0])
+        values, covariance = fit_amplitudes(problem, index, columns, sought)
     return RunAmplitudes(stream, tuple(components), columns, values, covariance)
+
+
+def fit_amplitudes(
+    problem: Problem, index: int, columns: np.ndarray, sought: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Amplitudes and covariance of independent `columns` (rows, k), from one run alone.
+
+    The noise fit takes any unmodelled tone for a line. Lines like the `sought` columns are
+    therefore left out of the noise here.
+    """
+    scale = 1 / np.linalg.norm(columns, axis=0)
+    normal, projection = np.zeros((len(scale),) * 2), np.zeros(len(scale))
+    for noise in problem.noise.segments:
+        segment = noise.segment
+        if segment.run == index:
+            design = columns[segment.rows] * scale
+            weighted = whitened_columns(segment, design, _noise_unlike(noise, sought[segment.rows]))
+            normal += weighted.T @ design
+            projection += weighted.T @ segment.stream.torque[segment.rows]
+    inverse = invert(normal)
+    return scale * (inverse @ projection), inverse * np.outer(scale, scale)
+
+
+def _noise_unlike(noise: SegmentNoise, sought: np.ndarray) -> np.ndarray:
+    lines = np.flatnonzero(noise.variances)
+    lines = lines[lines >= noise.dictionary.transients]
+    shapes, own = noise.shapes[lines], noise.segment.own_basis
+    directions = np.linalg.qr(sought - own @ (own.T @ sought))[0]
+    beyond_own = np.linalg.norm(shapes - shapes @ own @ own.T, axis=1)
+    variances = noise.variances.copy()
+    variances[lines[np.linalg.norm(shapes @ directions, axis=1) > ALIKE * beyond_own]] = 0
+    return replace(noise, variances=variances).covariance()
 
 
 def _tone_rows(stream: Stream, frequency_hz: float, phase: float = 0.0) -> np.ndarray:

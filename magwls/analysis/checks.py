@@ -23,7 +23,8 @@ from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
 from magwls.recordings.campaign import Campaign, Run
 
-NEGLIGIBLE = 1e-3  # a share of the signal, or a phase in rad, that is not worth a warning
+NEGLIGIBLE = 1e-3  # a share of the signal, or of a cycle, that is not worth a warning
+MEASURABLE_DRIFT = 0.2  # cycles in a run, up to which the true frequency can be told
 PHASE_ERROR = np.radians(10)  # eddy currents hardly turn the signal this far
 UNLIKELY = 1e-6  # a probability
 LARGEST_SUSCEPTIBILITY = 1e-2
@@ -97,10 +98,13 @@ def _frequency_warnings(problem: Problem, index: int, amplitudes: RunAmplitudes)
             f"at twice it; {remedy}"
         )
         return
-    offset, sigma = frequency_offset(problem, index, amplitudes)
-    if abs(offset) > SIGNIFICANT * sigma and abs(offset) * np.ptp(stream.time) > NEGLIGIBLE:
-        decimals = max(0, int(-np.floor(np.log10(1e3 * abs(offset)))) + 1)
-        yield f"{opening}, which fit {1e3 * (stated + offset):.{decimals}f} mHz; {remedy}"
+    offset = frequency_offset(problem, index, amplitudes) or 0.0
+    cycles = abs(offset) * np.ptp(stream.time)
+    if cycles > MEASURABLE_DRIFT:
+        yield f"{opening}, whose phase drifts far from it during the run; {remedy}"
+    elif cycles > NEGLIGIBLE:
+        decimals = max(0, 1 - int(np.floor(np.log10(1e3 * abs(offset)))))
+        yield f"{opening}, which fit about {1e3 * (stated + offset):.{decimals}f} mHz; {remedy}"
 
 
 def _phase_warnings(

@@ -33,7 +33,8 @@ def run_residuals(
 ) -> Residuals:
     """For `values` of the fixed combinations, and `rejected` stretches [start, end] in s."""
     stream, row_filter = problem.streams[index], problem.streams[index].row_filter
-    trusted = np.searchsorted(np.ravel(rejected), stream.time) % 2 == 0
+    inside = np.searchsorted(np.ravel(rejected), stream.time) % 2 == 1
+    trusted = np.convolve(inside, np.ones(3), mode="same") == 0  # a glitch's flanks go with it
     signal, fitted = problem.designs[index] @ values, np.full(len(stream.time), np.nan)
     noises = [noise for noise in problem.noise.segments if noise.segment.run == index]
     periodograms = []

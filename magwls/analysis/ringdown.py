@@ -1,6 +1,6 @@
 """The resonance and Q of a pendulum, from a free decay.
 
-The record is cut into windows of a few periods. Each has its own amplitude, phase, offset, slope
+The record is cut into windows of a period or more. Each has its own amplitude, phase, offset, slope
 and noise level, and all share one frequency and one decay rate. A window that holds a step or a
 burst fits badly and so gets little weight, and the ringing after it counts again in full.
 """
@@ -14,10 +14,13 @@ from magwls.errors import MagwlsError
 from magwls.recordings.campaign import FreeRun
 
 POINTS_PER_PERIOD = 24
-WINDOW_PERIODS = (1.5, 3, 12, 48, 192)  # longer windows gain where the ringing is undisturbed
-FEWEST_WINDOWS = 4
-FEWEST_PERIODS = 3.75
-MOST_STEPS = 100
+WINDOW_PERIODS = (1, 3, 12, 48, 192)  # longer windows gain where the ringing is undisturbed
+FEWEST_PERIODS = 3
+FEWEST_SPANS = 6  # how often a longer window must fit into the record
+OVERLAP = 6  # windows that share each point
+MOST_WINDOWS = 1200
+MOST_STEPS = 60
+LARGEST_MISFIT = 0.05
 
 
 @dataclass(frozen=True)
@@ -40,11 +43,11 @@ class _Pole:
     turn: float
     decay: float
     covariance: np.ndarray
-    misfit: float  # the share of the ringing's power that is left over, in a typical window
+    misfit: float  # the share of the ringing's power that is left over, in the better windows
 
 
 def fit_ringdown(recording: FreeRun) -> Ringdown:
-    """Fit a recorded angle, in any unit, that rings freely for about four periods or more."""
+    """Fit a recorded angle, in any unit, that rings freely for three periods or more."""
     if recording.quantity != "angle":
         raise MagwlsError("a ring-down needs the angle: torque has the resonance taken out")
     used = recording.selected & np.isfinite(recording.signal)
@@ -53,33 +56,40 @@ def fit_ringdown(recording: FreeRun) -> Ringdown:
         raise MagwlsError("no ringing found: the angle is constant, or has under 32 samples")
     time, angle = time - time[0], (angle - np.median(angle)) / np.ptp(angle)
     period = _first_period(time, angle)
-    if time[-1] < FEWEST_PERIODS * period:
-        raise MagwlsError(
-            f"the record spans {time[-1] / period:.2g} periods of its strongest oscillation, "
-            f"and a ring-down needs {FEWEST_PERIODS:g}"
-        )
     cycles, angle = _binned(time / period, angle)
-    poles: list[_Pole] = []
-    for periods in WINDOW_PERIODS:
-        windows = _windows(cycles, angle, periods)
-        if len(windows[0]) >= (3 if poles else 1) * FEWEST_WINDOWS:
-            start = (poles[-1].turn, poles[-1].decay) if poles else (2 * np.pi, 0.0)
-            if (pole := _fit_pole(*windows, *start)) is not None:
-                poles.append(pole)
-    if not poles or poles[0].misfit > 0.5:
-        raise MagwlsError("no ringing found: a damped sine does not describe the angle")
-    return _ringdown(min(poles, key=lambda pole: pole.covariance[1, 1]), period)
+    best = _fit_pole(*_windows(cycles, angle, WINDOW_PERIODS[0]), turn=2 * np.pi, decay=0.0)
+    if best is None or best.misfit > LARGEST_MISFIT:
+        raise MagwlsError(f"no ringing found that lasts {FEWEST_PERIODS} periods or more")
+    if (spanned := cycles[-1] * best.turn / (2 * np.pi)) < FEWEST_PERIODS:
+        raise MagwlsError(
+            f"the record spans {spanned:.2g} periods, and a ring-down needs {FEWEST_PERIODS}"
+        )
+    for periods in WINDOW_PERIODS[1:]:
+        if periods * FEWEST_SPANS < cycles[-1] and periods * best.decay < 2:
+            pole = _fit_pole(*_windows(cycles, angle, periods), best.turn, best.decay)
+            if pole is not None and pole.covariance[1, 1] < best.covariance[1, 1] / 2:
+                best = pole
+    return _ringdown(best, period)
 
 
 def _first_period(time: np.ndarray, angle: np.ndarray) -> float:
-    """That of the strongest peak in the angular velocity, once steps in the angle are clipped."""
+    """That of the peak which rises most above the spectrum at about half its frequency.
+
+    Drift makes a spectrum that only falls, so it has no such peak.
+    """
     grid = np.linspace(0, time[-1], len(time))
-    even = np.interp(grid, time, angle)
+    steps = np.diff(np.interp(grid, time, angle), prepend=angle[0])
+    largest = 3 * np.quantile(np.abs(steps), 0.99) or np.inf  # beyond this, the readout jumped
+    even = np.cumsum(np.clip(steps, -largest, largest))
     even -= np.polynomial.Polynomial.fit(grid, even, 1)(grid)
-    length = next_fast_len(4 * len(grid), real=True)
-    frequency = rfftfreq(length, grid[1])
-    strength = np.abs(rfft(even, length)) * np.sqrt(frequency)
-    return 1 / frequency[np.argmax(strength * (frequency * time[-1] > 1))]
+    length = next_fast_len(8 * len(grid), real=True)
+    frequency, strength = rfftfreq(length, grid[1])[1:], np.abs(rfft(even, length))[1:]
+    band = (6 * np.log2(frequency / frequency[0])).astype(int)  # sixths of an octave
+    peaks = np.zeros(band[-1] + 1)
+    np.maximum.at(peaks, band, strength)
+    below = np.max([peaks[np.maximum(band - distance, 0)] for distance in range(4, 9)], axis=0)
+    rise = np.where(frequency * time[-1] > 2, strength - below, -np.inf)
+    return float(1 / frequency[np.argmax(rise)])
 
 
 def _binned(cycles: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -93,16 +103,21 @@ def _binned(cycles: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarr
 def _windows(
     cycles: np.ndarray, angle: np.ndarray, periods: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Time from each window's centre, and angle, as (windows, points). They overlap by half."""
-    points = max(12, 2 * round(periods / np.median(np.diff(cycles)) / 2))
-    rows = np.arange(0, len(cycles) - points + 1, points // 2)[:, None] + np.arange(points)
+    """Time from each window's centre, and angle, each of shape (windows, points)."""
+    points = max(18, round(periods / np.median(np.diff(cycles))))
+    stride = max(points // OVERLAP, min(points, len(cycles) // MOST_WINDOWS))
+    rows = np.arange(0, len(cycles) - points + 1, stride)[:, None] + np.arange(points)
     time, angle = cycles[rows], angle[rows]
-    usable = (np.ptp(time, axis=1) < 2 * max(periods, 3)) & (np.ptp(angle, axis=1) > 0)
+    usable = (np.ptp(time, axis=1) < 2 * points * np.median(np.diff(cycles))) & (
+        np.ptp(angle, axis=1) > 0
+    )
     return (time - time.mean(axis=1, keepdims=True))[usable], angle[usable]
 
 
 def _fit_pole(time: np.ndarray, angle: np.ndarray, turn: float, decay: float) -> _Pole | None:
     """Minimise Σ ln(each window's squared residual) by reweighted Gauss-Newton steps."""
+    if len(time) <= OVERLAP:
+        return None
     for _ in range(MOST_STEPS):
         ringing = np.exp((1j * turn - decay) * time)
         columns = np.stack([np.ones_like(time), time, ringing.real, ringing.imag], axis=2)
@@ -112,9 +127,7 @@ def _fit_pole(time: np.ndarray, angle: np.ndarray, turn: float, decay: float) ->
         targets = np.stack([angle, -time * ringing.imag, -time * ringing.real], axis=2)
         left = targets - columns @ (inverse @ targets)
         residual, slopes = left[..., 0], left[..., 1:]
-        misfit = np.sum(residual**2, axis=1) / np.maximum(np.sum(ringing.real**2, axis=1), 1e-30)
-        # No window may outweigh the rest: one that is smooth by luck would decide alone.
-        squares = np.sum(residual**2, axis=1) * np.maximum(1, np.quantile(misfit, 0.25) / misfit)
+        squares = np.sum(residual**2, axis=1) + 1e-28
         information = slopes.transpose(0, 2, 1) @ slopes / squares[:, None, None]
         scores = np.einsum("wpk,wp->wk", slopes, residual) / squares[:, None]
         spread = np.linalg.pinv(information.sum(axis=0))
@@ -122,13 +135,22 @@ def _fit_pole(time: np.ndarray, angle: np.ndarray, turn: float, decay: float) ->
         turn, decay = turn + step[0], decay + step[1]
         if not (np.pi / 2 < turn < 8 * np.pi and abs(decay) * np.abs(time).max() < 30):
             return None
-        if np.abs(step).max() < 1e-9:
+        if (step**2 < 1e-6 * np.diag(spread)).all():
             break
-    # The scatter between windows gives the covariance. Neighbours share half their samples.
-    pairs = scores[1:] + scores[:-1]
-    scatter = pairs.T @ pairs * len(scores) / (len(scores) - 3)
-    covariance = spread @ scatter @ spread + 1e-24 * np.eye(2)
-    return _Pole(turn, decay, covariance, float(np.quantile(misfit, 0.25)))
+    misfit = squares / (np.sum(ringing.real**2, axis=1) + 1e-28)
+    among_best = np.sort(misfit)[min(len(misfit) // 20, 2 * OVERLAP)]
+    return _Pole(float(turn), float(decay), _jackknife(scores, information), float(among_best))
+
+
+def _jackknife(scores: np.ndarray, information: np.ndarray) -> np.ndarray:
+    """The pole's covariance, from how it moves when a stretch of adjoining windows is left out."""
+    reach = min(2 * OVERLAP, len(scores) // 2)
+    lost_scores, lost_information = (
+        np.apply_along_axis(np.convolve, 0, part, np.ones(reach)) for part in (scores, information)
+    )
+    remaining = np.linalg.pinv(information.sum(axis=0) - lost_information)
+    moves = (remaining @ lost_scores[..., None])[..., 0]
+    return moves.T @ moves / reach + 1e-24 * np.eye(2)
 
 
 def _ringdown(pole: _Pole, period: float) -> Ringdown:

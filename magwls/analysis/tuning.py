@@ -3,7 +3,14 @@
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 
-from magwls.analysis.amplitudes import HARMONICS, SIGNIFICANT, RunAmplitudes, unexplained_share
+from magwls.analysis.amplitudes import (
+    DISTINCT,
+    HARMONICS,
+    SIGNIFICANT,
+    RunAmplitudes,
+    fit_amplitudes,
+    unexplained_share,
+)
 from magwls.estimators.gls import fit_columns, whitened_columns
 from magwls.estimators.problem import Problem
 
@@ -35,18 +42,26 @@ def stray_tone(problem: Problem, index: int) -> float | None:
     return None
 
 
-def frequency_offset(problem: Problem, index: int, run: RunAmplitudes) -> tuple[float, float]:
-    """How far the signal lies above the drive (Hz) and its σ, from the drift of its phase."""
-    stream = run.stream
-    turning = np.zeros(len(stream.time))
-    for name in set(run.components) & {"f", "2f"}:
-        in_phase, quadrature = run.values[run.pair(name)]
+def frequency_offset(problem: Problem, index: int, run: RunAmplitudes) -> float | None:
+    """How far the signal lies above the drive (Hz), if its phase drifts significantly.
+
+    A mistuned signal is fitted as lines in the noise, so it is measured without them.
+    """
+    stream, harmonics = run.stream, [name for name in ("f", "2f") if name in run.components]
+    if not harmonics:
+        return None
+    values, turning = fit_columns(problem, index, run.columns)[0], np.zeros(len(stream.time))
+    for name in harmonics:
+        in_phase, quadrature = values[run.pair(name)]
         turning += HARMONICS[name] * run.columns[:, run.pair(name)] @ [-quadrature, in_phase]
     slope = 2 * np.pi * (stream.time - stream.time[stream.valid].mean()) * turning
-    if unexplained_share(stream, slope[:, None], run.columns) < 0.05:
-        return 0.0, np.inf
-    values, covariance = fit_columns(problem, index, np.column_stack([run.columns, slope]))
-    return float(values[-1]), float(np.sqrt(covariance[-1, -1]))
+    if unexplained_share(stream, slope[:, None], run.columns) < DISTINCT:
+        return None
+    columns = np.column_stack([run.columns, slope])
+    values, covariance = fit_amplitudes(problem, index, columns, sought=slope[:, None])
+    if values[-1] ** 2 < SIGNIFICANT**2 * covariance[-1, -1]:
+        return None
+    return float(fit_columns(problem, index, columns)[0][-1])
 
 
 def _scan(problem: Problem, index: int) -> tuple[np.ndarray, np.ndarray]:

@@ -52,5 +52,5 @@ def ringdown(config: RingdownConfig) -> None:
         lines.append(f"quality_factor: {decay.quality_factor:.2e}  # a lower limit: no decay shows")
     else:
         quality = rounded_to(decay.quality_factor, decay.quality_sigma)
-        lines.append(f"quality_factor: {quality}  # ± {decay.quality_sigma:.1e}")
+        lines.append(f"quality_factor: {quality}  # ± {decay.quality_sigma:.2g}")
     show("\n".join([*lines, *(f"# warning: {warning}" for warning in warnings)]))

@@ -14,7 +14,7 @@ from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.physics.drive import SineDrive
 from magwls.recordings.campaign import Run
 from magwls.reporting import summary
-from magwls.reporting.report_figures import run_figure
+from magwls.reporting.report_figures import RunFigure
 from magwls.reporting.rounding import rounded_to
 from magwls.reporting.table import Table
 
@@ -27,7 +27,7 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = files("magwls.reporting").joinpath("report.html.j2").read_text(encoding="utf-8")
-    runs = range(len(result.diagnostics.get("runs", ())))
+    runs, figure = range(len(result.diagnostics.get("runs", ()))), RunFigure()
     return environment.from_string(template).render(
         result=result,
         headline=summary.headline(result),
@@ -37,18 +37,18 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         parameters=summary.parameter_table(result),
         budget=summary.budget_table(result),
         needed=summary.needed_table(result),
-        runs=[_run_section(measurement, index) for index in runs],
+        runs=[_run_section(measurement, index, figure) for index in runs],
         methods=_method_table(result, comparison),
         failures={method: why for method, why in comparison.items() if isinstance(why, str)},
     )
 
 
-def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
+def _run_section(measurement: Measurement, index: int, figure: RunFigure) -> dict[str, Any]:
     problem, entry = measurement.problem, measurement.result.diagnostics["runs"][index]
     assert measurement.fit is not None
     run, rejected = problem.campaign.runs[index], entry["rejected"]
     residuals = run_residuals(problem, index, measurement.fit.values, rejected)
-    image = run_figure(run, residuals, rejected, problem.streams[index].period_s)
+    image = figure.png(run, residuals, rejected, problem.streams[index].period_s)
     stretches = [f"{start:.6g} to {end:.6g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
     if len(rejected) > len(stretches):
         stretches.append(f"and {len(rejected) - len(stretches)} more")
@@ -82,7 +82,7 @@ def _amplitude_table(amplitudes: list[dict[str, Any]]) -> Table:
         rows.append([entry["component"]])
         for part in (entry["in_phase"], entry["quadrature"]):
             value, sigma, fitted = part["value"], part["sigma"], part["fitted"]
-            rows[-1] += [_with_sigma(value, sigma), f"{(value - fitted) / sigma:+.1f} σ"]
+            rows[-1] += [_with_sigma(value, sigma), f"{(value - fitted) / sigma:+z.1f} σ"]
     header = ["component", "in phase (N m)", "off the fit", "quadrature (N m)", "off the fit"]
     return Table("Amplitudes from this run alone, with their statistical σ", header, rows)
 

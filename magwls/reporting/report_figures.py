@@ -6,51 +6,95 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, StrMethodFormatter
 
 from magwls.analysis.residuals import ROOM_TEMPERATURE, Residuals
 from magwls.recordings.campaign import Run
+
+Stretches = Sequence[Sequence[float]]
 
 MOST_POINTS = 1500
 DATA, FIT, REJECTED, READOUT, THERMAL = "#27527a", "#e08214", "#d7301f", "#1b9e77", "#7b3294"
 _PREFIXES = {0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
 
 
-def run_figure(
-    run: Run, residuals: Residuals, rejected: Sequence[Sequence[float]], period_s: float
-) -> bytes:
-    """The recording, the torque with its fit, the residual, and the residual's spectrum."""
-    figure = Figure(figsize=(11, 4.4), dpi=130)
-    recorded, torque, residual = (
-        figure.add_axes((0.07, bottom, 0.53, 0.255)) for bottom in (0.675, 0.395, 0.115)
-    )
-    unit = "rad" if run.quantity == "angle" else "N m"
-    signal = np.where(run.selected, run.signal, np.nan)
-    scale = _label(recorded, "recorded", unit, signal)
-    recorded.plot(*thinned(*_with_gaps(run.time, signal / scale)), color=DATA, linewidth=0.8)
+class RunFigure:
+    """A run's recording, torque with fit, residual, and residual spectrum.
 
-    time, left = residuals.time, residuals.torque - residuals.fitted
-    dots = {"marker": ".", "markersize": 4, "linestyle": ""} if len(time) < 400 else {}
-    scale = _label(torque, "torque", "N m", residuals.torque)
-    torque.plot(*thinned(time, residuals.torque / scale), color=DATA, label="data", **dots)  # type: ignore[arg-type]
-    torque.plot(*thinned(time, residuals.fitted / scale), color=FIT, linewidth=1, label="fit")
-    scale = _label(residual, "residual", "N m", left)
-    residual.plot(*thinned(time, left / scale), color=DATA, linewidth=0.8)
+    One figure serves run after run, since making axes and ticks takes longer than drawing.
+    """
 
-    spans = [(start, end - start) for start, end in rejected]
-    for axes in (recorded, torque, residual):
-        across = axes.get_xaxis_transform()
-        axes.broken_barh(
-            spans, (0, 1), transform=across, color=REJECTED, alpha=0.2, lw=0, label="rejected"
+    def __init__(self) -> None:
+        self.figure = Figure(figsize=(11, 4.4), dpi=120)
+        self.recorded, self.torque, self.residual = self.series = [
+            self.figure.add_axes((0.07, bottom, 0.53, 0.255)) for bottom in (0.675, 0.395, 0.115)
+        ]
+        for axes in self.series:
+            axes.tick_params(labelbottom=axes is self.residual)
+            axes.yaxis.set_label_coords(-0.075, 0.5)
+            axes.yaxis.set_major_locator(MaxNLocator(4))
+        self.residual.set_xlabel("time from the first row (s)")
+        self.spectrum = self.figure.add_axes((0.685, 0.115, 0.305, 0.745))
+        self.spectrum.set(
+            xscale="log", yscale="log", xlabel="frequency (mHz)", ylabel="torque (N m/√Hz)"
         )
-        axes.set_xlim(*run.time[run.selected][[0, -1]])
-        axes.tick_params(labelbottom=axes is residual)
-    residual.set_xlabel("time from the first row (s)")
-    torque.legend(loc="lower left", bbox_to_anchor=(0, 2.08), ncols=3, frameon=False)
-    _draw_spectrum(figure.add_axes((0.685, 0.115, 0.305, 0.745)), residuals, period_s)
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
-    return image.getvalue()
+        self.spectrum.minorticks_off()
+        self.spectrum.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        for axis in (self.spectrum.xaxis, self.spectrum.yaxis):
+            axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+
+    def png(self, run: Run, residuals: Residuals, rejected: Stretches, period_s: float) -> bytes:
+        for axes in self.figure.axes:
+            for artist in (*axes.lines, *axes.collections):
+                artist.remove()
+            axes.relim()
+        self._draw_series(run, residuals, rejected)
+        self._draw_spectrum(residuals, period_s)
+        image = io.BytesIO()
+        self.figure.savefig(image, format="png", dpi="figure", pil_kwargs={"compress_level": 3})
+        return image.getvalue()
+
+    def _draw_series(self, run: Run, residuals: Residuals, rejected: Stretches) -> None:
+        unit = "rad" if run.quantity == "angle" else "N m"
+        signal = np.where(run.selected, run.signal, np.nan)
+        scale = _label(self.recorded, "recorded", unit, signal)
+        self.recorded.plot(*thinned(*_with_gaps(run.time, signal / scale)), color=DATA, lw=0.8)
+
+        time, left = residuals.time, residuals.torque - residuals.fitted
+        scale = _label(self.torque, "torque", "N m", residuals.torque)
+        style = "." if len(time) < 400 else "-"
+        data, fitted = (
+            thinned(time, rows / scale) for rows in (residuals.torque, residuals.fitted)
+        )
+        self.torque.plot(*data, style, color=DATA, markersize=4, lw=1, label="data")
+        self.torque.plot(*fitted, color=FIT, lw=1, label="fit")
+        scale = _label(self.residual, "residual", "N m", left)
+        self.residual.plot(*thinned(time, left / scale), color=DATA, lw=0.8)
+
+        spans = [(start, end - start) for start, end in rejected]
+        for axes in self.series:
+            across = axes.get_xaxis_transform()
+            axes.broken_barh(
+                spans, (0, 1), transform=across, color=REJECTED, alpha=0.2, lw=0, label="rejected"
+            )
+            axes.set_xlim(*run.time[run.selected][[0, -1]])
+        self.torque.legend(loc="lower left", bbox_to_anchor=(0, 2.08), ncols=3, frameon=False)
+
+    def _draw_spectrum(self, residuals: Residuals, period_s: float) -> None:
+        axes, frequency = self.spectrum, 1e3 * residuals.frequency_hz
+        curves = (
+            (residuals.residual_asd, "residual", DATA, "-"),
+            (residuals.noise_asd, "fitted noise", FIT, "-"),
+            (residuals.readout_asd, "readout floor", READOUT, "--"),
+            (residuals.thermal_asd, f"thermal, {ROOM_TEMPERATURE:g} K", THERMAL, "--"),
+        )
+        for density, label, colour, style in curves:
+            axes.plot(frequency, density, style, color=colour, lw=1.1, label=label)
+        for order in (1, 2):
+            axes.axvline(1e3 * order / period_s, color="0.6", lw=0.8, linestyle=":")
+        lowest = min(residuals.thermal_asd.min(), residuals.noise_asd.min())
+        axes.set_ylim(lowest / 3, 3 * max(density.max() for density, *_ in curves))
+        axes.legend(loc="lower left", bbox_to_anchor=(-0.02, 1), ncols=2, frameon=False)
 
 
 def thinned(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -75,28 +119,4 @@ def _label(axes: Axes, quantity: str, unit: str, values: np.ndarray) -> float:
     peak = np.nanmax(np.abs(values))
     power = int(np.clip(3 * np.floor(np.log10(peak) / 3), -18, 0)) if peak else 0
     axes.set_ylabel(f"{quantity}\n({_PREFIXES[power]}{unit})")
-    axes.yaxis.set_label_coords(-0.075, 0.5)
-    axes.yaxis.set_major_locator(MaxNLocator(4))
     return 10.0**power
-
-
-def _draw_spectrum(axes: Axes, residuals: Residuals, period_s: float) -> None:
-    frequency = 1e3 * residuals.frequency_hz
-    for density, label, colour, style in (
-        (residuals.residual_asd, "residual", DATA, "-"),
-        (residuals.noise_asd, "fitted noise", FIT, "-"),
-        (residuals.readout_asd, "readout floor", READOUT, "--"),
-        (residuals.thermal_asd, f"thermal, {ROOM_TEMPERATURE:g} K", THERMAL, "--"),
-    ):
-        axes.loglog(frequency, density, style, color=colour, linewidth=1.1, label=label)
-    for order in (1, 2):
-        axes.axvline(1e3 * order / period_s, color="0.6", linewidth=0.8, linestyle=":")
-    lowest = min(residuals.thermal_asd.min(), residuals.noise_asd.min())
-    axes.set(xlabel="frequency (mHz)", ylabel="torque (N m/√Hz)")
-    axes.set_ylim(bottom=lowest / 3)
-    # Plain labels, and no minor ticks: mathematical text and ticks are most of a figure's cost.
-    axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.minorticks_off()
-    axes.legend(loc="lower left", bbox_to_anchor=(-0.02, 1), ncols=2, frameon=False)

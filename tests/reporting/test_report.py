@@ -1,0 +1,92 @@
+import re
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+
+from magwls import Uncertainty
+from magwls.analysis import comparison
+from magwls.analysis.measurement import measure
+from magwls.analysis.residuals import run_residuals
+from magwls.noise.settings import Background
+from magwls.noise.spectra import noise_budget
+from magwls.physics.protocol import stock_protocol
+from magwls.reporting.report import report_html
+from magwls.reporting.report_figures import MOST_POINTS, thinned
+from magwls.reporting.rounding import rounded_to
+from magwls.reporting.summary import summary
+from tests.examples import example_campaign, heater_campaign
+
+
+@pytest.fixture(scope="module")
+def measurement():
+    campaign = example_campaign(stock_protocol(0.6, ["III"], [0], duration_s=6000))
+    return measure(replace(campaign, uncertainty=Uncertainty(coil_position=1.73e-4)), "robust_gls")
+
+
+@pytest.mark.parametrize(
+    ("value", "sigma", "text"),
+    [
+        (-9.030536e-8, 4.52e-11, "-9.0305e-08"),
+        (9.09011e-5, 1.1e-6, "9.09e-05"),
+        (9.99996e-8, 9.97e-11, "1.0000e-07"),
+        (-2e-14, 3e-11, "0.0e-11"),
+        (11.5735, 0.28, "11.57"),
+        (100038.2, 340, "100040"),
+    ],
+)
+def test_values_are_rounded_to_their_uncertainty(value, sigma, text):
+    assert rounded_to(value, sigma) == text
+
+
+def test_the_summary_gives_verdict_budget_and_advice(measurement):
+    text = summary(measurement.result)
+    assert text.startswith("Verdict: requirements not met\nCoverage factor k = 2, on the total")
+    assert re.search(r"m_z \+ 0\.6242 m_y +-1\.1\d+e-07 .* A m²", text)
+    assert re.search(r"Uncertainty budget.*\n.*\n.*\ncoil_position +1\.7e-04 m", text)
+    assert re.search(r"coil_position .* times too large", text)
+    assert "Undetermined: m_x, m_y, m_z. To fix them, add:" in text
+
+
+def test_the_report_stands_alone_and_survives_a_failed_method(measurement, monkeypatch):
+    def make_estimator(method, make=comparison.make_estimator):
+        if method == "kalman":
+            raise RuntimeError("out of order")
+        return make(method)
+
+    monkeypatch.setattr(comparison, "make_estimator", make_estimator)
+    settings = dict(dict.items(matplotlib.rcParams))
+    page = report_html(measurement, comparison.compare_methods(measurement, ["kalman", "ols"]))
+    assert dict(dict.items(matplotlib.rcParams)) == settings
+    parts = ["<h1>Verdict", "coil_position", "Run 1", "quadrature (N m)", "side by side"]
+    places = [page.index(part) for part in parts]
+    assert places == sorted(places)
+    assert re.findall(r'(?:src|href)="([^,"]*)', page) == ["data:image/png;base64"]
+    assert "kalman failed: out of order" in page
+    assert re.search(r">ols</th><td>[-.\de]+ ± ", page)
+
+
+def test_users_text_stays_text():
+    name = r"<b>$\frac{$ {{ 1 + 1 }}"
+    campaign = replace(heater_campaign(name), warnings=[name], inputs={name: "0"})
+    page = report_html(measure(campaign, "ols"), {})
+    assert "<b>" not in page
+    assert page.count(r"&lt;b&gt;$\frac{$ {{ 1 + 1 }}") == 5
+
+
+def test_the_residual_spectrum_has_the_level_of_the_noise(measurement):
+    rejected = measurement.result.diagnostics["runs"][0]["rejected"]
+    found = run_residuals(measurement.problem, 0, measurement.fit.values, rejected)
+    true = noise_budget(found.frequency_hz, Background(), measurement.problem.campaign.pendulum)
+    upper = found.frequency_hz > 0.02
+    assert np.median(found.residual_asd / np.sqrt(sum(true.values()))) == pytest.approx(1, abs=0.25)
+    np.testing.assert_allclose(found.readout_asd[upper], np.sqrt(true["readout"][upper]), rtol=0.25)
+
+
+def test_thinning_keeps_spikes_and_gaps():
+    values = np.zeros(1_000_000)
+    values[[123_456, 654_321]], values[800_000:810_000] = (5, -7), np.nan
+    time, shown = thinned(np.arange(len(values)), values)
+    assert len(time) == len(shown) <= MOST_POINTS
+    assert (np.nanmax(shown), np.nanmin(shown), np.isnan(shown).any()) == (5, -7, True)
