@@ -1,5 +1,6 @@
 """The Cramér-Rao bound: the least covariance that any unbiased estimate can have."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -10,7 +11,7 @@ from magwls.estimators.problem import Problem
 from magwls.estimators.row_filter import RowFilter
 from magwls.noise.record import NoiseRecord
 from magwls.noise.settings import Background
-from magwls.noise.spectra import environment_psd, thermal_psd
+from magwls.noise.spectra import torque_psd
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.protocol import Protocol
 
@@ -21,13 +22,13 @@ BOUND_ROWS_PER_PERIOD = 100
 def row_autocovariance(
     row_filter: RowFilter,
     rows: int,
-    torque_psd: Callable[[np.ndarray], np.ndarray],
+    psd: Callable[[np.ndarray], np.ndarray],
     readout_asd: float,
 ) -> np.ndarray:
     """Of `rows` rows, in (N m)², for a torque density in (N m)²/Hz and a readout in rad/√Hz."""
     bins = 64 * rows
     cycles = (np.arange(bins // 2 if row_filter.stride == 1 else bins) + 0.5) / bins
-    power = torque_psd(cycles / row_filter.row_interval) * row_filter.power_gain(cycles)
+    power = psd(cycles / row_filter.row_interval) * row_filter.power_gain(cycles)
     shift = np.exp(-1j * np.pi * np.arange(rows) / bins)
     lags = (np.fft.fft(power, bins)[:rows] * shift).real / (bins * row_filter.row_interval)
     readout = row_filter.readout_autocovariance()[:rows]
@@ -51,16 +52,12 @@ def floor_covariance(
 ) -> np.ndarray:
     """For the fixed combinations, with the spectrum known, no transients, and each run's offset
     and initial state unknown."""
-
-    def torque_psd(frequency_hz: np.ndarray) -> np.ndarray:
-        thermal = thermal_psd(frequency_hz, pendulum, background.temperature)
-        return environment_psd(frequency_hz, background) + thermal
-
+    psd = functools.partial(torque_psd, background=background, pendulum=pendulum)
     problem = silent_problem(protocol, pendulum, rate_hz, BOUND_ROWS_PER_PERIOD)
     information = np.zeros((len(problem.fixed.pivots),) * 2)
     for stream, design in zip(problem.streams, problem.designs, strict=True):
         readout_asd = background.scale * background.readout_asd
-        lags = row_autocovariance(stream.row_filter, len(design), torque_psd, readout_asd)
+        lags = row_autocovariance(stream.row_filter, len(design), psd, readout_asd)
         columns = np.column_stack([design, np.ones(len(design))])
         normal = columns.T @ solve_toeplitz(lags, columns)
         information += (

@@ -12,8 +12,8 @@ import numpy as np
 
 from magwls.analysis.injection import inject
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
-from magwls.estimators.noise_fit import thread_pools
 from magwls.estimators.problem import Estimator, Problem
+from magwls.estimators.threads import on_one_thread
 from magwls.noise.sources import PARTS, NoiseSource
 from magwls.physics.protocol import PAPER_TRUTH, Protocol
 
@@ -89,13 +89,13 @@ def _built(factory: EstimatorFactory) -> Mapping[str, Estimator]:
     return factory()
 
 
+@on_one_thread
 def _run_chunk(study: Study, estimators: Mapping[str, Estimator], chunk: int) -> dict[str, Trials]:
     rows: dict[str, list[np.ndarray]] = {name: [] for name in estimators}
-    with thread_pools().limit(limits=1, user_api="blas"):
-        for problem in study.problems(chunk):
-            for name, estimator in estimators.items():
-                fit = estimator(problem)
-                rows[name].append(np.stack([fit.values, np.sqrt(np.diag(fit.covariance))]))
+    for problem in study.problems(chunk):
+        for name, estimator in estimators.items():
+            fit = estimator(problem)
+            rows[name].append(np.stack([fit.values, np.sqrt(np.diag(fit.covariance))]))
     truth = problem.fixed.matrix @ study.truth
     return {
         name: Trials(problem.fixed.names, truth, *np.stack(results, axis=1))

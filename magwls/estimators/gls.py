@@ -2,38 +2,54 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from magwls.estimators.noise_fit import invert
-from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains, without_drift
+from magwls.estimators.problem import (
+    Fit,
+    Problem,
+    assemble_fit,
+    inverse_normal,
+    solve_gains,
+    without_drift,
+)
+from magwls.estimators.quadrature import peak_allowance
 from magwls.estimators.segments import Segment
+from magwls.estimators.threads import on_one_thread
 
 DRIFT_DEGREE = 1
 
 
 def whitened_columns(segment: Segment, columns: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Σ⁻¹ `columns`, with the segment's offset and slope allowed for."""
-    weigh = functools.partial(np.matmul, invert(covariance))
-    return without_drift(segment, columns, DRIFT_DEGREE, weigh)
+    return _weighted(segment, columns, invert(covariance))
+
+
+def _weighted(segment: Segment, columns: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    return without_drift(segment, columns, DRIFT_DEGREE, functools.partial(np.matmul, precision))
 
 
 def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     """The best linear estimate, if each segment's rows have the given covariance."""
+    precisions = [invert(covariance) for covariance in covariances]
     instruments = [
-        whitened_columns(segment, problem.design_of(segment), covariance)
-        for segment, covariance in zip(problem.segments, covariances, strict=True)
+        _weighted(segment, problem.design_of(segment), precision)
+        for segment, precision in zip(problem.segments, precisions, strict=True)
     ]
-    gains = solve_gains(problem, instruments)
-    total = np.sum([g @ c @ g.T for g, c in zip(gains, covariances, strict=True)], axis=0)
-    trust = [n.trust(c) for n, c in zip(problem.noise.segments, covariances, strict=True)]
-    return assemble_fit(problem, gains, total, trust)
+    gains, covariance = solve_gains(problem, instruments), inverse_normal(problem, instruments)
+    trust = [noise.trust(p) for noise, p in zip(problem.noise.segments, precisions, strict=True)]
+    fit = assemble_fit(problem, gains, covariance, trust)
+    return replace(fit, covariance=fit.covariance * peak_allowance(fit, precisions))
 
 
+@on_one_thread
 def robust_gls(problem: Problem) -> Fit:
     return generalised_fit(problem, [noise.covariance() for noise in problem.noise.segments])
 
 
+@on_one_thread
 def fit_columns(problem: Problem, run: int, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes and covariance of independent `columns` (rows, k), from one run alone.
 

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from threadpoolctl import ThreadpoolController
 
 from magwls.errors import MagwlsError
 from magwls.estimators.disturbances import Dictionary, dictionary
 from magwls.estimators.pursuit import pursue
 from magwls.estimators.segments import SEGMENT_ROWS, Segment
 from magwls.estimators.spectrum_fit import BINS, COSINES, SpectrumModel
+from magwls.estimators.threads import on_one_thread, thread_pools  # noqa: F401
 
 MOST_ROUNDS = 6
 HOPEFUL_ROUNDS = 3
@@ -25,12 +25,6 @@ CROWDING_DISCOUNT = 4.0
 SELECTION_COST = 3.5  # degrees of freedom that choosing a shape takes from the noise; validated
 SETTLED = 0.1  # the RMS change in ln(spectrum) below which the rounds stop
 NUGGET = 1e-12  # of the row variance, on the diagonal, to keep steep spectra factorable
-
-
-@functools.cache
-def thread_pools() -> ThreadpoolController:
-    """Segments' matrices are so small that BLAS threads only get in each other's way."""
-    return ThreadpoolController()
 
 
 @dataclass(eq=False)
@@ -55,24 +49,46 @@ class SegmentNoise:
     def lags(self) -> np.ndarray:
         return np.abs(self.segment.offsets[:, None] - self.segment.offsets).astype(np.uint8)
 
-    def covariance(self, transients: bool = True, lines: bool = True) -> np.ndarray:
-        autocovariance = COSINES @ self.spectra.sum(axis=0) / BINS
-        autocovariance[0] *= 1 + NUGGET
+    def disturbances(self, transients: bool = True, lines: bool = True) -> np.ndarray:
+        """The chosen shapes, each times its σ, (shapes, rows)."""
         kept = np.flatnonzero(self.variances)
         kept = kept[np.where(kept < self.dictionary.transients, transients, lines)]
         shapes = self.dictionary.shapes[kept][:, self.segment.offsets]
-        return autocovariance.take(self.lags) + (shapes.T * self.variances[kept]) @ shapes
+        return shapes * np.sqrt(self.variances[kept, None])
 
-    def trust(self, covariance: np.ndarray) -> np.ndarray:
-        """The share of each row's precision that the disturbances in `covariance` leave it."""
-        undisturbed = invert(self.covariance(transients=False))
-        return np.clip(np.diag(invert(covariance)) / np.diag(undisturbed), 0, 1)
+    def covariance(self, transients: bool = True, lines: bool = True) -> np.ndarray:
+        shapes = self.disturbances(transients, lines)
+        return autocovariance(self.spectra.sum(axis=0)).take(self.lags) + shapes.T @ shapes
+
+    @property
+    def crowding(self) -> float:
+        """Chosen shapes per row."""
+        return np.count_nonzero(self.variances) / len(self.segment.rows)
+
+    def stationary_covariance(self, part: int) -> np.ndarray:
+        """Of the torque noise (part 0) or the readout noise (part 1) alone."""
+        return autocovariance(self.spectra[part]).take(self.lags)
+
+    def trust(self, precision: np.ndarray) -> np.ndarray:
+        """Each row's `precision` as a share of what the stationary noise alone would give it."""
+        undisturbed = inverse_root(self.covariance(transients=False))
+        return np.clip(np.diag(precision) / np.sum(undisturbed**2, axis=0), 0, 1)
+
+
+def autocovariance(spectrum: np.ndarray) -> np.ndarray:
+    lags = COSINES @ spectrum / BINS
+    lags[0] *= 1 + NUGGET
+    return lags
 
 
 @dataclass(frozen=True, eq=False)
 class NoiseFit:
     segments: list[SegmentNoise]  # of the driven runs, in the problem's order
     spectrum: SpectrumModel
+
+    @functools.cached_property
+    def crowding(self) -> float:
+        return float(np.mean([noise.crowding for noise in self.segments]))
 
     def covariance_of(self, gains: Sequence[np.ndarray]) -> np.ndarray:
         """The covariance of any linear estimate, from its gain on each segment.
@@ -165,14 +181,13 @@ def _tapered_periodogram(segment: Segment) -> np.ndarray:
     return np.abs(np.fft.rfft(series, 4 * BINS)[1::2]) ** 2 / np.sum(taper**2)
 
 
+@on_one_thread
 def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseFit:
-    with thread_pools().limit(limits=1, user_api="blas"):
-        noises, model = _alternate([*driven, *free])
+    noises, model = _alternate([*driven, *free])
     # The mean of an uncertain variance lies above its most likely value, and shapes picked for
     # their fit have taken more noise with them than the likelihood allows for.
     for noise, spectra, doubt in zip(noises, model.parts(), model.doubt, strict=True):
-        selection = SELECTION_COST * np.count_nonzero(noise.variances) / len(noise.segment.rows)
-        noise.spectra = spectra * np.exp(min(doubt, 1.0)) * (1 + selection)
+        noise.spectra = spectra * np.exp(min(doubt, 1.0)) * (1 + SELECTION_COST * noise.crowding)
     return NoiseFit(noises[: len(driven)], model)
 
 
@@ -208,6 +223,6 @@ def _hoped_for(model: SpectrumModel, noises: Sequence[SegmentNoise]) -> np.ndarr
     parts = (
         model.parts() * np.exp(np.minimum(np.quantile(levels, 0.25, axis=0) - levels, 0))[..., None]
     )
-    crowding = np.mean([np.count_nonzero(n.variances) / len(n.segment.rows) for n in noises])
+    crowding = np.mean([noise.crowding for noise in noises])
     parts[:, 0] *= np.exp(-CROWDING_DISCOUNT * crowding)
     return parts

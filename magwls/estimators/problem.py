@@ -123,7 +123,13 @@ def without_drift(
 
 
 def solve_gains(problem: Problem, instruments: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Each segment's gain (combinations, rows), from its weighted design W A (rows, combinations)."""
+    """Each segment's gain (combinations, rows), from its W A (rows, combinations)."""
+    inverse = inverse_normal(problem, instruments)
+    return [inverse @ weighted.T for weighted in instruments]
+
+
+def inverse_normal(problem: Problem, instruments: Sequence[np.ndarray]) -> np.ndarray:
+    """(Σ AᵀW A)⁻¹: the estimate's covariance, if W is the inverse covariance of the rows."""
     normal = sum(
         weighted.T @ problem.design_of(segment)
         for segment, weighted in zip(problem.segments, instruments, strict=True)
@@ -132,8 +138,7 @@ def solve_gains(problem: Problem, instruments: Sequence[np.ndarray]) -> list[np.
         scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
     if not np.isfinite(normal * scale).all() or np.linalg.cond(normal * scale) > 1e14:
         raise MagwlsError("the weighted fit is singular: too little usable data is left")
-    inverse = np.linalg.inv(normal * scale) * scale
-    return [inverse @ weighted.T for weighted in instruments]
+    return np.linalg.inv(normal * scale) * scale
 
 
 def assemble_fit(

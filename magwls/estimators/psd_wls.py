@@ -9,8 +9,16 @@ import functools
 import numpy as np
 from scipy.fft import dct
 
-from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains, without_drift
+from magwls.estimators.problem import (
+    Fit,
+    Problem,
+    assemble_fit,
+    inverse_normal,
+    solve_gains,
+    without_drift,
+)
 from magwls.estimators.segments import Segment
+from magwls.estimators.threads import on_one_thread
 
 ROUNDS = 4
 SHARED_WIDTH = 0.25  # of the smoothing over all segments, in ln(frequency)
@@ -89,6 +97,7 @@ def _residual_spectra(problem: Problem) -> list[np.ndarray]:
     return spectra[: len(problem.segments)]
 
 
+@on_one_thread
 def psd_wls(problem: Problem) -> Fit:
     instruments = [
         without_drift(
@@ -99,10 +108,6 @@ def psd_wls(problem: Problem) -> Fit:
         )
         for segment, spectrum in zip(problem.segments, _residual_spectra(problem), strict=True)
     ]
-    gains = solve_gains(problem, instruments)
-    # The inverse of the normal matrix: G = N⁻¹Zᵀ, so N⁻¹ follows from any one column's worth.
-    normal = sum(
-        z.T @ problem.design_of(s) for z, s in zip(instruments, problem.segments, strict=True)
+    return assemble_fit(
+        problem, solve_gains(problem, instruments), inverse_normal(problem, instruments)
     )
-    scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
-    return assemble_fit(problem, gains, np.linalg.inv(normal * scale) * scale)

@@ -44,18 +44,22 @@ class Segment:
         return self.rows - self.rows[0]
 
     @cached_property
+    def in_phase_basis(self) -> np.ndarray:
+        """An orthonormal basis for offset and slope, and then for the waveforms."""
+        drift = np.linalg.qr(drift_basis(self.offsets, 1))[0]
+        return _extend(drift, self.stream.waveforms[self.rows], 1e-8)
+
+    @cached_property
     def own_basis(self) -> np.ndarray:
-        """An orthonormal basis for offset, slope and each waveform, in phase and in quadrature.
+        """`in_phase_basis`, followed by the waveforms in quadrature.
 
         Noise is judged from what this leaves, so that neither the size of the signal nor an error
         in the coils' geometry can be mistaken for it.
         """
-        basis = np.linalg.qr(drift_basis(self.offsets, 1))[0]
-        basis = _extend(basis, self.stream.waveforms[self.rows], 1e-8)
         rates = self.stream.waveform_rates[self.rows]
         size = np.abs(self.stream.waveforms[self.rows]).max(axis=0)
         moving = np.abs(rates).max(axis=0) * self.stream.period_s > 1e-6 * size
-        return _extend(basis, rates[:, moving], 1e-2)
+        return _extend(self.in_phase_basis, rates[:, moving], 1e-2)
 
     @cached_property
     def residual(self) -> np.ndarray:

@@ -9,7 +9,7 @@ from magwls.errors import MagwlsError
 from magwls.noise import transients
 from magwls.noise.record import NoiseRecord
 from magwls.noise.settings import Background
-from magwls.noise.spectra import environment_psd, thermal_psd
+from magwls.noise.spectra import torque_psd
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import torque_to_angle
 
@@ -25,6 +25,9 @@ class NoiseParts:
 
     torque: np.ndarray
     readout: np.ndarray
+
+    def cut(self, stretch: slice) -> "NoiseParts":
+        return NoiseParts(self.torque[stretch], self.readout[stretch])
 
     def recorded(self, pendulum: Pendulum, rate_hz: float) -> NoiseRecord:
         """The angle that is read out, for a pendulum that starts from rest."""
@@ -47,26 +50,33 @@ def simulate_parts(
         )
     length = next_fast_len(samples + round(MARGIN_S * rate_hz), real=True)
     frequency = rfftfreq(length, 1 / rate_hz)[1:]
-    psd = environment_psd(frequency, background)
-    psd += thermal_psd(frequency, pendulum, background.temperature)
-    spectrum = np.zeros(len(frequency) + 1, dtype=complex)
-    spectrum[1:] = rng.standard_normal(2 * len(frequency)).view(complex)
-    spectrum[1:] *= np.sqrt(psd * length * rate_hz / 4)
-
+    psd = torque_psd(frequency, background, pendulum)
     grid = (samples, rate_hz, rng)
-    readout_sigma = background.scale * background.readout_asd * np.sqrt(rate_hz / 2)
-    steady = NoiseParts(
-        torque=irfft(spectrum, length)[:samples] * transients.modulation_gain(background, *grid),
-        readout=readout_sigma * rng.standard_normal(samples),
-    )
+    modulation = transients.modulation_gain(background, *grid)
+
+    def coloured() -> np.ndarray:
+        spectrum = np.zeros(len(frequency) + 1, dtype=complex)
+        spectrum[1:] = rng.standard_normal(2 * len(frequency)).view(complex)
+        spectrum[1:] *= np.sqrt(psd * length * rate_hz / 4)
+        return irfft(spectrum, length)[:samples] * modulation
+
+    def white() -> np.ndarray:
+        sigma = background.scale * background.readout_asd * np.sqrt(rate_hz / 2)
+        return sigma * rng.standard_normal(samples)
+
+    steady = NoiseParts(coloured(), white())
     torque = transients.torque_transients(background, *grid)
     torque += transients.line_series(background, "torque", *grid)
-    torque *= background.scale
-    torque += steady.torque * transients.burst_gain(background.bursts, *grid)
     readout = transients.readout_transients(background, *grid)
     readout += transients.line_series(background, "angle", *grid)
-    readout *= background.scale
-    readout += steady.readout * transients.burst_gain(background.readout_bursts, *grid)
+    for series, base, bursts, draw in (
+        (torque, steady.torque, background.bursts, coloured),
+        (readout, steady.readout, background.readout_bursts, white),
+    ):
+        series *= background.scale
+        series += base
+        if bursts.rate_hz:  # more noise of the same colour, enough to raise the level by the gain
+            series += draw() * np.sqrt(np.abs(transients.burst_gain(bursts, *grid) ** 2 - 1))
     return NoiseParts(torque, readout), steady
 
 

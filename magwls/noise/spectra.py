@@ -26,6 +26,12 @@ def thermal_psd(frequency_hz: np.ndarray, pendulum: Pendulum, temperature: float
     return 4 * BOLTZMANN * temperature * loss / (2 * np.pi * frequency_hz)
 
 
+def torque_psd(frequency_hz: np.ndarray, background: Background, pendulum: Pendulum) -> np.ndarray:
+    """All the stationary noise that acts on the pendulum."""
+    thermal = thermal_psd(frequency_hz, pendulum, background.temperature)
+    return environment_psd(frequency_hz, background) + thermal
+
+
 def readout_psd(frequency_hz: np.ndarray, pendulum: Pendulum, angle_asd: float) -> np.ndarray:
     """White angle noise of `angle_asd` rad/√Hz."""
     return (angle_asd * np.abs(stiffness(pendulum, frequency_hz))) ** 2

@@ -1,0 +1,69 @@
+"""`ai_gls`: generalised least squares under time-varying variances that a network emits."""
+
+import functools
+from dataclasses import astuple, dataclass
+from pathlib import Path
+
+import jax
+import numpy as np
+
+from magwls.estimators.disturbances import LEAD
+from magwls.estimators.gls import generalised_fit
+from magwls.estimators.model_settings import ModelSettings
+from magwls.estimators.noise_fit import SegmentNoise
+from magwls.estimators.problem import Estimator, Fit, Problem
+from magwls.estimators.segments import SEGMENT_ROWS
+from magwls.estimators.threads import on_one_thread
+from magwls.estimators.variance_network import (
+    NetworkInputs,
+    Variances,
+    emitted_variances,
+    initial_params,
+    network_inputs,
+    torque_root,
+)
+from magwls.estimators.weights_file import Params, load_weights, require_shapes, weights_path
+from magwls.precision import in_float64
+
+
+@dataclass(frozen=True, eq=False)
+class AiGls:
+    model: ModelSettings
+    params: Params
+
+    @on_one_thread
+    def __call__(self, problem: Problem) -> Fit:
+        return generalised_fit(problem, self.covariances(problem))
+
+    @in_float64
+    def covariances(self, problem: Problem) -> list[np.ndarray]:
+        """Each segment is padded to one shape, so that the network is compiled once."""
+        settings, covariances = astuple(self.model), []
+        for index, noise in enumerate(problem.noise.segments):
+            inputs = network_inputs(problem.noise, index, SEGMENT_ROWS)
+            covariances.append(_covariance(noise, _emit(settings, self.params, inputs)))
+        return covariances
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _emit(settings: tuple, params: Params, inputs: NetworkInputs) -> Variances:
+    return emitted_variances(ModelSettings(*settings), params, inputs)
+
+
+def _covariance(noise: SegmentNoise, variances: Variances) -> np.ndarray:
+    offsets = noise.segment.offsets
+    sigmas = np.sqrt(np.asarray(variances.shapes)[:, : offsets[-1] + 1 + LEAD]).reshape(-1, 1)
+    shapes = noise.shapes[: len(sigmas)] * sigmas
+    torque = torque_root(noise) * np.sqrt(np.asarray(variances.torque)[offsets])
+    lines = noise.disturbances(transients=False)
+    readout = float(variances.readout) * noise.stationary_covariance(1)
+    return shapes.T @ shapes + torque @ torque.T + lines.T @ lines + readout
+
+
+def load_ai_gls(checkpoint: str | Path | None = None) -> Estimator:
+    """With the best weights of a training run's folder, or with the shipped ones."""
+    params, saved = load_weights("ai_gls", checkpoint)
+    path = weights_path("ai_gls", checkpoint)
+    model = ModelSettings.from_saved(saved, path)
+    require_shapes(params, initial_params(model, 0), path)
+    return AiGls(model, params)
