@@ -34,7 +34,8 @@ def _magnetic_runs(campaign: Campaign, fixed: FixedCombinations) -> list[str]:
     def rank(*designs: np.ndarray) -> int:
         return len(fixed_combinations(np.vstack(designs), scales, MAGNETIC_PARAMETERS).pivots)
 
-    chosen, reached = [], len(known)
+    chosen: list[str] = []
+    reached = len(known)
     while True:
         ranks = {name: rank(known, design) for name, (design, _) in candidates.items()}
         best = max(ranks, key=ranks.__getitem__)
@@ -46,7 +47,9 @@ def _magnetic_runs(campaign: Campaign, fixed: FixedCombinations) -> list[str]:
 
 def _candidates(campaign: Campaign) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each possible run's design over one period of a unit sine, and its columns' scales."""
-    stock = {coils: f"configuration {name}" for name, coils in CONFIGURATIONS.items()}
+    stock: dict[tuple[Coil, ...], str] = {
+        coils: f"configuration {name}" for name, coils in CONFIGURATIONS.items()
+    }
     placements: dict[tuple[Coil, ...], str] = {}
     for number, run in enumerate(campaign.runs, start=1):
         if coils := tuple(run.coils):

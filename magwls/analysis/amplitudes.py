@@ -1,6 +1,6 @@
 """Each run's signal as a few amplitudes, measured from that run alone under its fitted noise."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -89,14 +89,11 @@ def fit_amplitudes(
 
 
 def _noise_unlike(noise: SegmentNoise, sought: np.ndarray) -> np.ndarray:
-    lines = np.flatnonzero(noise.variances)
-    lines = lines[lines >= noise.dictionary.transients]
-    shapes, own = noise.shapes[lines], noise.segment.own_basis
+    lines, own = noise.disturbances(transients=False), noise.segment.own_basis
     directions = np.linalg.qr(sought - own @ (own.T @ sought))[0]
-    beyond_own = np.linalg.norm(shapes - shapes @ own @ own.T, axis=1)
-    variances = noise.variances.copy()
-    variances[lines[np.linalg.norm(shapes @ directions, axis=1) > ALIKE * beyond_own]] = 0
-    return replace(noise, variances=variances).covariance()
+    beyond_own = np.linalg.norm(lines - lines @ own @ own.T, axis=1)
+    unlike = lines[np.linalg.norm(lines @ directions, axis=1) <= ALIKE * beyond_own]
+    return noise.covariance(lines=False) + unlike.T @ unlike
 
 
 def _tone_rows(stream: Stream, frequency_hz: float, phase: float = 0.0) -> np.ndarray:

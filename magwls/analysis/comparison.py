@@ -7,11 +7,13 @@ import numpy as np
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.result import Estimate
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.threads import on_one_thread
 
 # For each method, its estimates with their statistical σ, or why it failed.
 Comparison = dict[str, dict[str, Estimate] | str]
 
 
+@on_one_thread
 def compare_methods(measurement: Measurement, methods: Sequence[str]) -> Comparison:
     """The measurement's own method comes first. The networks beside it have shipped weights."""
     if measurement.fit is None:

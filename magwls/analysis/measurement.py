@@ -24,8 +24,8 @@ from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.noise_fit import thread_pools
 from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.threads import on_one_thread
 from magwls.recordings.campaign import Campaign, Uncertainty
 
 REJECTED_BELOW = 0.5  # a row's weight
@@ -56,6 +56,7 @@ def estimate(
     return measure(campaign, method, checkpoint, monte_carlo, seed).result
 
 
+@on_one_thread
 def measure(
     campaign: Campaign,
     method: str | None = None,
@@ -77,11 +78,10 @@ def measure(
     )
     fit = estimator(problem) if problem.fixed.pivots else None
     if fit is not None:
-        with thread_pools().limit(limits=1, user_api="blas"):
-            budget = systematic_budget(fit)
-            result = _with_checks(_with_values(result, fit, budget), problem, fit, budget)
-            if budget is not None:
-                result = replace(result, budget=_budget_entry(fit, budget, monte_carlo, seed))
+        budget = systematic_budget(fit)
+        result = _with_checks(_with_values(result, fit, budget), problem, fit, budget)
+        if budget is not None:
+            result = replace(result, budget=_budget_entry(fit, budget, monte_carlo, seed))
     statistical_only = campaign.uncertainty == Uncertainty()
     verdict = judge(campaign, result.parameters, COVERAGE_FACTOR, statistical_only)
     return Measurement(replace(result, verdict=verdict), problem, fit)

@@ -81,7 +81,7 @@ def _recording_text(run: "Run") -> str:
 def _campaign_text(campaign: "Campaign", files: "dict[str, Run]") -> str:
     from magwls.recordings.campaign_entries import FORMAT, campaign_text, to_entry
 
-    configurations = {coils: name for name, coils in CONFIGURATIONS.items()}
+    configurations: dict[Any, str] = {coils: name for name, coils in CONFIGURATIONS.items()}
     document: dict[str, Any] = {
         "format": FORMAT,
         "pendulum": to_entry(campaign.pendulum),

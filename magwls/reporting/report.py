@@ -65,8 +65,8 @@ def _run_section(measurement: Measurement, index: int, figure: RunFigure) -> dic
 def _setup(run: Run) -> str:
     parts = []
     if run.coils:
-        stock = {coils: f"Configuration {name}" for name, coils in CONFIGURATIONS.items()}
-        coils = stock.get(tuple(run.coils), f"Coils: {len(run.coils)}")
+        stock = (f"Configuration {name}" for name, c in CONFIGURATIONS.items() if c == run.coils)
+        coils = next(stock, f"Coils: {len(run.coils)}")
         drive = "recorded currents"
         if isinstance(run.drive, SineDrive):
             drive = f"{run.drive.amplitude} A at {1e3 * run.drive.frequency_hz:g} mHz"

@@ -15,7 +15,7 @@ WIDTH = 100
 _HEADLINES = {
     "met": "requirements met",
     "not met": "requirements not met",
-    "undetermined": "undetermined, since the runs do not fix all that is required",
+    "undetermined": "undetermined, more runs are needed",
     "no requirement": "no requirement applies to these parameters",
 }
 
