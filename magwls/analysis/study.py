@@ -2,10 +2,8 @@
 
 import functools
 import math
-import multiprocessing
-import os
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +28,11 @@ class Trials:
     truth: np.ndarray
     values: np.ndarray
     sigmas: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        values, sigmas = [part.values for part in parts], [part.sigmas for part in parts]
+        return cls(parts[0].names, parts[0].truth, np.vstack(values), np.vstack(sigmas))
 
     @property
     def errors(self) -> np.ndarray:
@@ -84,13 +87,9 @@ def tuned_kalman(protocol: Protocol, source: NoiseSource) -> KalmanFilter:
 EstimatorFactory = Callable[[], Mapping[str, Estimator]]
 
 
-@functools.lru_cache(maxsize=1)
-def _built(factory: EstimatorFactory) -> Mapping[str, Estimator]:
-    return factory()
-
-
 @on_one_thread
-def _run_chunk(study: Study, estimators: Mapping[str, Estimator], chunk: int) -> dict[str, Trials]:
+def _run_chunk(study: Study, factory: EstimatorFactory, chunk: int) -> dict[str, Trials]:
+    estimators = factory()
     rows: dict[str, list[np.ndarray]] = {name: [] for name in estimators}
     for problem in study.problems(chunk):
         for name, estimator in estimators.items():
@@ -103,33 +102,11 @@ def _run_chunk(study: Study, estimators: Mapping[str, Estimator], chunk: int) ->
     }
 
 
-def _run_chunk_in_worker(study: Study, factory: EstimatorFactory, chunk: int) -> dict[str, Trials]:
-    return _run_chunk(study, _built(factory), chunk)
-
-
-def worker_pool(workers: int | None = None) -> ProcessPoolExecutor:
-    """Processes for `run_study`: one a core, up to 8. JAX does not survive a fork."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return ProcessPoolExecutor(workers or min(8, cores or 1), multiprocessing.get_context("spawn"))
-
-
 def run_study(
-    study: Study, factory: EstimatorFactory, pool: ProcessPoolExecutor | None = None
+    study: Study, factory: EstimatorFactory, pool: Executor | None = None
 ) -> dict[str, Trials]:
-    """Each method's trials. For a `pool`, the factory of estimators must pickle and hash."""
-    if pool is None:
-        estimators = factory()
-        chunks = [_run_chunk(study, estimators, chunk) for chunk in study.chunks]
-    else:
-        chunks = list(
-            pool.map(functools.partial(_run_chunk_in_worker, study, factory), study.chunks)
-        )
-    return {
-        name: Trials(
-            first.names,
-            first.truth,
-            np.concatenate([chunk[name].values for chunk in chunks]),
-            np.concatenate([chunk[name].sigmas for chunk in chunks]),
-        )
-        for name, first in chunks[0].items()
-    }
+    """Each method's trials. For a `pool`, the factory of estimators must pickle."""
+    chunks = list(
+        (pool.map if pool else map)(functools.partial(_run_chunk, study, factory), study.chunks)
+    )
+    return {name: Trials.joined([chunk[name] for chunk in chunks]) for name in chunks[0]}

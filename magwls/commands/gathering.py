@@ -8,6 +8,7 @@ from typing import Any
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
+from magwls.commands.runner import AT_COMMAND_END
 from magwls.errors import MagwlsError
 from magwls.reporting.score_tables import Entry, statistics_numbers, statistics_table
 from magwls.reporting.table import write_table
@@ -52,5 +53,7 @@ def gather(sweep: Path) -> None:
 
 
 class GatherScores(Callback):
-    def on_multirun_end(self, config: DictConfig, **kwargs: Any) -> None:
-        gather(Path(config.hydra.sweep.dir))
+    """Hydra skips `on_multirun_end` when a job fails, which is when the others matter most."""
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        AT_COMMAND_END.callback(gather, Path(config.hydra.sweep.dir))

@@ -6,7 +6,7 @@ This module and each command's config must import quickly: tasks import JAX them
 import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,12 +19,13 @@ from magwls.errors import MagwlsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+AT_COMMAND_END = ExitStack()  # its callbacks run when the command ends, well or badly
 
 
 def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str] | None) -> int:
     """Compose `conf/<name>.yaml` with the overrides in `argv`, run `task`, return an exit code."""
     try:
-        with _process_state(name, sys.argv[1:] if argv is None else argv):
+        with _process_state(name, sys.argv[1:] if argv is None else argv), AT_COMMAND_END:
             hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task)()
     except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:
         print(f"magwls {name}: error: {_describe(error)}", file=sys.stderr)

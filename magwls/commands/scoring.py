@@ -1,7 +1,7 @@
 """Scoring methods on a config's scenarios: the last step of `train`, and all of `evaluate`."""
 
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +18,9 @@ from magwls.commands.scenario import (
     OrientationChoice,
     ScenarioConfig,
 )
+from magwls.errors import MagwlsError
 from magwls.estimators.methods import Lineup
+from magwls.estimators.weights_file import _read, weights_path
 from magwls.noise.sources import NoiseSource
 
 BASELINES = ("ols", "kalman", "ols_drift")
@@ -29,6 +31,13 @@ WHOLE_CAMPAIGN: dict[str, Any] = {
 }
 
 
+def checkpoint_by_method(checkpoint: str | Path | None) -> dict[str, str | Path]:
+    """A training run's folder, under the name of the method that it holds weights for."""
+    return (
+        {} if checkpoint is None else {_read(weights_path("", checkpoint))[0]["method"]: checkpoint}
+    )
+
+
 def make_lineup(
     config: ScenarioConfig,
     source: NoiseSource,
@@ -36,7 +45,12 @@ def make_lineup(
     checkpoints: Mapping[str, str | Path],
 ) -> Lineup:
     """The Kalman filter is tuned once, at the first current, and then left alone."""
-    lineup = Lineup(tuple(methods), tuple((name, str(path)) for name, path in checkpoints.items()))
+    for name in checkpoints.keys() - set(methods):
+        raise MagwlsError(f"{checkpoints[name]} holds weights for {name}, which is not in methods")
+    lineup = Lineup(
+        tuple(dict.fromkeys(methods)),
+        tuple((name, str(path)) for name, path in checkpoints.items()),
+    )
     if "kalman" not in methods:
         return lineup
     return replace(lineup, kalman=tuned_kalman(next(iter(config.protocols().values())), source))
@@ -65,7 +79,7 @@ def scored_studies(
     lineup: Lineup,
     campaigns: int,
     part: str = "test",
-    pool: ProcessPoolExecutor | None = None,
+    pool: Executor | None = None,
 ) -> list[tuple[dict[str, Any], Trials]]:
     """A table entry and the trials behind it, for each current and method."""
     noise, results = config.noise, []

@@ -7,15 +7,14 @@ from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.kalman import KalmanFilter
 from magwls.estimators.least_squares import ols, ols_drift
-from magwls.estimators.names import METHODS, TRAINED_METHODS
+from magwls.estimators.names import TRAINED_METHODS, require_methods
 from magwls.estimators.problem import Estimator
 from magwls.estimators.psd_wls import psd_wls
 
 
 def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:
     """`checkpoint` is a training run's folder; without one, a network has its shipped weights."""
-    if method not in METHODS:
-        raise MagwlsError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    require_methods(method)
     if checkpoint is not None and method not in TRAINED_METHODS:
         raise MagwlsError(f"{method} takes no checkpoint; {' and '.join(TRAINED_METHODS)} do")
     # Imported on demand: only the networks need Flax.

@@ -1,5 +1,13 @@
 """The methods' names, apart from their code so that a config can be checked without JAX."""
 
+from magwls.errors import MagwlsError
+
 METHODS = ("ols", "kalman", "ols_drift", "psd_wls", "ai_wls", "robust_gls", "ai_gls")
 TRAINED_METHODS = ("ai_wls", "ai_gls")
 DEFAULT_METHOD = "robust_gls"
+
+
+def require_methods(*names: str) -> None:
+    for name in names:
+        if name not in METHODS:
+            raise MagwlsError(f"method must be one of {', '.join(METHODS)}, not {name!r}")

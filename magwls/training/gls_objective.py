@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve
 
-from magwls.analysis.study import worker_pool
 from magwls.errors import MagwlsError
 from magwls.estimators.disturbances import shape_index
 from magwls.estimators.model_settings import ModelSettings
@@ -22,6 +21,7 @@ from magwls.noise.sources import PARTS, NoiseSource
 from magwls.physics.protocol import Protocol
 from magwls.training.gls_examples import Example, facility_examples, recorded_examples
 from magwls.training.settings import TrainingSettings
+from magwls.workers import worker_pool
 
 MOST_EXAMPLES = 2400  # from one noise source; each costs a noise fit
 FACILITIES_FOR_WORKERS = 50

@@ -1,0 +1,35 @@
+# Every target sets up .venv first, with the versions in constraints.txt.
+# ARGS passes overrides on, as in: make benchmark ARGS="campaigns=200"
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+.PHONY: benchmark test lint suite speed setup
+
+benchmark: setup
+	$(BIN)/python -m magwls.benchmark $(ARGS)
+
+test: setup
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+suite: setup
+	$(BIN)/python -m experiments.suite $(ARGS)
+
+speed: .venv/peers-installed
+	$(BIN)/python -m experiments.speed $(ARGS)
+
+setup: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) --editable ".[dev]"
+	touch $@
+
+.venv/peers-installed: .venv/installed
+	$(INSTALL) --editable ".[peers]"
+	touch $@

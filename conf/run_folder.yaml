@@ -1,0 +1,15 @@
+# For the commands that write into Hydra's own folder, and may be swept.
+defaults:
+  - override hydra/job_logging: disabled
+  - _self_
+
+hydra:
+  job_logging:
+    disable_existing_loggers: false
+  run:
+    dir: outputs/${hydra.job.name}/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: outputs/${hydra.job.name}-sweep/${now:%Y-%m-%d_%H-%M-%S}
+  callbacks:
+    gather:
+      _target_: magwls.commands.gathering.GatherScores
