@@ -68,7 +68,6 @@ def plan(config: PlanConfig) -> None:
     folder, names = Path(config.output).expanduser(), (CAMPAIGN_FILE, PLAN_FILE)
     require_room(folder, names, config.overwrite)
 
-    from magwls.estimators.noise_fit import thread_pools
     from magwls.planning.plan import make_plan
     from magwls.planning.plan_file import plan_text, read_laboratory
     from magwls.planning.row_noise import sample_of
@@ -84,8 +83,7 @@ def plan(config: PlanConfig) -> None:
     except MagwlsError as error:
         raise MagwlsError(str(error).replace("run.duration_s", "limits.total_time_s")) from error
     given = laboratory.protocol if laboratory else None
-    with thread_pools().limit(limits=1, user_api="blas"):
-        made = make_plan(given, source, goal, config.limits, config.starts, config.injections, show)
+    made = make_plan(given, source, goal, config.limits, config.starts, config.injections, show)
     show(f"\n{plan_summary(made)}")
 
     protocol = made.forecasts[made.chosen].protocol

@@ -1,5 +1,6 @@
 """The uncertainty that a protocol will give: the analysis itself, run on a noise-free campaign."""
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -7,15 +8,17 @@ import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
 from magwls.analysis.injection import inject
-from magwls.estimators.gls import whitened_columns
-from magwls.estimators.problem import Problem, assemble_fit, solve_gains
+from magwls.estimators.gls import DRIFT_DEGREE
+from magwls.estimators.noise_fit import invert
+from magwls.estimators.problem import Problem, assemble_fit, without_drift
 from magwls.physics.protocol import Protocol
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
 from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Requirements
 
 # The estimators must find the covariance and the transients in the data that they fit.
-ESTIMATOR_LOSS = 1.03
+ESTIMATOR_LOSS = 1.02
+TIMINGS = 4000  # random times at which the runs are tried
 MOST_PERIODS = 64  # of a run that are laid out; a longer run is those, with less noise
 
 
@@ -72,14 +75,31 @@ def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> F
     campaign = replace(inject(protocol, goal.expected, silence), uncertainty=goal.uncertainty)
     problem = Problem(campaign, segment_rows=min(len(noise.covariance) for noise in own))
 
-    covariances, instruments = [], []
+    instruments, normals = [], np.zeros((len(own), *[len(problem.fixed.pivots)] * 2))
     for segment in problem.segments:
         share = laid_out[segment.run] / protocol.runs[segment.run].duration_s
         rows = np.ix_(segment.offsets, segment.offsets)
-        covariances.append(own[segment.run].covariance[rows] * share * ESTIMATOR_LOSS**2)
-        instruments.append(whitened_columns(segment, problem.design_of(segment), covariances[-1]))
-    gains = solve_gains(problem, instruments)
-    total = np.sum([g @ c @ g.T for g, c in zip(gains, covariances, strict=True)], axis=0)
-    budget = systematic_budget(assemble_fit(problem, gains, total))
+        precision = invert(own[segment.run].covariance[rows] * share * ESTIMATOR_LOSS**2)
+        design, weigh = problem.design_of(segment), functools.partial(np.matmul, precision)
+        instruments.append(without_drift(segment, design, DRIFT_DEGREE, weigh))
+        normals[segment.run] += instruments[-1].T @ design
+    covariance = invert(normals.sum(axis=0))
+    gains = [covariance @ weighted.T for weighted in instruments]
+    budget = systematic_budget(assemble_fit(problem, gains, covariance))
     sources = {name: np.sqrt(np.diag(c)) for name, c in budget.sources.items()} if budget else {}
-    return Forecast(protocol, problem.fixed.names, np.sqrt(np.diag(total)), sources)
+    rng = np.random.default_rng(0)
+    luck = [n.luck(r.duration_s, TIMINGS, rng) for n, r in zip(own, protocol.runs, strict=True)]
+    tones = [int(MAGNETIC_PARAMETERS[pivot] == "chi") for pivot in problem.fixed.pivots]
+    statistical = _mean_over_timings(normals, np.array(luck)[..., tones])
+    return Forecast(protocol, problem.fixed.names, statistical, sources)
+
+
+def _mean_over_timings(normals: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    """RMS errors, from each run's mean normal matrix and its `luck` (runs, timings, parameters).
+
+    Where the noise changes, a run in a quiet hour gains less than one in a loud hour loses.
+    """
+    scale = np.diag(normals.sum(axis=0)) ** -0.5
+    factors = np.sqrt(luck) * scale
+    inverses = np.linalg.inv(np.einsum("rti,rij,rtj->tij", factors, normals, factors))
+    return scale * np.sqrt(np.diag(inverses.mean(axis=0)))

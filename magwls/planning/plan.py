@@ -9,6 +9,7 @@ import numpy as np
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.errors import MagwlsError
 from magwls.estimators.names import DEFAULT_METHOD
+from magwls.estimators.threads import on_one_thread
 from magwls.noise.sources import NoiseSource
 from magwls.physics.protocol import Protocol, stock_protocol
 from magwls.planning.confirmation import injected_errors
@@ -89,6 +90,7 @@ class Plan:
         }
 
 
+@on_one_thread
 def make_plan(
     given: Protocol | None,
     source: NoiseSource,
@@ -163,5 +165,6 @@ def _confirm(plan: Plan, source: NoiseSource, campaigns: int) -> None:
     if source.settings.measured and plan.injected:
         plan.notes.append(
             f"The injections reuse {source.independent_windows('test')} independent windows of "
-            f"{source.window_s:g} s, later in the record than those that the forecast saw."
+            f"{source.window_s:g} s, later in the record than those that the forecast saw. "
+            "Where the two differ, the noise has changed."
         )

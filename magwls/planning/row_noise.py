@@ -24,18 +24,19 @@ class RowNoise:
     frequency_hz: float  # of the drive, which sets the rows
     row_filter: RowFilter
     covariance: np.ndarray  # (rows, rows)
+    # (windows, 2), in order of time: 1/σ² per second on the amplitude (N m) of a torque at the
+    # drive frequency, and at twice it.
+    information_rates: np.ndarray
 
-    def information_rates(self) -> np.ndarray:
-        """1/σ² per second on the amplitude (N m) of a torque at the drive, and at twice it."""
-        rows = np.arange(len(self.covariance))
-        precision, drift = invert(self.covariance), drift_basis(rows, 1)
-        weighted = precision @ drift
-        precision -= weighted @ np.linalg.solve(drift.T @ weighted, weighted.T)
-        cycles = self.frequency_hz * self.row_filter.row_interval * np.array([1, 2])
-        tones = np.exp(2j * np.pi * np.outer(rows, cycles))
-        information = np.sum(tones.conj() * (precision @ tones), axis=0).real / 2
-        seconds = len(rows) * self.row_filter.row_interval
-        return information * self.row_filter.power_gain(cycles) / seconds
+    def luck(self, duration_s: float, draws: int, rng: np.random.Generator) -> np.ndarray:
+        """The information of a run at a random time over the mean, for each tone: (draws, 2)."""
+        rates, window_s = (
+            self.information_rates,
+            len(self.covariance) * self.row_filter.row_interval,
+        )
+        spanned = np.arange(np.clip(round(duration_s / window_s), 1, len(rates)))
+        windows = (rng.integers(len(rates), size=(draws, 1)) + spanned) % len(rates)
+        return rates[windows].mean(axis=1) / rates.mean(axis=0)
 
     def silence(self, duration_s: float) -> NoiseRecord:
         """A record of zeros, sampled as the noise is."""
@@ -75,11 +76,22 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
             f"{source.settings.label}: too short or too full of gaps to forecast a drive at "
             f"{frequency_hz:g} Hz"
         )
-    return RowNoise(frequency_hz, row_filter, invert(np.sum(precisions, axis=0) / len(windows)))
+    rates = [_information_rates(precision, row_filter, frequency_hz) for precision in precisions]
+    covariance = invert(np.sum(precisions, axis=0) / len(windows))
+    return RowNoise(frequency_hz, row_filter, covariance, np.array(rates))
+
+
+def _information_rates(precision: np.ndarray, rows: RowFilter, frequency_hz: float) -> np.ndarray:
+    offsets, cycles = np.arange(len(precision)), frequency_hz * rows.row_interval * np.array([1, 2])
+    drift, tones = drift_basis(offsets, 1), np.exp(2j * np.pi * np.outer(offsets, cycles))
+    weighted_drift = precision @ drift
+    tones -= drift @ np.linalg.solve(drift.T @ weighted_drift, weighted_drift.T @ tones)
+    information = np.sum(tones.conj() * (precision @ tones), axis=0).real / 2
+    return information * rows.power_gain(cycles) / (len(offsets) * rows.row_interval)
 
 
 def _precisions(windows: list[NoiseRecord], period_s: float, rows: int) -> list[np.ndarray]:
-    """Each segment's inverse covariance on all of its window's rows, next to none where missing."""
+    """Each usable window's inverse covariance on all of its rows, next to none where missing."""
     first = windows[0]
     template = Run(
         signal=first.values,
@@ -96,10 +108,9 @@ def _precisions(windows: list[NoiseRecord], period_s: float, rows: int) -> list[
         except MagwlsError:
             continue  # a window that its gaps leave too short adds no information
     segments = cut_segments(streams)
-    precisions = []
+    precisions: dict[int, np.ndarray] = {}
     for noise in fit_noise(segments).segments if segments else ():
         covariance, present = noise.covariance(), noise.segment.rows
-        precision = np.eye(rows) * 1e-9 / covariance.max()
+        precision = precisions.setdefault(noise.segment.run, np.eye(rows) * 1e-9 / covariance.max())
         precision[np.ix_(present, present)] = invert(covariance)
-        precisions.append(precision)
-    return precisions
+    return list(precisions.values())

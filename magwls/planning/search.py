@@ -4,6 +4,7 @@ Each placement is run in both orientations. Its coils move in y and z, and keep 
 """
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,6 +32,7 @@ LENGTH = 0.02  # m, the search's unit
 FREQUENCY_STEP = 1.2  # the ratio between candidates, or more if there would be too many
 MOST_FREQUENCIES = 12
 SURVEY_SEGMENTS = 16  # of noise, for each candidate frequency
+OUTWARD_STEPS = 60
 FIRST_ITERATIONS, LAST_ITERATIONS = 25, 80
 
 Placement = tuple[Coil, ...]
@@ -60,14 +62,23 @@ class _Space:
         reach = math.floor(self.limits.reach / GRID) * GRID / LENGTH
         return np.repeat([(-reach, reach), (-np.inf, np.inf), (1e-3, 1.0)], self.sizes, axis=0)
 
-    def first_guess(self, rng: np.random.Generator | None) -> np.ndarray:
-        """The starting protocol's own positions, or those and the phases shaken by `rng`."""
+    def first_guess(self, rng: np.random.Generator | None) -> np.ndarray | None:
+        """The starting protocol's own positions, or those and the phases shaken by `rng`, moved
+        outwards until they keep the limits. None if they never do."""
         places = np.ravel([coil.center[1:] for coil in self.coils]) / LENGTH
         phases = np.full(self.sizes[1], 0.3)  # zero is a stationary point, and would never be left
         if rng is not None:
             places += rng.normal(0, np.tile([2.0, 0.3], len(self.coils)))
             phases = rng.uniform(-np.pi, np.pi, len(phases))
-        return np.clip(np.concatenate([places, phases, [0.5] * len(self.runs)]), *self.bounds.T)
+        vector = np.concatenate([places, phases, [0.5] * len(self.runs)])
+        owners = np.repeat(range(len(self.originals)), [2 * len(p) for p in self.originals])
+        for _ in range(OUTWARD_STEPS):
+            vector = np.clip(vector, *self.bounds.T)
+            cramped = np.array([self.room(p).min() < GRID for p in self.placements(vector)])
+            if not cramped.any():
+                return vector
+            vector[: len(owners)] *= np.where(cramped[owners], 1.05, 1.0)
+        return None
 
     def _placement(self, index: int, places: tuple[float, ...]) -> Placement:
         moved = zip(self.originals[index], places[::2], places[1::2], strict=True)
@@ -189,6 +200,13 @@ def optimise(
     """Move the coils of `start`'s placements, from where they are and from `starts` − 1 random
     places, so that the worse of the moment and χ is as far within its requirement as can be."""
     space, rng = _Space(start, current, limits), np.random.default_rng([source.seed, 2])
+    tried = (space.first_guess(rng if index else None) for index in range(4 * starts))
+    guesses = list(itertools.islice((guess for guess in tried if guess is not None), starts))
+    if not guesses:
+        raise MagwlsError(
+            "limits: found no place for the coils that keeps limits.clearance and limits.coil_gap "
+            "within limits.reach; all three are in metres"
+        )
     models = [
         ToneModel(space.originals, learn_row_noise(source, frequency, SURVEY_SEGMENTS), goal)
         for frequency in candidate_frequencies(limits, len(space.runs), sample_of(source))
@@ -202,15 +220,9 @@ def optimise(
         trespass = max(0.0, -space.spare(vector).min() - 0.25 * GRID / LENGTH)
         return trespass, space.shortfall(vector, best_model(vector))
 
-    guesses = [space.first_guess(rng if index else None) for index in range(starts)]
     found = [space.improved(guess, best_model(guess), FIRST_ITERATIONS) for guess in guesses]
     # An unfinished search may still trespass a little.
     leaders = sorted(found, key=lambda vector: np.dot(rank(vector), (10, 1)))[:2]
     found += [space.improved(vector, best_model(vector), LAST_ITERATIONS) for vector in leaders]
-    best = min(found, key=rank)
-    if rank(best)[0] > 0:
-        raise MagwlsError(
-            "limits: found no place for the coils that keeps limits.clearance and limits.coil_gap "
-            "within limits.reach; all three are in metres"
-        )
+    best = min(found + guesses, key=rank)
     return space.protocol(best, best_model(best).frequency_hz)

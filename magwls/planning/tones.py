@@ -21,7 +21,7 @@ class ToneModel:
 
     def __init__(self, placements: Sequence[Sequence[Coil]], noise: RowNoise, goal: Goal) -> None:
         self.frequency_hz = noise.frequency_hz
-        self._rates, self._goal = noise.information_rates(), goal
+        self._rates, self._goal = noise.information_rates.mean(axis=0), goal
         self._readout = self._readout_errors(noise.row_filter.pendulum, noise.row_filter.quantity)
         names = [error_names(coils) for coils in placements]
         inputs = dict.fromkeys(name for own in names for name in own)

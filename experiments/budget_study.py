@@ -1,0 +1,122 @@
+"""Whether the budget holds: the paper's six runs at 0.6 A, on the simulated reference background.
+
+`python -m experiments.budget_study [CAMPAIGNS]` prints the figures of docs/budget.md.
+"""
+
+import sys
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from magwls.analysis.as_built import inject_as_built
+from magwls.analysis.budget import (
+    UNITS,
+    monte_carlo_covariance,
+    needed_uncertainties,
+    systematic_budget,
+)
+from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD
+from magwls.estimators.problem import Fit, Problem
+from magwls.noise.settings import NoiseSettings
+from magwls.noise.sources import NoiseSource
+from magwls.physics.protocol import PAPER_TRUTH, Protocol, stock_protocol
+from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Uncertainty
+from magwls.reporting.table import Table
+
+TOLERANCE = Uncertainty(coil_position=1.73e-4)  # the σ of a uniform ±0.3 mm
+# From displacing the coils in an unweighted fit of the six runs.
+REFERENCE_BUDGET = np.array([6.9e-10, 1.3e-10, 5.5e-10, 1.1e-6])
+EVERYTHING = Uncertainty(
+    coil_position=2e-5,
+    coil_tilt=1e-3,
+    coil_radius=3e-5,
+    current_scale=5e-4,
+    angle_scale=1e-3,
+    inertia=3e-7,
+    resonance_hz=1e-5,
+    delay=0.3,
+    cube_size=1e-5,
+    ambient_field=1e-7,
+)
+EARTH = tuple(50e-6 * np.array([0.36, 0.48, 0.8]))  # T
+
+
+def fits(
+    campaigns: int, uncertainty: Uncertainty, protocol: Protocol | None = None, seed: int = 0
+) -> Iterator[Fit]:
+    """Each campaign has its own noise, and its own draw of the apparatus."""
+    protocol, estimator = protocol or stock_protocol(), make_estimator(DEFAULT_METHOD)
+    source = NoiseSource(NoiseSettings(), 1000.0)
+    for index in range(campaigns):
+        rng = np.random.default_rng([seed, index])
+        noise = source.windows("test", [run.duration_s for run in protocol.runs], rng)
+        yield estimator(Problem(inject_as_built(protocol, PAPER_TRUTH, noise, uncertainty, rng)))
+
+
+def displaced(campaigns: int, uncertainty: Uncertainty, seed: int = 0) -> dict[str, np.ndarray]:
+    """RMS over campaigns that are really built with errors of the stated size."""
+    rows = []
+    for fit in fits(campaigns, uncertainty, seed=seed):
+        budget, error = systematic_budget(fit), fit.values - PAPER_TRUTH
+        assert budget is not None
+        statistical, systematic = np.diag(fit.covariance), np.diag(budget.covariance)
+        rows.append([systematic, error**2 / (statistical + systematic), error**2 / statistical])
+    names = ("systematic σ", "error / total σ", "error / statistical σ")
+    return dict(zip(names, np.sqrt(np.mean(rows, axis=0)), strict=True))
+
+
+def ambient(campaigns: int, seed: int = 0) -> dict[str, np.ndarray]:
+    """The mean error in a steady field of 50 µT when it is stated, and one error when it is not."""
+    errors, protocol = [], replace(stock_protocol(), ambient_field=EARTH)
+    for fit in fits(campaigns, Uncertainty(), protocol, seed):
+        errors.append(fit.values - PAPER_TRUTH)
+    unaware = Problem(replace(fit.problem.campaign, ambient_field=(0.0, 0.0, 0.0)))
+    return {
+        "mean error": np.mean(errors, axis=0),
+        "its standard error": np.std(errors, axis=0, ddof=1) / np.sqrt(campaigns),
+        "error if not stated": make_estimator(DEFAULT_METHOD)(unaware).values - PAPER_TRUTH,
+    }
+
+
+def one_budget() -> Table:
+    fit = next(fits(1, EVERYTHING))
+    budget, needed = systematic_budget(fit), needed_uncertainties(fit)
+    assert budget is not None
+    rows = [
+        [
+            source,
+            f"{getattr(EVERYTHING, source):g} {UNITS[source]}",
+            *_sigmas(covariance),
+            f"{needed[source]:.2g}",
+        ]
+        for source, covariance in budget.sources.items()
+    ]
+    rows.append(["all", "", *_sigmas(budget.covariance), ""])
+    rows.append(["all, by 4000 draws", "", *_sigmas(monte_carlo_covariance(fit, 4000, 0)), ""])
+    rows.append(["statistical", "", *_sigmas(fit.covariance), ""])
+    return Table("One campaign's budget", ["source", "σ", *MAGNETIC_PARAMETERS, "needed σ"], rows)
+
+
+def _sigmas(covariance: np.ndarray) -> list[str]:
+    return [f"{sigma:.2e}" for sigma in np.sqrt(np.diag(covariance))]
+
+
+def _show(title: str, figures: dict[str, np.ndarray]) -> None:
+    rows = [[name, *(f"{value:.3g}" for value in row)] for name, row in figures.items()]
+    print(Table(title, ["", *MAGNETIC_PARAMETERS], rows).markdown(), flush=True)
+
+
+def main(campaigns: int = 400) -> None:
+    print(f"{DEFAULT_METHOD}, {campaigns} campaigns a table, on simulated noise\n")
+    print(one_budget().markdown())
+    coils = displaced(campaigns, TOLERANCE, seed=1)
+    coils["systematic σ / reference"] = coils["systematic σ"] / REFERENCE_BUDGET
+    _show("Coils displaced by σ = 0.173 mm", coils)
+    _show("All ten quantities in error", displaced(campaigns, EVERYTHING, seed=2))
+    _show("An ambient field of 50 µT", ambient(campaigns, seed=3))
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
