@@ -32,7 +32,7 @@ class Layout(NamedTuple):
     spanned: np.ndarray  # (segments, rows): not padding
     waveforms: np.ndarray  # (segments, rows, products)
     coefficients: np.ndarray  # (segments, products, 4)
-    basis: np.ndarray  # (segments, rows, columns): each segment's `own_basis`
+    basis: np.ndarray  # (segments, rows, columns): each segment's `own_basis`, if it is used
     drift: np.ndarray  # (segments, rows, terms)
     combinations: np.ndarray  # (k, 4): what the runs fix
     pivots: np.ndarray  # (k,): the design's columns for those
@@ -147,11 +147,12 @@ def _layout(
         inject(protocol, (0.0,) * 4, silence), model.rows_per_period, model.segment_rows
     )
     segments, pivots = problem.segments, np.array(problem.fixed.pivots)
+    basis = _stack_padded([s.own_basis for s in segments])
     return Layout(
         spanned=_stack_padded([np.ones(len(s.rows), bool) for s in segments]),
         waveforms=_stack_padded([s.stream.waveforms[s.rows] for s in segments]),
         coefficients=_stack_padded([s.stream.coefficients for s in segments]),
-        basis=_stack_padded([s.own_basis for s in segments]),
+        basis=basis if model.features == "residual" else basis[..., :0],
         drift=_stack_padded(
             [drift_basis(s.offsets, model.degree_for(len(s.rows))) for s in segments]
         ),

@@ -74,5 +74,7 @@ def facility_rows(period_s: float, rows_per_period: float, rng: np.random.Genera
     rows = noise_rows(record, period_s, rows_per_period)
     window = round(5 * rows_per_period)
     tone = np.hanning(window) * np.exp(2j * np.pi * np.arange(window) / rows_per_period)
-    amplitudes = np.abs(np.convolve(rows, tone, mode="valid")) * 4 / window
-    return rows * FACILITY_LEVEL / np.nanquantile(amplitudes, 0.3)
+    present = np.flatnonzero(np.isfinite(rows))
+    bridged = np.interp(np.arange(len(rows)), present, rows[present])
+    amplitudes = np.abs(np.convolve(bridged, tone, mode="valid")) * 4 / window
+    return rows * FACILITY_LEVEL / np.quantile(amplitudes, 0.3)

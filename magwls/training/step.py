@@ -44,16 +44,9 @@ class Stepper:
     def mean_loss(self, params: Params, batch: Batch) -> float:
         return float(self._mean_loss(self._replicated(params), self._sharded(batch)))
 
-    def loss_and_gradient(self, params: Params, batch: Batch) -> tuple[jax.Array, Params]:
-        """What `update` acts on."""
-        return jax.jit(self._gradient)(self._replicated(params), self._sharded(batch))
-
-    def _gradient(self, params: Params, shards: Any) -> tuple[jax.Array, Params]:
-        loss, gradient = self._summed(jax.value_and_grad(self._weighted_loss))(params, shards)
-        return loss, jax.tree.map(lambda part: part.astype(jnp.float32), gradient)
-
     def _updated(self, params: Params, moments: Any, shards: Any) -> tuple[Any, Any, jax.Array]:
-        loss, gradient = self._gradient(params, shards)
+        loss, gradient = self._summed(jax.value_and_grad(self._weighted_loss))(params, shards)
+        gradient = jax.tree.map(lambda part, like: part.astype(like.dtype), gradient, params)
         changes, moments = self.optimizer.update(gradient, moments, params)
         return optax.apply_updates(params, changes), moments, loss
 

@@ -1,0 +1,158 @@
+"""One training step at the paper's size, beside the same model in PyTorch.
+
+32 examples of 3 streams of 10,000 samples, at 32 channels. Each side runs in a process of its
+own, and is timed at its best setting. `python -m experiments.speed.train_step` prints the result.
+"""
+
+import json
+import multiprocessing
+import os
+import re
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+CHANNELS = 32
+BATCH = 32
+REPEATS = 3
+TORCH_MICRO_BATCHES = (1, 2, 4)
+
+
+def _timed(work: Callable[[], Any], repeats: int = REPEATS) -> dict[str, float]:
+    """The least wall and CPU time of a call, in s."""
+    times = []
+    for _ in range(repeats):
+        wall, cpu = time.perf_counter(), time.process_time()
+        work()
+        times.append((time.perf_counter() - wall, time.process_time() - cpu))
+    return dict(zip(("seconds", "cpu_seconds"), np.min(times, axis=0).tolist(), strict=True))
+
+
+def _peak_gb() -> float:
+    """Of this process alone: `ru_maxrss` would start from the parent's peak."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-9
+
+
+def _jax_side(devices: int) -> dict[str, Any]:
+    """The product's own step, with the cores as `devices` host devices."""
+    import jax
+
+    jax.config.update("jax_num_cpu_devices", devices)
+    jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_compilation_cache", False)
+
+    from magwls.commands import scenario
+    from magwls.commands.train import TrainConfig, make_objective
+    from magwls.estimators.model_settings import ModelSettings
+    from magwls.noise.settings import NoiseSettings
+    from magwls.training.settings import TrainingSettings
+    from magwls.training.step import Stepper
+
+    config = TrainConfig(
+        scenario.ConfigurationChoice(["I", "II", "III"]),
+        scenario.CurrentChoice([0.6]),
+        scenario.OrientationChoice([0.0]),
+        NoiseSettings(duration_s=3e4),
+        model=ModelSettings("ai_wls", CHANNELS, True, "torque", 2000, 10_000, -1),
+        training=TrainingSettings(
+            batch_size=BATCH, micro_batch=1, learning_rate=5e-5, clip_norm=None
+        ),
+    )
+    objective = make_objective(config)
+    params, batch = objective.initial_params(), objective.batch(1)
+    head = params["params"]["head"]  # at zero, it would leave the blocks with no gradient to check
+    head["kernel"] = np.random.default_rng(0).normal(0, 0.05, (CHANNELS, 1)).astype(np.float32)
+    stepper = Stepper(objective.loss, config.training)
+    moments = stepper.optimizer.init(params)
+
+    def step() -> Any:
+        return jax.block_until_ready(stepper.update(params, moments, batch))
+
+    started = time.perf_counter()
+    _, after, loss = step()
+    first_seconds = time.perf_counter() - started
+    timing = _timed(step)
+    return timing | {
+        "devices": devices,
+        "compile_seconds": first_seconds - timing["seconds"],
+        "peak_gb": _peak_gb(),
+        "loss": float(loss),
+        # After one step, Adam's first moment is a tenth of the gradient.
+        "gradient": 10 * np.asarray(after[0][0].mu),
+        "inputs": (params, batch.layout._asdict() | {"noise": batch.noise, "truth": batch.truth}),
+    }
+
+
+def _torch_side(params: dict, batch: dict[str, np.ndarray], compiled: bool) -> dict[str, Any]:
+    from experiments.speed.train_step_torch import TorchTrainer
+
+    trainer = TorchTrainer(params, batch, compiled)
+    started = time.perf_counter()
+    loss, gradient = trainer.loss_and_gradient(1)
+    first_seconds = time.perf_counter() - started
+    # Each micro-batch size would cost a minute of compilation, so only eager mode tries them.
+    sizes = (1,) if compiled else TORCH_MICRO_BATCHES
+    trials = {size: _timed(lambda size=size: trainer.step(size), 1)["seconds"] for size in sizes}
+    best = min(trials, key=trials.__getitem__)
+    return _timed(lambda: trainer.step(best)) | {
+        "compiled": compiled,
+        "micro_batch": best,
+        "compile_seconds": max(0.0, first_seconds - trials[1]),
+        "peak_gb": _peak_gb(),
+        "loss": loss,
+        "gradient": gradient,
+    }
+
+
+def _alone(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _matmul_flops() -> float:
+    matrix = np.ones((2048, 2048), np.float32)
+    return 2 * len(matrix) ** 3 / _timed(lambda: matrix @ matrix, 8)["seconds"]
+
+
+def measure() -> dict[str, Any]:
+    """Seconds are wall time for one step, after compilation."""
+    ours = [_alone(_jax_side, devices) for devices in sorted({1, len(os.sched_getaffinity(0))})]
+    params, batch = ours[0]["inputs"]
+    theirs = [_alone(_torch_side, params, batch, compiled) for compiled in (False, True)]
+    jax_best, torch_best = (min(side, key=lambda run: run["seconds"]) for side in (ours, theirs))
+
+    loss_difference = abs(jax_best["loss"] / torch_best["loss"] - 1)
+    gradient_difference = float(
+        np.linalg.norm(jax_best["gradient"] - torch_best["gradient"])
+        / np.linalg.norm(torch_best["gradient"])
+    )
+    if not (loss_difference < 1e-4 and gradient_difference < 1e-2):
+        raise RuntimeError(
+            f"the peer computes something else: the losses differ by {loss_difference:.1e} "
+            f"and the gradients by {gradient_difference:.1e}"
+        )
+    # Six blocks of three taps, each one product forward and two backward.
+    flops = batch["noise"].size * 6 * 3 * 3 * 2 * CHANNELS**2
+    matmul_flops = _matmul_flops()
+    hidden = ("gradient", "inputs", "loss")
+    return {
+        "jax_seconds": jax_best["seconds"],
+        "torch_seconds": torch_best["seconds"],
+        "peak_gb": jax_best["peak_gb"],
+        "compile_seconds": jax_best["compile_seconds"],
+        "speedup": torch_best["seconds"] / jax_best["seconds"],
+        "matmul_gflops": matmul_flops / 1e9,
+        "share_of_matmul_speed": flops / jax_best["seconds"] / matmul_flops,
+        "loss_difference": loss_difference,
+        "gradient_difference": gradient_difference,
+        "jax_runs": [{k: v for k, v in run.items() if k not in hidden} for run in ours],
+        "torch_runs": [{k: v for k, v in run.items() if k not in hidden} for run in theirs],
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(), indent=2))
