@@ -1,6 +1,5 @@
 """One self-contained HTML page for a measurement."""
 
-import base64
 from importlib.resources import files
 from typing import Any
 
@@ -14,8 +13,8 @@ from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.physics.drive import SineDrive
 from magwls.recordings.campaign import Run
 from magwls.reporting import summary
-from magwls.reporting.report_figures import RunFigure
 from magwls.reporting.rounding import rounded_to
+from magwls.reporting.run_figure import run_figure
 from magwls.reporting.table import Table
 
 MOST_LISTED_STRETCHES = 8
@@ -27,7 +26,7 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     template = files("magwls.reporting").joinpath("report.html.j2").read_text(encoding="utf-8")
-    runs, figure = range(len(result.diagnostics.get("runs", ()))), RunFigure()
+    runs = range(len(result.diagnostics.get("runs", ())))
     return environment.from_string(template).render(
         result=result,
         headline=summary.headline(result),
@@ -37,18 +36,17 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         parameters=summary.parameter_table(result),
         budget=summary.budget_table(result),
         needed=summary.needed_table(result),
-        runs=[_run_section(measurement, index, figure) for index in runs],
+        runs=[_run_section(measurement, index) for index in runs],
         methods=_method_table(result, comparison),
         failures={method: why for method, why in comparison.items() if isinstance(why, str)},
     )
 
 
-def _run_section(measurement: Measurement, index: int, figure: RunFigure) -> dict[str, Any]:
+def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
     problem, entry = measurement.problem, measurement.result.diagnostics["runs"][index]
     assert measurement.fit is not None
     run, rejected = problem.campaign.runs[index], entry["rejected"]
     residuals = run_residuals(problem, index, measurement.fit.values, rejected)
-    image = figure.png(run, residuals, rejected, problem.streams[index].period_s)
     stretches = [f"{start:.6g} to {end:.6g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
     if len(rejected) > len(stretches):
         stretches.append(f"and {len(rejected) - len(stretches)} more")
@@ -57,7 +55,7 @@ def _run_section(measurement: Measurement, index: int, figure: RunFigure) -> dic
         "setup": _setup(run),
         "samples": f"{entry['samples']:,} samples, {entry['missing_samples']:,} missing",
         "rejected": ", ".join(stretches) or "nothing",
-        "image": base64.b64encode(image).decode(),
+        "figure": run_figure(run, residuals, rejected, problem.streams[index].period_s),
         "amplitudes": _amplitude_table(entry["amplitudes"]),
     }
 

@@ -1,7 +1,7 @@
 import re
 from dataclasses import replace
+from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import pytest
 
@@ -13,9 +13,9 @@ from magwls.noise.settings import Background
 from magwls.noise.spectra import noise_budget
 from magwls.physics.protocol import stock_protocol
 from magwls.reporting.report import report_html
-from magwls.reporting.report_figures import MOST_POINTS, thinned
 from magwls.reporting.rounding import rounded_to
 from magwls.reporting.summary import summary
+from magwls.reporting.svg_panel import MOST_POINTS, Axis, Panel, thinned
 from tests.examples import example_campaign, heater_campaign
 
 
@@ -56,13 +56,14 @@ def test_the_report_stands_alone_and_survives_a_failed_method(measurement, monke
         return make(method)
 
     monkeypatch.setattr(comparison, "make_estimator", make_estimator)
-    settings = dict(dict.items(matplotlib.rcParams))
     page = report_html(measurement, comparison.compare_methods(measurement, ["kalman", "ols"]))
-    assert dict(dict.items(matplotlib.rcParams)) == settings
     parts = ["<h1>Verdict", "coil_position", "Run 1", "quadrature (N m)", "side by side"]
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
-    assert re.findall(r'(?:src|href)="([^,"]*)', page) == ["data:image/png;base64"]
+    assert not re.search(r"src=|href=|url\(|nan|inf\b", page.split("Provenance")[0])
+    figure = ElementTree.fromstring(re.search("<svg.*</svg>", page)[0])
+    drawn = {element.get("class") for element in figure.iter()}
+    assert drawn >= {"data", "fit", "rejected", "readout", "thermal"}
     assert "kalman failed: out of order" in page
     assert re.search(r">ols</th><td>[-.\de]+ ± ", page)
 
@@ -90,3 +91,11 @@ def test_thinning_keeps_spikes_and_gaps():
     time, shown = thinned(np.arange(len(values)), values)
     assert len(time) == len(shown) <= MOST_POINTS
     assert (np.nanmax(shown), np.nanmin(shown), np.isnan(shown).any()) == (5, -7, True)
+
+
+def test_a_panel_places_points_and_breaks_lines_at_gaps():
+    panel = Panel(0, 0, 100, 40, Axis(0, 10), Axis(1e-15, 1e-11, logarithmic=True))
+    curve = panel.curve(np.array([0, 1, 2, 10]), np.array([1e-15, 1e-14, np.nan, 1e-11]), "data")
+    assert 'd="M0.0 40.0h0L10.0 30.0M100.0 0.0h0"' in curve
+    np.testing.assert_allclose(Axis(-0.7, 2.3, most_ticks=5).ticks, [0, 1, 2])
+    np.testing.assert_allclose(Axis(0.9, 40, logarithmic=True).ticks, [1, 2, 5, 10, 20])

@@ -1,0 +1,78 @@
+"""The report's figure of one run: recording, torque with its fit, residual, and spectrum."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from magwls.analysis.residuals import ROOM_TEMPERATURE, Residuals
+from magwls.recordings.campaign import Run
+from magwls.reporting.svg_panel import Axis, Panel, text
+
+MOST_DOTS = 400
+_PREFIXES = {0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
+
+
+def run_figure(
+    run: Run, residuals: Residuals, rejected: Sequence[Sequence[float]], period_s: float
+) -> str:
+    """The content of an SVG element of 1100 by 440 pixels."""
+    start, end = run.time[run.selected][[0, -1]]
+    shown = (run.time >= start) & (run.time <= end)
+    recorded = np.where(run.selected, run.signal, np.nan)[shown]
+    left = residuals.torque - residuals.fitted
+    unit = "rad" if run.quantity == "angle" else "N m"
+    drawing = [_key(80, 22, "data", "data"), _key(170, 22, "fit", "fit")]
+    drawing.append(_key(245, 22, "rejected key", "rejected"))
+    for row, (name, row_unit, time, values) in enumerate(
+        [
+            ("recorded", unit, run.time[shown], recorded),
+            ("torque", "N m", residuals.time, residuals.torque),
+            ("residual", "N m", residuals.time, left),
+        ]
+    ):
+        y, scale = _prefixed_axis(name, row_unit, values)
+        x = Axis(start, end, "time from the first row (s)" if name == "residual" else "")
+        panel = Panel(80, 36 + 122 * row, 590, 114, x, y)
+        marks = [panel.band(first, last, "rejected") for first, last in rejected]
+        dots = name == "torque" and len(time) < MOST_DOTS
+        marks.append(panel.curve(time, values / scale, "data", dots))
+        if name == "torque":
+            marks.append(panel.curve(time, residuals.fitted / scale, "fit"))
+        drawing.append(panel.framed(*marks))
+    return "".join(drawing) + _spectrum(residuals, period_s)
+
+
+def _spectrum(residuals: Residuals, period_s: float) -> str:
+    curves = (
+        ("data", "residual", residuals.residual_asd),
+        ("fit", "fitted noise", residuals.noise_asd),
+        ("readout", "readout floor", residuals.readout_asd),
+        ("thermal", f"thermal, {ROOM_TEMPERATURE:g} K", residuals.thermal_asd),
+    )
+    frequency = 1e3 * residuals.frequency_hz
+    lowest = min(residuals.thermal_asd.min(), residuals.noise_asd.min()) / 3
+    highest = 3 * max(density.max() for *_, density in curves)
+    x = Axis(frequency[0], frequency[-1], "frequency (mHz)", logarithmic=True)
+    panel = Panel(775, 52, 310, 342, x, Axis(lowest, highest, "torque (N m/√Hz)", logarithmic=True))
+    harmonics = [np.full(2, 1e3 * order / period_s) for order in (1, 2)]
+    marks = [panel.curve(harmonic, np.array([lowest, highest]), "drive") for harmonic in harmonics]
+    marks += [panel.curve(frequency, density, style) for style, _, density in curves]
+    keys = (
+        _key(775 + 150 * (index // 2), 22 + 18 * (index % 2), style, label)
+        for index, (style, label, _) in enumerate(curves)
+    )
+    return panel.framed(*marks) + "".join(keys)
+
+
+def _prefixed_axis(name: str, unit: str, values: np.ndarray) -> tuple[Axis, float]:
+    """An axis that spans `values` in a fitting multiple of `unit`, and that multiple."""
+    low, high = np.nanmin(values), np.nanmax(values)
+    peak = max(-low, high) or 1.0
+    power = int(np.clip(3 * np.floor(np.log10(peak) / 3), -18, 0))
+    margin, scale = 0.06 * max(high - low, 1e-5 * peak), 10.0**power
+    label = f"{name} ({_PREFIXES[power]}{unit})"
+    return Axis((low - margin) / scale, (high + margin) / scale, label, most_ticks=5), scale
+
+
+def _key(x: float, y: float, style: str, label: str) -> str:
+    return f'<path class="{style}" d="M{x} {y - 4}h24"/>' + text(x + 30, y, label)
