@@ -60,7 +60,7 @@ def test_the_report_stands_alone_and_survives_a_failed_method(measurement, monke
     parts = ["<h1>Verdict", "coil_position", "Run 1", "quadrature (N m)", "side by side"]
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
-    assert not re.search(r"src=|href=|url\(|nan|inf\b", page.split("Provenance")[0])
+    assert not re.search(r"src=|href=|url\(|[ML ]-?(nan|inf)", page)
     figure = ElementTree.fromstring(re.search("<svg.*</svg>", page)[0])
     drawn = {element.get("class") for element in figure.iter()}
     assert drawn >= {"data", "fit", "rejected", "readout", "thermal"}
