@@ -36,9 +36,14 @@ def register() -> None:
 
 def make_objective(config: TrainConfig) -> "Objective":
     from magwls.training.examples import Examples
+    from magwls.training.gls_objective import GlsObjective
     from magwls.training.wls_objective import WlsObjective
 
     protocols = list(config.protocols().values())
+    if config.model.method == "ai_gls":
+        return GlsObjective(
+            config.model, config.training, protocols[0], config.source(), config.seed
+        )
     examples = Examples(protocols, config.source(), config.model, config.training)
     return WlsObjective(config.model, examples, config.seed)
 
