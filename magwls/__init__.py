@@ -22,6 +22,7 @@ _HOMES = {
     "SineDrive": "physics.drive",
     "TestMass": "physics.apparatus",
     "Uncertainty": "recordings.campaign",
+    "fit_ringdown": "analysis.ringdown",
     "estimate": "analysis.measurement",
     "load_campaign": "recordings.campaign_file",
     "stock_coils": "physics.apparatus",

@@ -92,8 +92,8 @@ def _write_paper_tables(
     folder: Path,
 ) -> None:
     legend = (
-        "Each estimate is a mean with its largest deviations. |Δm| and |Δχ| are errors of the mean; "
-        "met says whether the largest single error is within Taiji's target."
+        "Each estimate is a mean with its largest deviations. |Δm| and |Δχ| are errors of the "
+        "mean; met says whether the largest single error is within Taiji's target."
     )
     bound = (
         f"DKW bound for {realisations} realisations: ε = {epsilon:.2f}. With 95 % confidence, the "

@@ -39,7 +39,7 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
         for segment, precision in zip(problem.segments, precisions, strict=True)
     ]
     gains, covariance = solve_gains(problem, instruments), inverse_normal(problem, instruments)
-    trust = [noise.trust(p) for noise, p in zip(problem.noise.segments, precisions, strict=True)]
+    trust = [noise.trust(c) for noise, c in zip(problem.noise.segments, covariances, strict=True)]
     fit = assemble_fit(problem, gains, covariance, trust)
     return replace(fit, covariance=fit.covariance * peak_allowance(fit, precisions))
 

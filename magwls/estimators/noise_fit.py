@@ -17,7 +17,7 @@ from magwls.estimators.disturbances import Dictionary, dictionary
 from magwls.estimators.pursuit import pursue
 from magwls.estimators.segments import SEGMENT_ROWS, Segment
 from magwls.estimators.spectrum_fit import BINS, COSINES, SpectrumModel
-from magwls.estimators.threads import on_one_thread, thread_pools  # noqa: F401
+from magwls.estimators.threads import on_one_thread
 
 MOST_ROUNDS = 6
 HOPEFUL_ROUNDS = 3
@@ -69,10 +69,15 @@ class SegmentNoise:
         """Of the torque noise (part 0) or the readout noise (part 1) alone."""
         return autocovariance(self.spectra[part]).take(self.lags)
 
-    def trust(self, precision: np.ndarray) -> np.ndarray:
-        """Each row's `precision` as a share of what the stationary noise alone would give it."""
-        undisturbed = inverse_root(self.covariance(transients=False))
-        return np.clip(np.diag(precision) / np.sum(undisturbed**2, axis=0), 0, 1)
+    def trust(self, covariance: np.ndarray) -> np.ndarray:
+        """The stationary noise's share of the steps into and out of each row, under `covariance`."""
+
+        def step_variances(matrix: np.ndarray) -> np.ndarray:
+            steps = np.diag(matrix)[1:] + np.diag(matrix)[:-1] - 2 * np.diag(matrix, 1)
+            return np.convolve(np.pad(steps, 1, mode="edge"), [1, 1], mode="valid")
+
+        steady = step_variances(self.covariance(transients=False))
+        return steady / np.maximum(step_variances(covariance), steady)
 
 
 def autocovariance(spectrum: np.ndarray) -> np.ndarray:

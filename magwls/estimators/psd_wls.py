@@ -1,26 +1,24 @@
 """`psd_wls`: least squares in the frequency domain, reweighted from the residual's spectrum.
 
 The transform is the cosine transform. It mirrors each segment at its ends where the Fourier
-transform would wrap it round, so red noise barely leaks and no taper need throw data away.
+transform would wrap it round, and a polynomial takes up the kinks that this leaves. So coloured noise
+barely leaks, and no taper need throw data away.
 """
 
 import functools
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.fft import dct
+from scipy.linalg import orth
 
-from magwls.estimators.problem import (
-    Fit,
-    Problem,
-    assemble_fit,
-    inverse_normal,
-    solve_gains,
-    without_drift,
-)
-from magwls.estimators.segments import Segment
+from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains
+from magwls.estimators.segments import Segment, drift_basis
 from magwls.estimators.threads import on_one_thread
 
 ROUNDS = 4
+DRIFT_DEGREE = 3
+DEEPEST = 0.3  # of the spectrum at the templates' own frequencies
 SHARED_WIDTH = 0.25  # of the smoothing over all segments, in ln(frequency)
 OWN_WIDTH = 0.6  # of the smoothing of each segment's departure from that
 
@@ -34,80 +32,82 @@ def _smoother(at: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
     return np.exp(-0.5 * ((at[:, None] - known) / width) ** 2) + 1e-12
 
 
-def _precision(segment: Segment, spectrum: np.ndarray) -> np.ndarray:
-    """Of the valid rows, when the cosine coefficients are independent with those variances."""
-    transform = _cosines(len(spectrum))
-    precision = (transform.T / spectrum) @ transform
-    kept = segment.offsets
-    gaps = np.setdiff1d(np.arange(len(spectrum)), kept)
-    cross = precision[np.ix_(kept, gaps)]
-    lost = cross @ np.linalg.solve(precision[np.ix_(gaps, gaps)], cross.T)
-    return precision[np.ix_(kept, kept)] - lost
+@functools.lru_cache(maxsize=32)
+def _own_smoother(span: int, width: float) -> np.ndarray:
+    return _smoother(*[np.log(np.arange(span) + 1.0)] * 2, width)
 
 
-def _residual_power(segment: Segment, spectrum: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each coefficient's squared residual over its variance, and what is expected of that."""
-    precision, basis = _precision(segment, spectrum), segment.own_basis
-    weighted = precision @ basis
-    precision = precision - weighted @ np.linalg.solve(basis.T @ weighted, weighted.T)
-    transform = _cosines(len(spectrum))[:, segment.offsets]
-    whitening = transform @ precision
-    observed = spectrum * (whitening @ segment.residual) ** 2
-    return observed, np.maximum(spectrum * np.sum(whitening * transform, axis=1), 0)
+@dataclass(eq=False)
+class _Spectral:
+    """A segment's cosine coefficients, and the variance now assumed for each."""
+
+    segment: Segment
+    transform: np.ndarray  # (coefficients, valid rows)
+    nuisance: np.ndarray  # the drift, and a free value for each missing row
+    log_frequency: np.ndarray
+    spectrum: np.ndarray
+
+    @classmethod
+    def of(cls, segment: Segment) -> "_Spectral":
+        span = int(segment.offsets[-1]) + 1
+        transform = _cosines(span)[:, segment.offsets]
+        gaps = np.delete(_cosines(span), segment.offsets, axis=1)
+        nuisance = np.hstack([transform @ drift_basis(segment.offsets, DRIFT_DEGREE), gaps])
+        frequency = (np.arange(span) + 1.0) / (span * segment.stream.row_filter.row_interval)
+        return cls(segment, transform, nuisance, np.log(frequency), np.ones(span))
+
+    def whitened(self, columns: np.ndarray, removed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """`columns` transformed, whitened and cleared of `removed`; and each bin's leverage."""
+        sigma = np.sqrt(self.spectrum)[:, None]
+        removed = removed / sigma
+        basis = orth(removed / np.linalg.norm(removed, axis=0), rcond=1e-10)
+        white = self.transform @ columns / sigma
+        return white - basis @ (basis.T @ white), np.sum(basis**2, axis=1)
+
+    def residual_power(self) -> tuple[np.ndarray, np.ndarray]:
+        """In each bin, and the share of a degree of freedom that the fit leaves there."""
+        segment = self.segment
+        signal = self.transform @ segment.own_basis[:, 2:]
+        white, leverage = self.whitened(segment.residual[:, None], np.hstack([self.nuisance, signal]))
+        freedom = np.maximum(1 - leverage, 1e-9)
+        rounding = (1e-12 * np.abs(segment.stream.torque[segment.rows]).max()) ** 2 or 1e-60
+        return self.spectrum * white[:, 0] ** 2 + rounding * freedom, freedom
+
+    def smoothed(self, power: np.ndarray, freedom: np.ndarray, width: float) -> np.ndarray:
+        smoother = _own_smoother(len(power), width)
+        return (smoother @ power) / (smoother @ freedom)
+
+    def instrument(self, design: np.ndarray) -> np.ndarray:
+        """Bins far quieter than the templates' own hold only leakage, which is not independent."""
+        power = np.square(self.transform @ (design - design.mean(axis=0)))
+        levels = self.spectrum[np.argmax(power[:, power.any(axis=0)], axis=0)]
+        self.spectrum = np.maximum(self.spectrum, DEEPEST * min(levels, default=0.0))
+        white = self.whitened(design, self.nuisance)[0]
+        return self.transform.T @ (white / np.sqrt(self.spectrum)[:, None])
 
 
-def _residual_spectra(problem: Problem) -> list[np.ndarray]:
-    """Start from white noise; smooth the whitened residual's power, multiply it in, and repeat."""
-    segments = [*problem.segments, *problem.free_segments]
-    spans = [int(segment.offsets[-1]) + 1 for segment in segments]
-    frequencies = [
-        np.log((np.arange(span) + 1.0) / (span * segment.stream.row_filter.row_interval))
-        for segment, span in zip(segments, spans, strict=True)
-    ]
-    grid = np.arange(min(f[0] for f in frequencies), max(f[-1] for f in frequencies) + 0.1, 0.1)
-    rounding = (1e-12 * max(np.abs(stream.torque).max() for stream in problem.streams)) ** 2
-    levels = [np.mean(segment.residual**2) + (rounding or 1e-60) for segment in segments]
-    shape = np.zeros(len(grid))
-    spectra = [np.full(span, level) for span, level in zip(spans, levels, strict=True)]
+def _reweight(parts: list[_Spectral]) -> None:
+    """Start from white noise. Smooth the residual's power over all segments, then over each."""
+    ends = np.array([part.log_frequency[[0, -1]] for part in parts])
+    grid = np.arange(ends.min(), ends.max() + 0.1, 0.1)
+    smoothers = [_smoother(grid, part.log_frequency, SHARED_WIDTH) for part in parts]
+    log_shape = np.zeros(len(grid))
     for _ in range(ROUNDS):
-        powers = [_residual_power(*pair) for pair in zip(segments, spectra, strict=True)]
-        pooled, seen = np.zeros((2, len(grid))), []
-        for frequency, spectrum, (observed, expected) in zip(
-            frequencies, spectra, powers, strict=True
-        ):
-            relative = (observed * spectrum + rounding * expected + 1e-60) / np.exp(
-                np.interp(frequency, grid, shape)
-            )
-            own = _smoother(frequency, frequency, 2 * OWN_WIDTH)
-            level = (own @ relative) / (own @ expected)
-            pooled += (
-                _smoother(grid, frequency, SHARED_WIDTH) @ np.c_[relative / level, expected]
-            ).T
-            seen.append(relative)
-        change = np.log(pooled[0] / pooled[1])
-        shape += change
-        spectra = []
-        for frequency, relative, (_, expected) in zip(frequencies, seen, powers, strict=True):
-            own = _smoother(frequency, frequency, OWN_WIDTH)
-            level = own @ (relative / np.exp(np.interp(frequency, grid, change))) / (own @ expected)
-            # Weights from a noisy level are too high on average; this is the usual ν/(ν − 2).
-            freedom = (own @ expected) ** 2 / (own**2 @ expected)
-            caution = 1 + 4 / np.maximum(freedom, 2)
-            spectra.append(caution * level * np.exp(np.interp(frequency, grid, shape)))
-    return spectra[: len(problem.segments)]
+        powers, pooled = [part.residual_power() for part in parts], np.zeros((len(grid), 2))
+        for part, smoother, (power, freedom) in zip(parts, smoothers, powers, strict=True):
+            relative = power / np.exp(np.interp(part.log_frequency, grid, log_shape))
+            level = part.smoothed(relative, freedom, 2 * OWN_WIDTH)
+            pooled += smoother @ np.column_stack([relative / level, freedom])
+        log_shape += np.log(pooled[:, 0] / pooled[:, 1])
+        for part, (power, freedom) in zip(parts, powers, strict=True):
+            shape = np.exp(np.interp(part.log_frequency, grid, log_shape))
+            part.spectrum = shape * part.smoothed(power / shape, freedom, OWN_WIDTH)
 
 
 @on_one_thread
 def psd_wls(problem: Problem) -> Fit:
-    instruments = [
-        without_drift(
-            segment,
-            problem.design_of(segment),
-            1,
-            functools.partial(np.matmul, _precision(segment, spectrum)),
-        )
-        for segment, spectrum in zip(problem.segments, _residual_spectra(problem), strict=True)
-    ]
-    return assemble_fit(
-        problem, solve_gains(problem, instruments), inverse_normal(problem, instruments)
-    )
+    parts = [_Spectral.of(segment) for segment in (*problem.segments, *problem.free_segments)]
+    _reweight(parts)
+    instruments = [p.instrument(problem.design_of(p.segment)) for p in parts[: len(problem.segments)]]
+    gains = solve_gains(problem, instruments)
+    return assemble_fit(problem, gains, problem.noise.covariance_of(gains))

@@ -10,13 +10,13 @@ from threadpoolctl import ThreadpoolController
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
-thread_pools = functools.cache(ThreadpoolController)
+_controller = functools.cache(ThreadpoolController)
 
 
 def on_one_thread(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     @functools.wraps(function)
     def wrapped(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Returned:
-        with thread_pools().limit(limits=1, user_api="blas"):
+        with _controller().limit(limits=1, user_api="blas"):
             return function(*args, **kwargs)
 
     return wrapped

@@ -18,7 +18,7 @@ from magwls.noise.spectra import noise_budget
 from magwls.physics.protocol import Protocol
 
 SHOWN_S = 6000.0
-WINDOW_S = 2000.0
+WINDOW_S = 1000.0
 
 
 def _figure(
@@ -41,14 +41,15 @@ def png(figure: Figure) -> bytes:
 def background(record: NoiseRecord, model: Background | None, label: str) -> Figure:
     """The torque and its spectrum; `model` adds the budget of a simulated record."""
     figure, (series, spectrum) = _figure(f"The background: {label}", 2, 1, 7)
-    row_filter = RowFilter.for_period(
-        record.pendulum, record.quantity, 1 / record.sample_rate_hz, 200.0, rows_per_period=100
+    coarse, row_filter = (
+        RowFilter.for_period(record.pendulum, record.quantity, 1 / record.sample_rate_hz, 200.0, rows)
+        for rows in (20, 100)
     )
-    torque, step = row_filter.data(record.values), row_filter.row_interval
-    shown = torque[: round(SHOWN_S / step)]
-    series.plot(step * np.arange(len(shown)), 1e12 * shown, linewidth=0.6)
-    series.set(xlabel="time (s)", ylabel=f"torque in {step:g} s rows (pN m)")
+    shown = coarse.data(record.values[: record.samples_in(SHOWN_S)])
+    series.plot(coarse.row_interval * np.arange(len(shown)), 1e12 * shown, linewidth=0.8)
+    series.set(xlabel="time (s)", ylabel=f"torque in {coarse.row_interval:g} s rows (pN m)")
 
+    torque, step = row_filter.data(record.values), row_filter.row_interval
     length = min(round(WINDOW_S / step), len(torque) // 2)
     windows = np.lib.stride_tricks.sliding_window_view(torque, length)[:: length // 2]
     windows = windows[np.isfinite(windows).all(axis=1)]
@@ -60,8 +61,9 @@ def background(record: NoiseRecord, model: Background | None, label: str) -> Fig
             power[:, band] / row_filter.power_gain(frequency[band] * step),
         )
         spectrum.loglog(frequency, np.sqrt(power.mean(axis=0)), label="record, mean power")
-        quiet = np.quantile(power, 0.1, axis=0) / -np.log(0.9)
-        spectrum.loglog(frequency, np.sqrt(quiet), label="record, quiet stretches")
+        calmest = np.argsort(np.ptp(np.diff(windows), axis=1) * np.ptp(power[:, 5:25], axis=1))
+        quiet = power[calmest[: max(1, len(power) // 8)]].mean(axis=0)
+        spectrum.loglog(frequency, np.sqrt(quiet), label="record, calmest eighth")
         for name, psd in (noise_budget(frequency, model, record.pendulum) if model else {}).items():
             spectrum.loglog(frequency, np.sqrt(psd), "--", label=name)
         spectrum.legend(ncols=2)
