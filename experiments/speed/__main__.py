@@ -1,0 +1,52 @@
+"""`make speed`: every speed figure beside its peer. Run nothing else meanwhile.
+
+Name some figures, as in `python -m experiments.speed kalman`, to measure only those again.
+"""
+
+import json
+import multiprocessing
+import os
+import platform
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from magwls.storage import write_json
+
+OUTPUT = Path("outputs/speed.json")
+FIGURES = {
+    "train_step": ("train_step", "measure"),
+    "default_training": ("commands", "default_training"),
+    "couplings": ("couplings", "measure"),
+    "kalman": ("estimators", "kalman"),
+    "default_estimator": ("estimators", "default_estimator"),
+    "analyze": ("commands", "analyze"),
+    "start_up": ("commands", "start_up"),
+}
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(FIGURES):
+        sys.exit(f"no figure {', '.join(sorted(unknown))}; choose from {', '.join(FIGURES)}")
+    results: dict[str, Any] = json.loads(OUTPUT.read_text()) if names and OUTPUT.exists() else {}
+    results["machine"] = {
+        "processor": platform.machine(),
+        "cores": os.cpu_count(),
+        "python": platform.python_version(),
+        **{name: version(name) for name in ("jax", "torch", "magpylib", "filterpy", "statsmodels")},
+    }
+    for name in names or FIGURES:
+        module, function = FIGURES[name]
+        measure = getattr(import_module(f"experiments.speed.{module}"), function)
+        # A process for each, so that none finds another's compilations or memory.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+            results[name] = pool.submit(measure).result()
+        print(name, json.dumps(results[name], indent=2), flush=True)
+        write_json(OUTPUT, results)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,174 @@
+"""What holds for every method, and each classical one against an independent implementation."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import statsmodels.api as sm
+from scipy.linalg import block_diag
+
+from magwls import MagwlsError, SineDrive
+from magwls.estimators.kalman import KalmanFilter, kalman_gains
+from magwls.estimators.least_squares import DRIFT_DEGREE
+from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import METHODS
+from magwls.estimators.problem import Problem
+from magwls.noise.settings import Background, Events
+from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
+
+SILENCE = Background(scale=0.0, temperature=0.0, kicks=Events(), readout_jumps=Events())
+
+
+def sigma(fit):
+    return np.sqrt(np.diag(fit.covariance))
+
+
+@pytest.fixture(scope="module")
+def problem(make_campaign):
+    return Problem(make_campaign())
+
+
+@pytest.fixture(scope="module", params=METHODS)
+def method(request):
+    return make_estimator(request.param)
+
+
+def test_noise_free_data_give_the_truth(method, make_campaign):
+    fit = method(Problem(make_campaign(background=SILENCE)))
+    np.testing.assert_allclose(fit.values, PAPER_TRUTH, rtol=1e-7)
+
+
+def test_the_gains_are_an_unbiased_linear_estimate(method, problem):
+    fit = method(problem)
+    response = sum(gain @ design for gain, design in zip(fit.gains, problem.designs, strict=True))
+    np.testing.assert_allclose(response @ PAPER_TRUTH, PAPER_TRUTH, rtol=1e-8)
+    assert np.all(np.abs(fit.values - PAPER_TRUTH) < 4 * sigma(fit))
+
+
+def test_errors_do_not_depend_on_the_size_of_the_signal(method, problem, make_campaign):
+    weak, strong = (
+        method(problem),
+        method(Problem(make_campaign(truth=np.multiply(PAPER_TRUTH, 50)))),
+    )
+    shift = strong.values - weak.values - 49 * np.array(PAPER_TRUTH)
+    assert np.all(np.abs(shift) < 1e-2 * sigma(weak))
+    np.testing.assert_allclose(sigma(strong), sigma(weak), rtol=1e-3)
+
+
+def test_results_scale_with_the_data(method, problem):
+    runs = [replace(run, signal=-1e-6 * run.signal) for run in problem.campaign.runs]
+    fit, scaled = method(problem), method(Problem(replace(problem.campaign, runs=runs)))
+    assert np.all(np.abs(-1e6 * scaled.values - fit.values) < 0.5 * sigma(fit))
+    np.testing.assert_allclose(1e6 * sigma(scaled), sigma(fit), rtol=0.2)
+
+
+def test_two_bad_samples_hardly_move_the_result(method, problem):
+    signal = problem.campaign.runs[1].signal.copy()
+    signal[[1234, 7000]] = np.nan, -np.inf
+    runs = list(problem.campaign.runs)
+    runs[1] = replace(runs[1], signal=signal)
+    clean, fit = method(problem), method(Problem(replace(problem.campaign, runs=runs)))
+    assert np.all(np.abs(fit.values - clean.values) < 0.2 * sigma(clean))
+
+
+@pytest.mark.parametrize("name", ["robust_gls", "ai_gls"])
+def test_displaced_coils_are_not_mistaken_for_noise(name, problem, make_campaign):
+    protocol = stock_protocol()
+    moved = [
+        replace(run, coils=(replace(first, center=np.add(first.center, [0, 3e-4, -3e-4])), second))
+        for run in protocol.runs
+        for first, second in [run.coils]
+    ]
+    estimator = make_estimator(name)
+    nominal = estimator(problem)
+    fit = estimator(Problem(make_campaign(as_built=replace(protocol, runs=tuple(moved)))))
+    assert np.abs((fit.values - nominal.values) / sigma(nominal)).max() > 20
+    np.testing.assert_allclose(sigma(fit), sigma(nominal), rtol=1e-3)
+
+
+@pytest.mark.parametrize(("name", "degree"), [("ols", -1), ("ols_drift", DRIFT_DEGREE)])
+def test_least_squares_equals_statsmodels(name, degree, problem):
+    drift = block_diag(*(np.vander(s.time / 500 - 1, degree + 1) for s in problem.streams))
+    design = np.hstack([np.vstack(problem.designs) * 1e5, drift])
+    torque = np.concatenate([stream.torque for stream in problem.streams])
+    expected = sm.OLS(torque, design).fit().params[:4] * 1e5
+    np.testing.assert_allclose(make_estimator(name)(problem).values, expected, rtol=1e-8)
+
+
+def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
+    drift = block_diag(*(np.vander(s.time / 500 - 1, 2) for s in problem.streams))
+    design = np.hstack([np.vstack(problem.designs) * 1e5, drift])
+    torque = np.concatenate([stream.torque for stream in problem.streams])
+    covariance = block_diag(*(noise.covariance() for noise in problem.noise.segments))
+    expected = sm.GLS(torque, design, sigma=covariance).fit()
+    fit = make_estimator("robust_gls")(problem)
+    np.testing.assert_allclose(fit.values, expected.params[:4] * 1e5, rtol=1e-8)
+    np.testing.assert_allclose(sigma(fit), 1e5 * expected.bse[:4] / expected.scale**0.5, rtol=1e-6)
+
+
+def test_kalman_equals_the_random_walk_s_generalised_least_squares():
+    rng = np.random.default_rng(0)
+    design, data, ratio = (
+        rng.standard_normal((700, 3)) * [1, 1e-8, 5],
+        rng.standard_normal(700),
+        0.01,
+    )
+    unit = design / np.sqrt(np.mean(design**2, axis=0))
+    steps_to_go = np.arange(700)[::-1]
+    covariance = np.eye(700) + ratio * np.minimum.outer(steps_to_go, steps_to_go) * (unit @ unit.T)
+    expected = sm.GLS(data, unit, sigma=covariance).fit().params * unit[0] / design[0]
+    np.testing.assert_allclose(kalman_gains(design[None], ratio)[0][0] @ data, expected, rtol=1e-5)
+
+
+def test_a_long_kalman_filter_without_process_noise_is_least_squares():
+    rng = np.random.default_rng(0)
+    design = rng.standard_normal((100_000, 3)) * [1e-4, 1e-4, 1e-7]
+    data = design @ [3e-8, -9e-8, 9e-5] + 1e-12 * rng.standard_normal(100_000)
+    gains, covariance = kalman_gains(design[None], 0.0)
+    np.testing.assert_allclose(gains[0] @ data, np.linalg.lstsq(design, data)[0], rtol=1e-7)
+    np.testing.assert_allclose(np.diag(covariance[0]), 1 / np.sum(design**2, axis=0), rtol=1e-3)
+    assert np.linalg.eigvalsh(covariance[0]).min() > 0
+
+
+def test_process_noise_changes_the_kalman_estimate(problem):
+    still, wandering = KalmanFilter(0.0)(problem), KalmanFilter(1e-2)(problem)
+    assert np.abs((wandering.values - still.values) / sigma(still)).max() > 0.1
+
+
+@pytest.mark.parametrize(
+    ("configurations", "orientations", "names"),
+    [
+        (["I"], [0], ("m_y",)),
+        (["III"], [0], ("m_z + 0.6242 m_y", "chi")),
+        (["III"], [90], ("m_x - 0.6242 m_y", "chi")),
+        (["I", "II", "III"], [0], ("m_y", "m_z", "chi")),
+        (["II"], [0, 90], None),
+    ],
+)
+def test_only_what_the_runs_fix_is_estimated(configurations, orientations, names, make_campaign):
+    protocol = stock_protocol(0.6, configurations, orientations)
+    problem = Problem(make_campaign(protocol, background=SILENCE))
+    if names is None:
+        assert problem.fixed.undetermined == ("m_x", "m_y", "m_z")
+    else:
+        assert problem.fixed.names == names
+    values = make_estimator("ols_drift")(problem).values
+    np.testing.assert_allclose(values, problem.fixed.matrix @ PAPER_TRUTH, rtol=1e-7)
+
+
+def test_different_phases_separate_the_moments_and_no_current_fixes_nothing(make_campaign):
+    protocol = stock_protocol(0.6, ["III"], [0])
+    phased, dead = (
+        Problem(make_campaign(replace(protocol, runs=(replace(protocol.runs[0], drive=drive),))))
+        for drive in (SineDrive(0.6, 5e-3, (0.0, 1.0)), SineDrive(0.0, 5e-3))
+    )
+    assert phased.fixed.names == ("m_y", "m_z", "chi")
+    with pytest.raises(MagwlsError, match="fix none of m_x, m_y, m_z, chi"):
+        make_estimator("ols")(dead)
+
+
+def test_a_wrong_method_or_a_needless_checkpoint_is_refused():
+    with pytest.raises(MagwlsError, match="must be one of ols"):
+        make_estimator("wls")
+    with pytest.raises(MagwlsError, match="takes no checkpoint"):
+        make_estimator("ols", "somewhere")
