@@ -8,11 +8,12 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from string import Template
 from typing import Any
 
 import hydra
 from hydra.errors import HydraException
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from magwls.errors import MagwlsError
@@ -24,9 +25,15 @@ AT_COMMAND_END = ExitStack()  # its callbacks run when the command ends, well or
 
 def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str] | None) -> int:
     """Compose `conf/<name>.yaml` with the overrides in `argv`, run `task`, return an exit code."""
+    argv = sys.argv[1:] if argv is None else argv
     try:
-        with _process_state(name, sys.argv[1:] if argv is None else argv), AT_COMMAND_END:
+        if {"-h", "--help"} & set(argv):
+            print(_help(name, [word for word in argv if not word.startswith("-")]))
+            return 0
+        with _process_state(name, argv), AT_COMMAND_END:
             hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task)()
+    except BrokenPipeError:  # whoever read the output, such as `head`, has had enough
+        return 1
     except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:
         print(f"magwls {name}: error: {_describe(error)}", file=sys.stderr)
         return 2
@@ -36,6 +43,22 @@ def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str
     except SystemExit as request:
         return request.code if isinstance(request.code, int) else int(request.code is not None)
     return 0
+
+
+def _help(name: str, overrides: list[str]) -> str:
+    """The config's own help template. Hydra takes seconds to list the groups for it."""
+    with hydra.initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
+        config = hydra.compose(name, overrides, return_hydra_config=True)
+    template, chosen = config.hydra.help.template, config.hydra.runtime.choices
+    groups = [
+        f"{folder.name}: {', '.join(sorted(path.stem for path in folder.glob('*.yaml')))}\n"
+        for folder in sorted(CONFIG_DIRECTORY.iterdir())
+        if folder.name in chosen or f"+{folder.name}" in template
+    ]
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    return Template(template).safe_substitute(
+        APP_CONFIG_GROUPS="".join(groups), CONFIG=OmegaConf.to_yaml(own)
+    )
 
 
 @contextmanager

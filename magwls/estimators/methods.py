@@ -1,5 +1,6 @@
 """The methods by name."""
 
+import functools
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,15 +18,8 @@ def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimat
     require_methods(method)
     if checkpoint is not None and method not in TRAINED_METHODS:
         raise MagwlsError(f"{method} takes no checkpoint; {' and '.join(TRAINED_METHODS)} do")
-    # Imported on demand: only the networks need Flax.
-    if method == "ai_wls":
-        from magwls.estimators.ai_wls import load_ai_wls
-
-        return load_ai_wls(checkpoint)
-    if method == "ai_gls":
-        from magwls.estimators.ai_gls import load_ai_gls
-
-        return load_ai_gls(checkpoint)
+    if method in TRAINED_METHODS:
+        return _shipped(method) if checkpoint is None else _network(method, checkpoint)
     classical: dict[str, Estimator] = {
         "ols": ols,
         "kalman": KalmanFilter(),
@@ -34,6 +28,17 @@ def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimat
         "robust_gls": robust_gls,
     }
     return classical[method]
+
+
+def _network(method: str, checkpoint: str | Path | None = None) -> Estimator:
+    # Imported on demand: only the networks need Flax.
+    from magwls.estimators.ai_gls import load_ai_gls
+    from magwls.estimators.ai_wls import load_ai_wls
+
+    return {"ai_wls": load_ai_wls, "ai_gls": load_ai_gls}[method](checkpoint)
+
+
+_shipped = functools.cache(_network)
 
 
 @dataclass(frozen=True)

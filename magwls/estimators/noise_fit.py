@@ -208,13 +208,14 @@ def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], Spectru
         noise.variances = np.zeros(len(noise.dictionary.places))
     counts = np.empty_like(periodogram)
     for round_number in range(MOST_ROUNDS):
-        before = _hoped_for(model, noises) if round_number < HOPEFUL_ROUNDS else model.parts()
+        spectra = _hoped_for(model, noises) if round_number < HOPEFUL_ROUNDS else model.parts()
         for index, noise in enumerate(noises):
-            noise.spectra = before[index]
-            periodogram[index], counts[index] = _periodogram(noise, _pursue_segment(noise))
+            # Both the search and the periodogram hardly change unless the spectrum has.
+            if round_number == 0 or _change(noise.spectra, spectra[index], counts[index]) > SETTLED:
+                noise.spectra = spectra[index]
+                periodogram[index], counts[index] = _periodogram(noise, _pursue_segment(noise))
         model.refit(periodogram + rounding, counts, steps=5)
-        change = np.log(model.parts().sum(axis=1) / before.sum(axis=1))
-        if np.max(np.sum(counts * change**2, axis=1) / counts.sum(axis=1)) < SETTLED**2:
+        if max(map(_change, spectra, model.parts(), counts)) < SETTLED:
             break
     return noises, model
 
@@ -231,3 +232,9 @@ def _hoped_for(model: SpectrumModel, noises: Sequence[SegmentNoise]) -> np.ndarr
     crowding = np.mean([noise.crowding for noise in noises])
     parts[:, 0] *= np.exp(-CROWDING_DISCOUNT * crowding)
     return parts
+
+
+def _change(before: np.ndarray, after: np.ndarray, counts: np.ndarray) -> float:
+    """The RMS change in ln(spectrum) over a segment's degrees of freedom."""
+    change = np.log(after.sum(axis=0) / before.sum(axis=0))
+    return float(np.sqrt(counts @ change**2 / counts.sum()))
