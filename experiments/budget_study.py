@@ -26,7 +26,7 @@ from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Uncertainty
 from magwls.reporting.table import Table
 
 TOLERANCE = Uncertainty(coil_position=1.73e-4)  # the σ of a uniform ±0.3 mm
-# From displacing the coils in an unweighted fit of the six runs.
+# The same budget, calculated independently of this package.
 REFERENCE_BUDGET = np.array([6.9e-10, 1.3e-10, 5.5e-10, 1.1e-6])
 EVERYTHING = Uncertainty(
     coil_position=2e-5,

@@ -8,10 +8,16 @@ import sys
 
 from magwls import plan
 
-_SEAFLOOR = ["noise=seafloor_tilt", "starts=0", "injections=200"]
+_SEAFLOOR = ["noise=seafloor_tilt", "starts=0", "injections=150"]
 CASES = {
-    "reference": ["injections=400"],
-    "tolerance": ["uncertainty.coil_position=1.73e-4", "injections=300"],
+    "reference": ["injections=300"],
+    "tolerance": ["uncertainty.coil_position=1.73e-4", "injections=200"],
+    "delay": [
+        "uncertainty.delay=0.3",
+        "uncertainty.resonance_hz=1e-5",
+        "starts=0",
+        "injections=200",
+    ],
     "seafloor_same_day": [*_SEAFLOOR, "noise.test_files=[2012-061.npy]"],
     "seafloor_next_day": _SEAFLOOR,
 }

@@ -87,7 +87,9 @@ def _integrate_slopes(
         x[None] * weights[:, 0] + y[None] * weights[:, 1] + z[None] * weights[:, 2]
         for x, y, z in (field.outward @ nodes, field.axis[:, None])
     )
-    factors = jnp.concatenate([field.radial[None] * nodes, field.axial[None]])
+    # What multiplies each column of `outward`, then `axis`. XLA does not vectorise a concatenation.
+    factors = field.radial[None] * np.pad(nodes, ((0, 1), (0, 0)))
+    factors += field.axial[None] * np.eye(5)[:, 4:]
     sums = (factors @ weights.reshape(-1, nodes.shape[1]).T).reshape(len(factors), -1, 3)
     turning = jnp.concatenate([slopes.outward, slopes.axis[..., None]], axis=2)
     return (

@@ -2,6 +2,8 @@
 
 import functools
 import math
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +12,7 @@ from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
 from magwls.analysis.injection import inject
 from magwls.estimators.gls import DRIFT_DEGREE
 from magwls.estimators.noise_fit import invert
-from magwls.estimators.problem import Problem, assemble_fit, without_drift
+from magwls.estimators.problem import Fit, Problem, assemble_fit, without_drift
 from magwls.physics.protocol import Protocol
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
@@ -19,6 +21,7 @@ from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Requirements
 # The estimators must find the covariance and the transients in the data that they fit.
 ESTIMATOR_LOSS = 1.02
 TIMINGS = 4000  # random times at which the runs are tried
+WEIGHTINGS = 64  # sets of the record's own segments, over which the budget is averaged
 MOST_PERIODS = 64  # of a run that are laid out; a longer run is those, with less noise
 
 
@@ -75,23 +78,43 @@ def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> F
     campaign = replace(inject(protocol, goal.expected, silence), uncertainty=goal.uncertainty)
     problem = Problem(campaign, segment_rows=min(len(noise.covariance) for noise in own))
 
-    instruments, normals = [], np.zeros((len(own), *[len(problem.fixed.pivots)] * 2))
+    shares = np.divide(laid_out, [run.duration_s for run in protocol.runs])
+    rng = np.random.default_rng(0)
+
+    _, normals = _fit(problem, shares, lambda run: own[run].covariance)
+    luck = [n.luck(r.duration_s, TIMINGS, rng) for n, r in zip(own, protocol.runs, strict=True)]
+    tones = [int(MAGNETIC_PARAMETERS[pivot] == "chi") for pivot in problem.fixed.pivots]
+    statistical = ESTIMATOR_LOSS * _mean_over_timings(normals, np.array(luck)[..., tones])
+
+    # Weights that dodge a transient let a delay through, which the mean weights would not show.
+    def some_window(run: int) -> np.ndarray:
+        return own[run].windows[rng.integers(len(own[run].windows))]
+
+    variances = defaultdict(list)
+    for _ in range(WEIGHTINGS):
+        budget = systematic_budget(_fit(problem, shares, some_window)[0])
+        if budget is None:
+            break
+        for source, covariance in budget.sources.items():
+            variances[source].append(np.diag(covariance))
+    sources = {source: np.sqrt(np.mean(found, axis=0)) for source, found in variances.items()}
+    return Forecast(protocol, problem.fixed.names, statistical, sources)
+
+
+def _fit(
+    problem: Problem, shares: np.ndarray, covariance_for: Callable[[int], np.ndarray]
+) -> tuple[Fit, np.ndarray]:
+    """The weighted fit, and each run's normal matrix. `shares` of the runs are laid out."""
+    instruments, normals = [], np.zeros((len(shares), *[len(problem.fixed.pivots)] * 2))
     for segment in problem.segments:
-        share = laid_out[segment.run] / protocol.runs[segment.run].duration_s
         rows = np.ix_(segment.offsets, segment.offsets)
-        precision = invert(own[segment.run].covariance[rows] * share * ESTIMATOR_LOSS**2)
+        precision = invert(covariance_for(segment.run)[rows] * shares[segment.run])
         design, weigh = problem.design_of(segment), functools.partial(np.matmul, precision)
         instruments.append(without_drift(segment, design, DRIFT_DEGREE, weigh))
         normals[segment.run] += instruments[-1].T @ design
     covariance = invert(normals.sum(axis=0))
     gains = [covariance @ weighted.T for weighted in instruments]
-    budget = systematic_budget(assemble_fit(problem, gains, covariance))
-    sources = {name: np.sqrt(np.diag(c)) for name, c in budget.sources.items()} if budget else {}
-    rng = np.random.default_rng(0)
-    luck = [n.luck(r.duration_s, TIMINGS, rng) for n, r in zip(own, protocol.runs, strict=True)]
-    tones = [int(MAGNETIC_PARAMETERS[pivot] == "chi") for pivot in problem.fixed.pivots]
-    statistical = _mean_over_timings(normals, np.array(luck)[..., tones])
-    return Forecast(protocol, problem.fixed.names, statistical, sources)
+    return assemble_fit(problem, gains, covariance), normals
 
 
 def _mean_over_timings(normals: np.ndarray, luck: np.ndarray) -> np.ndarray:

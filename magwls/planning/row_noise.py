@@ -24,6 +24,7 @@ class RowNoise:
     frequency_hz: float  # of the drive, which sets the rows
     row_filter: RowFilter
     covariance: np.ndarray  # (rows, rows)
+    windows: np.ndarray  # (windows, rows, rows): the covariance that each segment had itself
     # (windows, 2), in order of time: 1/σ² per second on the amplitude (N m) of a torque at the
     # drive frequency, and at twice it.
     information_rates: np.ndarray
@@ -78,7 +79,8 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
         )
     rates = [_information_rates(precision, row_filter, frequency_hz) for precision in precisions]
     covariance = invert(np.sum(precisions, axis=0) / len(windows))
-    return RowNoise(frequency_hz, row_filter, covariance, np.array(rates))
+    each = np.array([invert(precision) for precision in precisions])
+    return RowNoise(frequency_hz, row_filter, covariance, each, np.array(rates))
 
 
 def _information_rates(precision: np.ndarray, rows: RowFilter, frequency_hz: float) -> np.ndarray:
