@@ -3,21 +3,12 @@ defaults:
   - scenario
   - model: ai_wls
   - training: default
-  - override hydra/job_logging: disabled
+  - run_folder
   - _self_
 
 hydra:
   job:
     name: train
-  job_logging:
-    disable_existing_loggers: false
-  run:
-    dir: outputs/train/${now:%Y-%m-%d_%H-%M-%S}
-  sweep:
-    dir: outputs/train-sweep/${now:%Y-%m-%d_%H-%M-%S}
-  callbacks:
-    gather:
-      _target_: magwls.commands.gathering.GatherScores
   help:
     template: |
       Train a network on noise with injected signals, then score it on held-out noise.

@@ -7,7 +7,6 @@ other entry is one array, named by its path in the parameter tree.
 import io
 import json
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -89,7 +88,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = json.loads(str(arrays.pop("header", "{}")))
         if not isinstance(header, dict) or not {"format", "method", "model"} <= header.keys():
             raise ValueError("it has no magwls header")
-    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile, zlib.error) as error:
+    except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
         raise MagwlsError(f"{path}: damaged, or not a magwls weights file: {error}") from error
     return header, arrays
 

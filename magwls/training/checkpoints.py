@@ -57,7 +57,7 @@ class Checkpoints:
 
     def prune(self, history: History) -> None:
         """Remove all but the best and the latest, and whatever a killed write has left."""
-        for path in list(self.folder.iterdir()):
+        for path in sorted(self.folder.iterdir(), reverse=True):  # leftovers before namesakes
             if path.name not in (str(history.best_step), str(history.latest_step)):
                 discarded = path.rename(path.with_name(f"{path.name}.discarded"))
                 shutil.rmtree(discarded, ignore_errors=True)
@@ -74,10 +74,10 @@ class Checkpoints:
             if state.history.latest_step != step:
                 raise ValueError(f"it holds step {state.history.latest_step}")
         except Exception as error:  # as in `save`
-            earlier = [other for other in self.steps() if other < step]
+            others = [other for other in self.steps() if other != step]
             raise MagwlsError(
                 f"{path}: damaged, or not a checkpoint of this run: {_gist(error)}. Remove that "
-                f"folder to {f'resume from step {earlier[-1]}' if earlier else 'start afresh'}"
+                f"folder to {f'resume from step {others[-1]}' if others else 'start afresh'}"
             ) from error
         return state
 

@@ -69,6 +69,7 @@ class Examples:
             ]
         else:
             sampling = source.parts["train"][0]
+            period_s = min(period_s, source.window_s / 2)  # analysis gives a short run finer rows
             noise = [
                 [[noise_rows(record, period_s, model.rows_per_period) for record in records]]
                 for records in (source.parts[part] for part in PARTS)
@@ -84,7 +85,8 @@ class Examples:
     def batch(self, step: int) -> Example:
         rng = self._rng("train", step)
         batch = self._draw("train", self._training.batch_size, rng)
-        jitter = rng.uniform(*self._training.jitter, size=(*batch.noise.shape[:2], 1))
+        low, high = self._training.jitter
+        jitter = rng.uniform(low, high, size=(*batch.noise.shape[:2], 1))
         return batch._replace(noise=batch.noise * jitter)
 
     def validation_batch(self) -> Example:

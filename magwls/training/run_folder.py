@@ -57,7 +57,7 @@ def write_metrics(folder: Path, training_loss: np.ndarray, validation_loss: np.n
 
 
 def _flatten(settings: Mapping[str, Any]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         if isinstance(value, Mapping):
             flat |= {f"{key}.{inner}": item for inner, item in _flatten(value).items()}

@@ -1,9 +1,14 @@
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from magwls.estimators.network import DILATIONS, DilatedResNet, draw_params
+
+# These run once each, so that optimising them would cost more than it saves.
+jit = functools.partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
 
 
 def lively_params(network, inputs=2, seed=0):
@@ -46,7 +51,7 @@ def test_values_and_gradients_equal_a_textbook_network():
     features = np.random.default_rng(1).standard_normal((2, 50, 2)).astype(np.float32)
 
     def outcome(forward):
-        return jax.jit(jax.value_and_grad(lambda p: jnp.sum(jnp.sin(forward(p)))))(params)
+        return jit(jax.value_and_grad(lambda p: jnp.sum(jnp.sin(forward(p)))))(params)
 
     ours = outcome(lambda p: network.apply(p, features, np.ones((2, 50))))
     theirs = outcome(lambda p: textbook_network(p, features, causal=True))
@@ -62,7 +67,7 @@ def test_one_row_reaches_127_rows_when_the_gates_are_held(causal, first, last):
         params["params"][f"block_{index}"]["excite"]["kernel"][:] = 0
     features = np.zeros((2, 300, 1), np.float32)
     features[1, 150] = 1e3
-    quiet, struck = np.asarray(jax.jit(network.apply)(params, features, np.ones((2, 300))))[..., 0]
+    quiet, struck = np.asarray(jit(network.apply)(params, features, np.ones((2, 300))))[..., 0]
     changed = np.flatnonzero(np.abs(struck - quiet) > 1e-5 * np.abs(quiet))
     np.testing.assert_array_equal(changed, np.arange(first, last + 1))
 
@@ -72,6 +77,6 @@ def test_valid_rows_do_not_depend_on_the_padding():
     params = lively_params(network)
     rows = np.random.default_rng(2).standard_normal((1, 40, 2)).astype(np.float32)
     padded = np.pad(rows, ((0, 0), (7, 81), (0, 0)), constant_values=np.nan)
-    found = jax.jit(network.apply)(params, padded, np.isfinite(padded[..., 0]))[:, 7:47]
-    expected = jax.jit(textbook_network, static_argnums=2)(params, rows, False)
+    found = jit(network.apply)(params, padded, np.isfinite(padded[..., 0]))[:, 7:47]
+    expected = jit(textbook_network, static_argnums=2)(params, rows, False)
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-5 * np.abs(expected).max())
