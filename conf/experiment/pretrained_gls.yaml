@@ -4,11 +4,10 @@ defaults:
   - override /model: ai_gls
 
 training:
-  facilities: 3600
-  steps: 5000
-  micro_batch: 8
-  learning_rate: 3.0e-3
+  facilities: 3000
+  steps: 4000
+  learning_rate: 2.0e-3
   weight_decay: 0.05
-  clip_norm: 0.5
-  validate_every: 250
+  clip_norm: 1.0
+  validate_every: 500
   validation_examples: 1200

@@ -15,7 +15,7 @@ from magwls.estimators.problem import (
     solve_gains,
     without_drift,
 )
-from magwls.estimators.quadrature import peak_allowance
+from magwls.estimators.quadrature import design_rates, immune_to_delay, peak_allowance
 from magwls.estimators.segments import Segment
 from magwls.estimators.threads import on_one_thread
 
@@ -31,13 +31,19 @@ def _weighted(segment: Segment, columns: np.ndarray, precision: np.ndarray) -> n
     return without_drift(segment, columns, DRIFT_DEGREE, functools.partial(np.matmul, precision))
 
 
+def gls_instruments(problem: Problem, precisions: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each segment's Σ⁻¹A, blind to its offset and slope and to a common delay."""
+    weighted = [
+        _weighted(s, np.hstack([problem.design_of(s), design_rates(problem, s)]), precision)
+        for s, precision in zip(problem.segments, precisions, strict=True)
+    ]
+    return immune_to_delay(problem, *zip(*(np.hsplit(w, 2) for w in weighted), strict=True))
+
+
 def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     """The best linear estimate, if each segment's rows have the given covariance."""
     precisions = [invert(covariance) for covariance in covariances]
-    instruments = [
-        _weighted(segment, problem.design_of(segment), precision)
-        for segment, precision in zip(problem.segments, precisions, strict=True)
-    ]
+    instruments = gls_instruments(problem, precisions)
     gains, covariance = solve_gains(problem, instruments), inverse_normal(problem, instruments)
     trust = [noise.trust(c) for noise, c in zip(problem.noise.segments, covariances, strict=True)]
     fit = assemble_fit(problem, gains, covariance, trust)

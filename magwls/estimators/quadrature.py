@@ -1,29 +1,60 @@
-"""A look at the noise at the drive's own frequencies.
-
-The residual has none there, so the fitted spectrum is interpolated across. That is safe for a
-power law, but a spectrum that bends may hide a peak in just that place. The one direct witness is
-the amplitude in quadrature with the drive, once a delay common to all runs has been taken out.
-"""
+"""The signal in quadrature with the drive: kept out of the estimate, and used as a witness."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from magwls.estimators.problem import Fit
+from magwls.estimators.problem import Fit, Problem, inverse_normal
+from magwls.estimators.segments import Segment
 
+DEAREST_IMMUNITY = 0.15  # the largest share of the information that is given up for it
 PLAIN_BENDINESS = 0.1  # up to this, the interpolation is trusted alone
 LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, not noise
 
 
+def design_rates(problem: Problem, segment: Segment) -> np.ndarray:
+    """The time derivative of the segment's design, (rows, combinations)."""
+    stream = segment.stream
+    return stream.waveform_rates[segment.rows] @ stream.coefficients[:, problem.fixed.pivots]
+
+
+def immune_to_delay(
+    problem: Problem, instruments: Sequence[np.ndarray], weighted_rates: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """The instruments Σ⁻¹A, made blind to a delay that all runs share.
+
+    Weights that dodge a glitch no longer keep sine and cosine apart, so a delay would leak into the
+    estimate. Solving for each column's derivative too stops that. It is not done where it would
+    cost much, as when coils at different phases make one moment's quadrature another's signal.
+    """
+    rates = np.vstack([design_rates(problem, segment) for segment in problem.segments])
+    weighted = np.vstack(weighted_rates)
+    own, cross = rates.T @ weighted, rates.T @ np.vstack(instruments)
+    scale = 1 / np.sqrt(np.where(np.diag(own) > 0, np.diag(own), 1.0))
+    sizes, axes = np.linalg.eigh(own * np.outer(scale, scale))
+    unit = scale[:, None] * axes[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
+    costs, axes = np.linalg.eigh(
+        unit.T @ cross @ inverse_normal(problem, instruments) @ cross.T @ unit
+    )
+    cheap = unit @ axes[:, costs < DEAREST_IMMUNITY]
+    leak = cheap @ cheap.T @ cross
+    return [z - w @ leak for z, w in zip(instruments, weighted_rates, strict=True)]
+
+
 def peak_allowance(fit: Fit, precisions: Sequence[np.ndarray]) -> np.ndarray:
-    """Factors for the entries of the fit's covariance: the posterior mean of the noise's excess."""
+    """Factors for the entries of the fit's covariance: the posterior mean of the noise's excess.
+
+    The residual has no noise at the drive's own frequencies, so the spectrum is interpolated there.
+    That is safe for a power law, but one that bends may hide a peak in just that place. The only
+    direct witness is the amplitude in quadrature, once a common delay has been taken out.
+    """
     problem, excess = fit.problem, fit.problem.noise.spectrum.bendiness - PLAIN_BENDINESS
     if excess <= 0:
         return np.ones_like(fit.covariance)
     scores, delayed = np.zeros((2, len(precisions), len(fit.values)))
     for index, (segment, precision) in enumerate(zip(problem.segments, precisions, strict=True)):
         stream, in_phase = segment.stream, segment.in_phase_basis
-        rates = stream.waveform_rates[segment.rows] @ stream.coefficients[:, problem.fixed.pivots]
+        rates = design_rates(problem, segment)
         weighted, before = precision @ in_phase, np.sum(rates * (precision @ rates), axis=0)
         rates = rates - in_phase @ np.linalg.solve(in_phase.T @ weighted, weighted.T @ rates)
         after = np.sum(rates * (precision @ rates), axis=0)

@@ -125,7 +125,8 @@ def emitted_variances(model: ModelSettings, params: Params, inputs: NetworkInput
     outputs = _network(model).apply(params, jnp.asarray(inputs.features)[None], mask[None])
     outputs = jnp.asarray(outputs)[0].astype(jnp.float64)
     levels = jnp.tanh(mask @ outputs[:, -2:] / mask.sum() / 4) * 2
-    log_ratios = jnp.minimum(inputs.log_ratios + 3 * outputs[:, :CHANNELS], np.log(1e9))
+    # Bounded, since no gradient restrains the variance of a shape that the fit can hardly see.
+    log_ratios = jnp.minimum(inputs.log_ratios + 14 * jnp.tanh(outputs[:, :CHANNELS] / 5), 21.0)
     local = outputs[ROW_SHIFT : ROW_SHIFT - LEAD, CHANNELS]
     return Variances(
         shapes=(jnp.exp(log_ratios) * inputs.units).T,

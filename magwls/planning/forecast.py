@@ -1,6 +1,5 @@
 """The uncertainty that a protocol will give: the analysis itself, run on a noise-free campaign."""
 
-import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -10,9 +9,9 @@ import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
 from magwls.analysis.injection import inject
-from magwls.estimators.gls import DRIFT_DEGREE
+from magwls.estimators.gls import gls_instruments
 from magwls.estimators.noise_fit import invert
-from magwls.estimators.problem import Fit, Problem, assemble_fit, without_drift
+from magwls.estimators.problem import Fit, Problem, assemble_fit
 from magwls.physics.protocol import Protocol
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
@@ -86,7 +85,7 @@ def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> F
     tones = [int(MAGNETIC_PARAMETERS[pivot] == "chi") for pivot in problem.fixed.pivots]
     statistical = ESTIMATOR_LOSS * _mean_over_timings(normals, np.array(luck)[..., tones])
 
-    # Weights that dodge a transient let a delay through, which the mean weights would not show.
+    # The budget depends on the weights, and so on where the transients happen to fall.
     def some_window(run: int) -> np.ndarray:
         return own[run].windows[rng.integers(len(own[run].windows))]
 
@@ -105,13 +104,14 @@ def _fit(
     problem: Problem, shares: np.ndarray, covariance_for: Callable[[int], np.ndarray]
 ) -> tuple[Fit, np.ndarray]:
     """The weighted fit, and each run's normal matrix. `shares` of the runs are laid out."""
-    instruments, normals = [], np.zeros((len(shares), *[len(problem.fixed.pivots)] * 2))
-    for segment in problem.segments:
-        rows = np.ix_(segment.offsets, segment.offsets)
-        precision = invert(covariance_for(segment.run)[rows] * shares[segment.run])
-        design, weigh = problem.design_of(segment), functools.partial(np.matmul, precision)
-        instruments.append(without_drift(segment, design, DRIFT_DEGREE, weigh))
-        normals[segment.run] += instruments[-1].T @ design
+    precisions = [
+        invert(covariance_for(s.run)[np.ix_(s.offsets, s.offsets)] * shares[s.run])
+        for s in problem.segments
+    ]
+    instruments = gls_instruments(problem, precisions)
+    normals = np.zeros((len(shares), *[len(problem.fixed.pivots)] * 2))
+    for segment, weighted in zip(problem.segments, instruments, strict=True):
+        normals[segment.run] += weighted.T @ problem.design_of(segment)
     covariance = invert(normals.sum(axis=0))
     gains = [covariance @ weighted.T for weighted in instruments]
     return assemble_fit(problem, gains, covariance), normals

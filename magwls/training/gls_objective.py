@@ -47,6 +47,7 @@ def solve_example(
     # XᵀΣ⁻¹X is the maximum over Z of 2XᵀZ − ZᵀΣZ. Holding Z at its optimum gives the exact value
     # and gradient, and spares the backward pass through the large factorisation.
     covariance = (factor.T * weights[None]) @ factor + variances.readout * readout
+    covariance += 1e-13 * jnp.diag(jnp.diag(covariance))
     cholesky = jnp.linalg.cholesky(jax.lax.stop_gradient(covariance))
     solved = cho_solve((cholesky, True), example.columns)
     seen = factor @ solved

@@ -86,6 +86,18 @@ def test_displaced_coils_are_not_mistaken_for_noise(name, problem, make_campaign
     np.testing.assert_allclose(sigma(fit), sigma(nominal), rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", ["robust_gls", "ai_gls"])
+def test_a_small_unstated_delay_does_not_leak_into_the_estimate(name, problem, make_campaign):
+    late = tuple(replace(run, delay=0.1) for run in stock_protocol().runs)
+    nominal = make_estimator(name)(problem)
+    fit = make_estimator(name)(
+        Problem(make_campaign(as_built=replace(stock_protocol(), runs=late)))
+    )
+    # What remains is the second order: the cosine of the phase error, at f and at 2f.
+    expected = nominal.values * np.cos(2 * np.pi * 5e-3 * 0.1 * np.array([1, 1, 1, 2]))
+    assert np.all(np.abs(fit.values - expected) < 0.02 * sigma(nominal))
+
+
 @pytest.mark.parametrize(("name", "degree"), [("ols", -1), ("ols_drift", DRIFT_DEGREE)])
 def test_least_squares_equals_statsmodels(name, degree, problem):
     drift = block_diag(*(np.vander(s.time / 500 - 1, degree + 1) for s in problem.streams))
@@ -97,7 +109,8 @@ def test_least_squares_equals_statsmodels(name, degree, problem):
 
 def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
     drift = block_diag(*(np.vander(s.time / 500 - 1, 2) for s in problem.streams))
-    design = np.hstack([np.vstack(problem.designs) * 1e5, drift])
+    quadrature = np.vstack([s.waveform_rates @ s.coefficients for s in problem.streams])
+    design = np.hstack([np.vstack(problem.designs) * 1e5, quadrature * 1e7, drift])
     torque = np.concatenate([stream.torque for stream in problem.streams])
     covariance = block_diag(*(noise.covariance() for noise in problem.noise.segments))
     expected = sm.GLS(torque, design, sigma=covariance).fit()
