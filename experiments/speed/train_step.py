@@ -130,7 +130,7 @@ def measure() -> dict[str, Any]:
         np.linalg.norm(jax_best["gradient"] - torch_best["gradient"])
         / np.linalg.norm(torch_best["gradient"])
     )
-    if not (loss_difference < 1e-4 and gradient_difference < 1e-2):
+    if not (loss_difference < 1e-4 and gradient_difference < 1e-3):
         raise RuntimeError(
             f"the peer computes something else: the losses differ by {loss_difference:.1e} "
             f"and the gradients by {gradient_difference:.1e}"
