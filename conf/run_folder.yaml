@@ -1,11 +1,10 @@
 # For the commands that write into Hydra's own folder, and may be swept.
 defaults:
-  - override hydra/job_logging: disabled
+  - override /hydra/job_logging: none
+  - override /hydra/hydra_logging: none
   - _self_
 
 hydra:
-  job_logging:
-    disable_existing_loggers: false
   run:
     dir: outputs/${hydra.job.name}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:

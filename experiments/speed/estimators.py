@@ -86,7 +86,7 @@ def statsmodels_estimate(campaign: magwls.Campaign, robust: bool) -> np.ndarray:
 
 
 def default_estimator() -> dict[str, Any]:
-    """Median seconds from a campaign in memory to its estimate, with the RMS error over the floor."""
+    """Median seconds from a campaign in memory to its estimate, and RMS error over the floor."""
     campaigns = [problem.campaign for problem in reference_problems()]
     settings, estimator = NoiseSettings(), make_estimator(DEFAULT_METHOD)
     facility = (settings.background, settings.pendulum.build(), settings.sample_rate_hz)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from magwls.estimators.gls import whitened_columns
-from magwls.estimators.noise_fit import SegmentNoise, invert
+from magwls.estimators.gls import fit_columns
+from magwls.estimators.noise_fit import SegmentNoise
 from magwls.estimators.problem import Fit, Problem
 from magwls.estimators.streams import Stream
 from magwls.physics.drive import SineDrive
@@ -70,22 +70,8 @@ def run_amplitudes(fit: Fit, index: int) -> RunAmplitudes:
 def fit_amplitudes(
     problem: Problem, index: int, columns: np.ndarray, sought: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Amplitudes and covariance of independent `columns` (rows, k), from one run alone.
-
-    The noise fit takes any unmodelled tone for a line. Lines like the `sought` columns are
-    therefore left out of the noise here.
-    """
-    scale = 1 / np.linalg.norm(columns, axis=0)
-    normal, projection = np.zeros((len(scale),) * 2), np.zeros(len(scale))
-    for noise in problem.noise.segments:
-        segment = noise.segment
-        if segment.run == index:
-            design = columns[segment.rows] * scale
-            weighted = whitened_columns(segment, design, _noise_unlike(noise, sought[segment.rows]))
-            normal += weighted.T @ design
-            projection += weighted.T @ segment.stream.torque[segment.rows]
-    inverse = invert(normal)
-    return scale * (inverse @ projection), inverse * np.outer(scale, scale)
+    """`fit_columns`, leaving out of the noise only the lines that are like the `sought` columns."""
+    return fit_columns(problem, index, columns, lambda n: _noise_unlike(n, sought[n.segment.rows]))
 
 
 def _noise_unlike(noise: SegmentNoise, sought: np.ndarray) -> np.ndarray:

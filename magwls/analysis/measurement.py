@@ -143,9 +143,19 @@ def _with_checks(result: Result, problem: Problem, fit: Fit, budget: Budget | No
     ]
     return replace(
         result,
-        warnings=result.warnings + findings.warnings,
+        warnings=result.warnings + findings.warnings + _budget_warnings(problem),
         diagnostics={"agreement": findings.agreement, "runs": runs},
     )
+
+
+def _budget_warnings(problem: Problem) -> list[str]:
+    stated = problem.campaign.uncertainty
+    if not (problem.fixed.undetermined and (stated.coil_position or stated.coil_tilt)):
+        return []
+    return [
+        f"The budget may be too small: it takes {', '.join(problem.fixed.undetermined)} as zero "
+        "where the runs do not fix them, and a misplaced coil can couple them in."
+    ]
 
 
 def _rejected_stretches(fit: Fit, index: int) -> list[list[float]]:

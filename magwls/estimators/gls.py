@@ -1,12 +1,12 @@
 """Generalised least squares, and `robust_gls`: the same under the fitted noise covariance."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from magwls.estimators.noise_fit import invert
+from magwls.estimators.noise_fit import SegmentNoise, invert
 from magwls.estimators.problem import (
     Fit,
     Problem,
@@ -56,10 +56,15 @@ def robust_gls(problem: Problem) -> Fit:
 
 
 @on_one_thread
-def fit_columns(problem: Problem, run: int, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def fit_columns(
+    problem: Problem,
+    run: int,
+    columns: np.ndarray,
+    covariance_of: Callable[[SegmentNoise], np.ndarray] = lambda n: n.covariance(lines=False),
+) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes and covariance of independent `columns` (rows, k), from one run alone.
 
-    Fitted lines are left out of the noise here, since a tone may be just what is looked for.
+    By default fitted lines are left out of the noise, since a tone may be just what is looked for.
     """
     scale = 1 / np.linalg.norm(columns, axis=0)
     normal, projection = np.zeros((len(scale),) * 2), np.zeros(len(scale))
@@ -67,7 +72,7 @@ def fit_columns(problem: Problem, run: int, columns: np.ndarray) -> tuple[np.nda
         segment = noise.segment
         if segment.run == run:
             design = columns[segment.rows] * scale
-            weighted = whitened_columns(segment, design, noise.covariance(lines=False))
+            weighted = whitened_columns(segment, design, covariance_of(noise))
             normal += weighted.T @ design
             projection += weighted.T @ segment.stream.torque[segment.rows]
     inverse = invert(normal)

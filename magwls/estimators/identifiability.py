@@ -46,7 +46,7 @@ def fixed_combinations(
     Scaling by the columns' own norms would blow a symmetry's rounding error up into a signal.
     """
     scales = np.where(scales > 0, scales, 1.0)
-    remainder = np.linalg.qr(design / scales, mode="r")
+    remainder = np.asarray(np.linalg.qr(design / scales, mode="r"))
     scaled, pivots = remainder.copy(), []
     while True:
         norms = np.linalg.norm(remainder, axis=0)

@@ -18,6 +18,8 @@ BLOCK_ROWS = 640  # records are filtered block by block, so that one compilation
 PRIOR_WIDTH = 1e10  # the prior covariance over that of the least-squares estimate
 PROCESS_RATIOS = (0.0, *(10.0**power for power in range(-7, 1)))
 
+Pair = tuple[jax.Array, jax.Array]
+
 
 @jax.jit
 def _filter_block(
@@ -29,21 +31,21 @@ def _filter_block(
     """
     identity = jnp.eye(len(covariance))[..., None]
 
-    def update(covariance: jax.Array, row: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, ...]:
+    def update(covariance: jax.Array, row: Pair) -> Pair:
         template, drift = row
         covariance = covariance + drift * identity
         spread = jnp.sum(covariance * template[None], axis=1)
         innovation = 1 + jnp.sum(template * spread, axis=0, keepdims=True)
         return covariance - spread[:, None] * spread[None] / innovation[None], spread / innovation
 
-    def carry_back(memory: jax.Array, row: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, ...]:
+    def carry_back(memory: jax.Array, row: Pair) -> Pair:
         template, kalman_gain = row
         gain = jnp.sum(memory * kalman_gain[None], axis=1)
         return memory - gain[:, None] * template[None], gain
 
-    last, kalman_gains = jax.lax.scan(update, covariance, (design, process))  # type: ignore[arg-type]
+    last, kalman_gains = jax.lax.scan(update, covariance, (design, process))
     start = jnp.broadcast_to(identity, covariance.shape)
-    memory, gains = jax.lax.scan(carry_back, start, (design, kalman_gains), reverse=True)  # type: ignore[arg-type]
+    memory, gains = jax.lax.scan(carry_back, start, (design, kalman_gains), reverse=True)
     return last, memory, gains
 
 

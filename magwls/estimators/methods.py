@@ -35,7 +35,7 @@ def _network(method: str, checkpoint: str | Path | None = None) -> Estimator:
     from magwls.estimators.ai_gls import load_ai_gls
     from magwls.estimators.ai_wls import load_ai_wls
 
-    return {"ai_wls": load_ai_wls, "ai_gls": load_ai_gls}[method](checkpoint)
+    return load_ai_wls(checkpoint) if method == "ai_wls" else load_ai_gls(checkpoint)
 
 
 _shipped = functools.cache(_network)

@@ -4,7 +4,7 @@ from magwls.errors import MagwlsError
 
 METHODS = ("ols", "kalman", "ols_drift", "psd_wls", "ai_wls", "robust_gls", "ai_gls")
 TRAINED_METHODS = ("ai_wls", "ai_gls")
-DEFAULT_METHOD = "robust_gls"
+DEFAULT_METHOD = "ai_gls"  # the best across the validation backgrounds
 
 
 def require_methods(*names: str) -> None:

@@ -62,15 +62,16 @@ class SegmentNoise:
 
     @property
     def crowding(self) -> float:
-        """Chosen shapes per row."""
-        return np.count_nonzero(self.variances) / len(self.segment.rows)
+        """Chosen transients per row."""
+        chosen = np.count_nonzero(self.variances[: self.dictionary.transients])
+        return chosen / len(self.segment.rows)
 
     def stationary_covariance(self, part: int) -> np.ndarray:
         """Of the torque noise (part 0) or the readout noise (part 1) alone."""
         return autocovariance(self.spectra[part]).take(self.lags)
 
     def trust(self, covariance: np.ndarray) -> np.ndarray:
-        """The stationary noise's share of the steps into and out of each row, under `covariance`."""
+        """The stationary noise's share of the steps to and from each row, under `covariance`."""
 
         def step_variances(matrix: np.ndarray) -> np.ndarray:
             steps = np.diag(matrix)[1:] + np.diag(matrix)[:-1] - 2 * np.diag(matrix, 1)

@@ -1,8 +1,8 @@
 """`psd_wls`: least squares in the frequency domain, reweighted from the residual's spectrum.
 
 The transform is the cosine transform. It mirrors each segment at its ends where the Fourier
-transform would wrap it round, and a polynomial takes up the kinks that this leaves. So coloured noise
-barely leaks, and no taper need throw data away.
+transform would wrap it round, and a polynomial takes up the kinks that this leaves. So coloured
+noise barely leaks, and no taper need throw data away.
 """
 
 import functools
@@ -34,7 +34,8 @@ def _smoother(at: np.ndarray, known: np.ndarray, width: float) -> np.ndarray:
 
 @functools.lru_cache(maxsize=32)
 def _own_smoother(span: int, width: float) -> np.ndarray:
-    return _smoother(*[np.log(np.arange(span) + 1.0)] * 2, width)
+    log_frequency = np.log(np.arange(span) + 1.0)
+    return _smoother(log_frequency, log_frequency, width)
 
 
 @dataclass(eq=False)
@@ -68,7 +69,9 @@ class _Spectral:
         """In each bin, and the share of a degree of freedom that the fit leaves there."""
         segment = self.segment
         signal = self.transform @ segment.own_basis[:, 2:]
-        white, leverage = self.whitened(segment.residual[:, None], np.hstack([self.nuisance, signal]))
+        white, leverage = self.whitened(
+            segment.residual[:, None], np.hstack([self.nuisance, signal])
+        )
         freedom = np.maximum(1 - leverage, 1e-9)
         rounding = (1e-12 * np.abs(segment.stream.torque[segment.rows]).max()) ** 2 or 1e-60
         return self.spectrum * white[:, 0] ** 2 + rounding * freedom, freedom
@@ -108,6 +111,8 @@ def _reweight(parts: list[_Spectral]) -> None:
 def psd_wls(problem: Problem) -> Fit:
     parts = [_Spectral.of(segment) for segment in (*problem.segments, *problem.free_segments)]
     _reweight(parts)
-    instruments = [p.instrument(problem.design_of(p.segment)) for p in parts[: len(problem.segments)]]
+    instruments = [
+        p.instrument(problem.design_of(p.segment)) for p in parts[: len(problem.segments)]
+    ]
     gains = solve_gains(problem, instruments)
     return assemble_fit(problem, gains, problem.noise.covariance_of(gains))

@@ -62,6 +62,7 @@ def _best_move(
 
     additions = left**2 / (room * scatter) - np.where(neighbours, PRICE_NEARBY, PRICE)
     add = int(np.argmax(additions))
+    moves: list[tuple[float, int | None, int | None]]
     moves = [(0.3, None, None), (additions[add] if len(kept) < freedom / 2 else 0, None, add)]
     if kept:
         doubts = np.diag(inverse)

@@ -16,8 +16,9 @@ def _arrivals(
     """Each event's first sample, its length in samples and its signed size."""
     count = rng.poisson(events.rate_hz * samples / rate_hz)
     starts = rng.integers(samples, size=count)
-    lengths = np.maximum(1, np.rint(rng.uniform(*events.duration_s, count) * rate_hz))
-    sizes = np.exp(rng.uniform(*np.log(events.size), count)) * rng.choice([-1, 1], count)
+    (shortest, longest), (least, most) = events.duration_s, np.log(events.size)
+    lengths = np.maximum(1, np.rint(rng.uniform(shortest, longest, count) * rate_hz))
+    sizes = np.exp(rng.uniform(least, most, count)) * rng.choice([-1, 1], count)
     return zip(starts.tolist(), lengths.astype(int).tolist(), sizes.tolist(), strict=True)
 
 

@@ -23,11 +23,11 @@ from magwls.recordings.campaign_entries import (
     read_document,
     to_entry,
 )
+from magwls.recordings.campaign_file import RUN_KEYS
 from magwls.recordings.recording import RECORDING_KEYS
 
 PAPER_DRIVE = SineDrive(0.6, 5e-3)
 _OWN_TO_A_RUN = ("file", "name", "trim", "exclude")
-_RUN_KEYS = ("configuration", "coils", "orientation_deg", "drive", "delay", "regressors")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
     """The runs with coils share the time equally. A recorded drive becomes the paper's sine."""
     document = read_document(path)
     apparatus, top = read_apparatus(document), Block(document, None)
-    entries = top.blocks("runs", RECORDING_KEYS + _RUN_KEYS)
+    entries = top.blocks("runs", RUN_KEYS)
     entries = [entry for entry in entries if read_coils(entry.entry, entry.path)]
     if not entries:
         raise top.error("runs must list at least one run with coils to plan from", "runs")

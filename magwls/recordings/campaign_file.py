@@ -21,7 +21,7 @@ from magwls.recordings.recording import (
 )
 from magwls.recordings.units import CURRENT_UNITS, read_unit
 
-_RUN_KEYS = (
+RUN_KEYS = (
     *RECORDING_KEYS,
     *("configuration", "coils", "orientation_deg", "drive", "delay", "regressors"),
 )
@@ -37,7 +37,7 @@ def load_campaign(path: str | Path) -> Campaign:
     document = read_document(path)
     apparatus = read_apparatus(document)
     top = Block(document, None)
-    entries = top.blocks("runs", _RUN_KEYS)
+    entries = top.blocks("runs", RUN_KEYS)
     if not entries:
         raise top.error("runs must list at least one run", "runs")
     free_entry = top.block("free_run", RECORDING_KEYS)

@@ -42,7 +42,9 @@ def background(record: NoiseRecord, model: Background | None, label: str) -> Fig
     """The torque and its spectrum; `model` adds the budget of a simulated record."""
     figure, (series, spectrum) = _figure(f"The background: {label}", 2, 1, 7)
     coarse, row_filter = (
-        RowFilter.for_period(record.pendulum, record.quantity, 1 / record.sample_rate_hz, 200.0, rows)
+        RowFilter.for_period(
+            record.pendulum, record.quantity, 1 / record.sample_rate_hz, 200.0, rows
+        )
         for rows in (20, 100)
     )
     shown = coarse.data(record.values[: record.samples_in(SHOWN_S)])

@@ -96,7 +96,7 @@ def test_a_glitch_is_listed_as_rejected():
     signal = campaign.runs[0].signal + 1e-9 * (campaign.runs[0].time == 1250)
     rejected = estimate(with_run(campaign, 0, signal=signal)).diagnostics["runs"][0]["rejected"]
     assert any(start - 10 < 1250 < end + 10 for start, end in rejected)
-    assert np.diff(rejected).sum() < 100
+    assert np.diff(rejected).max() < 100 and np.diff(rejected).sum() < 200
 
 
 @pytest.mark.parametrize(

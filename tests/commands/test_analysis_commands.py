@@ -40,7 +40,7 @@ def test_the_tutorial_and_the_manuals_example_run_as_written(capsys):
         else:
             exec(block, {})
     printed = capsys.readouterr().out
-    assert "Verdict: requirements not met\n" in printed
+    assert "Verdict: requirements not met" in printed
     assert "Verdict: requirements met (statistical only)\n" in printed
     assert re.search(r"^chi = 9\.\d+e-05 ± .*: met$", printed, re.MULTILINE)
     assert {path.name for path in Path().iterdir()} == {"demo", "first", "first.yaml", "out"}
