@@ -22,6 +22,7 @@ KINDS = (
 )
 CHANNELS = sum(onsets for _, _, onsets in KINDS)
 LEAD = SPLINE_ORDER - 1  # a segment of n rows feels disturbances in n + LEAD row intervals
+LINE_SPREAD = 0.2  # of a line's variance
 _FINEST_STRIDE = 48
 
 
@@ -54,6 +55,13 @@ class Dictionary:
     shapes: np.ndarray  # (shapes, rows)
     places: np.ndarray  # (shapes,): a transient's onset in rows; lines lie apart, by frequency
     transients: int
+
+    def widen_lines(self, variances: np.ndarray) -> None:
+        """A real line falls between the grid's: give its neighbours, in both phases, a share."""
+        lines = variances[self.transients :].reshape(2, -1)[:, :-1]
+        strongest = np.pad(lines.max(axis=0), 1)
+        nearby = np.max([strongest[:-2], strongest[1:-1], strongest[2:]], axis=0)
+        np.maximum(lines, LINE_SPREAD * nearby, out=lines)
 
 
 @functools.lru_cache(maxsize=16)

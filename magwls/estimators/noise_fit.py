@@ -23,6 +23,7 @@ MOST_ROUNDS = 6
 HOPEFUL_ROUNDS = 3
 CROWDING_DISCOUNT = 4.0
 SELECTION_COST = 3.5  # degrees of freedom that choosing a shape takes from the noise; validated
+LINE_SELECTION_COST = 0.7  # the same for a line's shapes, most of which are only its neighbours
 SETTLED = 0.1  # the RMS change in ln(spectrum) below which the rounds stop
 NUGGET = 1e-12  # of the row variance, on the diagonal, to keep steep spectra factorable
 
@@ -154,6 +155,7 @@ def _pursue_segment(noise: SegmentNoise) -> np.ndarray:
         start=np.flatnonzero(noise.variances),
         freedom=len(segment.rows) - segment.own_basis.shape[1],
     )
+    noise.dictionary.widen_lines(noise.variances)
     kept = np.flatnonzero(noise.variances)
     if not len(kept):
         return whiten.T @ whiten
@@ -193,7 +195,9 @@ def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseF
     # The mean of an uncertain variance lies above its most likely value, and shapes picked for
     # their fit have taken more noise with them than the likelihood allows for.
     for noise, spectra, doubt in zip(noises, model.parts(), model.doubt, strict=True):
-        noise.spectra = spectra * np.exp(min(doubt, 1.0)) * (1 + SELECTION_COST * noise.crowding)
+        lines = len(noise.disturbances(transients=False)) / len(noise.segment.rows)
+        selection = SELECTION_COST * noise.crowding + LINE_SELECTION_COST * lines
+        noise.spectra = spectra * np.exp(min(doubt, 1.0)) * (1 + selection)
     return NoiseFit(noises[: len(driven)], model)
 
 
