@@ -1,7 +1,7 @@
 """`ai_gls`: generalised least squares under time-varying variances that a network emits."""
 
 import functools
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import jax
@@ -25,6 +25,11 @@ from magwls.estimators.variance_network import (
 from magwls.estimators.weights_file import Params, load_weights, require_shapes, weights_path
 from magwls.precision import in_float64
 
+# On validation noise the network's variances are this much too small where there are few
+# transients, and not where there are many.
+QUIET_MARGIN = 0.11
+QUIET_CROWDING = 0.06  # chosen transients per row
+
 
 @dataclass(frozen=True, eq=False)
 class AiGls:
@@ -33,7 +38,9 @@ class AiGls:
 
     @on_one_thread
     def __call__(self, problem: Problem) -> Fit:
-        return generalised_fit(problem, self.covariances(problem))
+        fit = generalised_fit(problem, self.covariances(problem))
+        margin = 1 + QUIET_MARGIN * np.exp(-problem.noise.crowding / QUIET_CROWDING)
+        return replace(fit, covariance=margin * fit.covariance)
 
     @in_float64
     def covariances(self, problem: Problem) -> list[np.ndarray]:
