@@ -108,7 +108,7 @@ def _show(title: str, figures: dict[str, np.ndarray]) -> None:
     print(Table(title, ["", *MAGNETIC_PARAMETERS], rows).markdown(), flush=True)
 
 
-def main(campaigns: int = 400) -> None:
+def main(campaigns: int = 300) -> None:
     print(f"{DEFAULT_METHOD}, {campaigns} campaigns a table, on simulated noise\n")
     print(one_budget().markdown())
     coils = displaced(campaigns, TOLERANCE, seed=1)

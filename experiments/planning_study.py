@@ -8,9 +8,9 @@ import sys
 
 from magwls import plan
 
-_SEAFLOOR = ["noise=seafloor_tilt", "starts=0", "injections=150"]
+_SEAFLOOR = ["noise=seafloor_tilt", "starts=0", "injections=100"]
 CASES = {
-    "reference": ["injections=300"],
+    "reference": ["injections=200"],
     "tolerance": ["uncertainty.coil_position=1.73e-4", "injections=200"],
     "delay": [
         "uncertainty.delay=0.3",

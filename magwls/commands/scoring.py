@@ -20,7 +20,7 @@ from magwls.commands.scenario import (
 )
 from magwls.errors import MagwlsError
 from magwls.estimators.methods import Lineup
-from magwls.estimators.weights_file import _read, weights_path
+from magwls.estimators.weights_file import method_of
 from magwls.noise.sources import NoiseSource
 
 BASELINES = ("ols", "kalman", "ols_drift")
@@ -33,9 +33,7 @@ WHOLE_CAMPAIGN: dict[str, Any] = {
 
 def checkpoint_by_method(checkpoint: str | Path | None) -> dict[str, str | Path]:
     """A training run's folder, under the name of the method that it holds weights for."""
-    return (
-        {} if checkpoint is None else {_read(weights_path("", checkpoint))[0]["method"]: checkpoint}
-    )
+    return {} if checkpoint is None else {method_of(checkpoint): checkpoint}
 
 
 def make_lineup(

@@ -11,7 +11,7 @@ from magwls.estimators.disturbances import LEAD
 from magwls.estimators.gls import generalised_fit
 from magwls.estimators.model_settings import ModelSettings
 from magwls.estimators.noise_fit import SegmentNoise
-from magwls.estimators.problem import Estimator, Fit, Problem
+from magwls.estimators.problem import Fit, Problem
 from magwls.estimators.segments import SEGMENT_ROWS
 from magwls.estimators.threads import on_one_thread
 from magwls.estimators.variance_network import (
@@ -22,7 +22,7 @@ from magwls.estimators.variance_network import (
     network_inputs,
     torque_root,
 )
-from magwls.estimators.weights_file import Params, load_weights, require_shapes, weights_path
+from magwls.estimators.weights_file import Params, load_network
 from magwls.precision import in_float64
 
 # On validation noise the network's variances are this much too small where there are few
@@ -67,10 +67,6 @@ def _covariance(noise: SegmentNoise, variances: Variances) -> np.ndarray:
     return shapes.T @ shapes + torque @ torque.T + lines.T @ lines + readout
 
 
-def load_ai_gls(checkpoint: str | Path | None = None) -> Estimator:
+def load_ai_gls(checkpoint: str | Path | None = None) -> AiGls:
     """With the best weights of a training run's folder, or with the shipped ones."""
-    params, saved = load_weights("ai_gls", checkpoint)
-    path = weights_path("ai_gls", checkpoint)
-    model = ModelSettings.from_saved(saved, path)
-    require_shapes(params, initial_params(model, 0), path)
-    return AiGls(model, params)
+    return AiGls(*load_network("ai_gls", checkpoint, initial_params))

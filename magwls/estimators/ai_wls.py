@@ -13,7 +13,7 @@ from magwls.estimators.model_settings import ModelSettings
 from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains, without_drift
 from magwls.estimators.row_weights import initial_params, row_weights
 from magwls.estimators.segments import Segment
-from magwls.estimators.weights_file import Params, load_weights, require_shapes, weights_path
+from magwls.estimators.weights_file import Params, load_network
 from magwls.precision import in_float64
 
 # The network gets arrays of one shape whatever the campaign, so that it is compiled once.
@@ -86,8 +86,4 @@ def _weigh(settings: tuple, params: Params, *arrays: jax.Array) -> jax.Array:
 
 def load_ai_wls(checkpoint: str | Path | None = None) -> AiWls:
     """With the best weights of a training run's folder, or with the shipped ones."""
-    params, saved = load_weights("ai_wls", checkpoint)
-    path = weights_path("ai_wls", checkpoint)
-    model = ModelSettings.from_saved(saved, path)
-    require_shapes(params, initial_params(model, 0), path)
-    return AiWls(model, params)
+    return AiWls(*load_network("ai_wls", checkpoint, initial_params))

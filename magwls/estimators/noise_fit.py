@@ -46,20 +46,23 @@ class SegmentNoise:
         shapes, offsets = self.dictionary.shapes, self.segment.offsets
         return shapes if shapes.shape[1] == len(offsets) else shapes[:, offsets]
 
-    @functools.cached_property
+    @property
     def lags(self) -> np.ndarray:
-        return np.abs(self.segment.offsets[:, None] - self.segment.offsets).astype(np.uint8)
+        """How many rows apart each pair of the segment's rows is."""
+        offsets = self.segment.offsets
+        return _lags(len(offsets)) if offsets[-1] < len(offsets) else _distances(offsets)
 
     def disturbances(self, transients: bool = True, lines: bool = True) -> np.ndarray:
         """The chosen shapes, each times its σ, (shapes, rows)."""
-        kept = np.flatnonzero(self.variances)
+        kept = np.flatnonzero(self.variances > 0)
         kept = kept[np.where(kept < self.dictionary.transients, transients, lines)]
         shapes = self.dictionary.shapes[kept][:, self.segment.offsets]
         return shapes * np.sqrt(self.variances[kept, None])
 
     def covariance(self, transients: bool = True, lines: bool = True) -> np.ndarray:
         shapes = self.disturbances(transients, lines)
-        return autocovariance(self.spectra.sum(axis=0)).take(self.lags) + shapes.T @ shapes
+        covariance = autocovariance(self.spectra.sum(axis=0)).take(self.lags)
+        return covariance + shapes.T @ shapes if len(shapes) else covariance
 
     @property
     def crowding(self) -> float:
@@ -80,6 +83,15 @@ class SegmentNoise:
 
         steady = step_variances(self.covariance(transients=False))
         return steady / np.maximum(step_variances(covariance), steady)
+
+
+def _distances(offsets: np.ndarray) -> np.ndarray:
+    return np.abs(offsets[:, None] - offsets)
+
+
+@functools.lru_cache(maxsize=16)
+def _lags(rows: int) -> np.ndarray:
+    return _distances(np.arange(rows))
 
 
 def autocovariance(spectrum: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ def pursue(
 ) -> np.ndarray:
     """A variance for each of `shapes` (shapes, rows), searching from the indices in `start`."""
     norms = np.sqrt(np.einsum("ar,ar->a", shapes, shapes))
-    scale = np.where(norms > 1e-6 * np.median(norms), 1 / np.maximum(norms, 1e-300), 0.0)
+    scale = np.where(norms > 1e-7 * norms.mean(), 1 / np.maximum(norms, 1e-300), 0.0)
     scores = scale * (shapes @ residual)
     kept = [int(index) for index in start if scale[index]]
     overlaps = (shapes[kept] @ shapes.T) * scale * scale[kept, None]
@@ -58,7 +58,7 @@ def _best_move(
     level = misfit / (freedom - len(kept))
     scatter = max(min(1.0, 1.3 * level), level / 1.5, 1e-4)
     near = np.abs(places - places[kept, None]) <= NEARBY_ROWS
-    neighbours = near.sum(axis=0)
+    neighbours = near.sum(axis=0, dtype=np.int8)
 
     additions = left**2 / (room * scatter) - np.where(neighbours, PRICE_NEARBY, PRICE)
     add = int(np.argmax(additions))
@@ -68,13 +68,15 @@ def _best_move(
         doubts = np.diag(inverse)
         worth = amplitudes**2 / (doubts * scatter)
         removals = np.where(neighbours[kept] > 1, PRICE_NEARBY, PRICE) - worth
+        # With shape k dropped, these are every other shape's score and room.
         freed = regression / doubts[:, None]
-        exchanges = (left + freed * amplitudes[:, None]) ** 2 / (room + freed * regression)
-        exchanges = exchanges / scatter - np.where(neighbours > near, PRICE_NEARBY, PRICE)
-        exchanges += removals[:, None]
-        drop, add = divmod(int(np.argmax(exchanges)), len(scores))
+        exchanges = np.square(left + freed * amplitudes[:, None])
+        exchanges /= room + freed * regression
+        exchanges += (neighbours > near) * (scatter * (PRICE - PRICE_NEARBY))
+        best = exchanges.max(axis=1) / scatter - PRICE + removals
+        drop = int(np.argmax(best))
         moves += [(removals.max(), int(np.argmax(removals)), None)]
-        moves += [(exchanges[drop, add], drop, add)]
+        moves += [(best[drop], drop, int(np.argmax(exchanges[drop])))]
     return max(moves, key=lambda move: move[0])[1:]
 
 

@@ -24,6 +24,7 @@ LOWEST_KNOT = 1 / 320  # cycles per row; the density is flat below it
 BEND = 0.15  # prior guess at the σ of the new curvature at a knot, in ln(power)
 BEND_MEMORY = 0.7  # the share of its curvature that the spline carries on to the next knot
 SPREADS = np.array([0.15, 0.15, 0.06])  # prior guesses at the σ of the three departures
+NEAR_DRIVE = slice(20, 56)  # the bins that span the drive and its second harmonic
 # Octaves from a frequency between the drive and its second harmonic.
 TILT = np.clip(np.log2(CYCLES_PER_ROW / 0.07), -2, 2.5)
 
@@ -43,7 +44,7 @@ def row_responses(row_filter: RowFilter) -> tuple[np.ndarray, np.ndarray]:
 class SpectrumModel:
     """The fit's state. All levels are natural logarithms of power, in SI."""
 
-    basis: np.ndarray  # (segments, bins, knots)
+    basis: np.ndarray  # (segments, knots, bins)
     responses: np.ndarray  # (segments, 2, bins), from `row_responses`
     shared: np.ndarray  # (knots + 1,): the torque density at each knot, then the readout's
     departures: np.ndarray  # (segments, 3): in torque level, readout level and tilt
@@ -58,12 +59,13 @@ class SpectrumModel:
         octaves = np.log2(CYCLES_PER_ROW / intervals * intervals.max() / LOWEST_KNOT)
         places = KNOTS_PER_OCTAVE * np.maximum(octaves, 0)
         knots = np.arange(-1, int(places.max()) + 3)
-        distance = np.abs(places[..., None] - knots)
-        basis = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+        distance = np.abs(places[:, None] - knots[:, None])
+        outer, inner = np.maximum(2 - distance, 0), np.maximum(1 - distance, 0)
+        basis = (outer * outer * outer - 4 * inner * inner * inner) / 6  # cubic B-splines
         responses = np.array([row_responses(row_filter) for row_filter in filters])
 
         shape = -2 * np.log(2) * knots / KNOTS_PER_OCTAVE
-        torque = periodogram / (responses[:, 0] * np.exp(basis @ shape))
+        torque = periodogram / (responses[:, 0] * np.exp(shape @ basis))
         readout = periodogram / responses[:, 1]
         levels = np.log([torque[:, 8:48].mean(axis=1), readout[:, BINS // 2 :].mean(axis=1)]).T
         centre = np.median(levels, axis=0)
@@ -75,7 +77,7 @@ class SpectrumModel:
     def parts(self) -> np.ndarray:
         """The torque's and the readout's row spectra, of shape (segments, 2, bins)."""
         parts = self.responses * np.exp(self.departures[:, :2, None])
-        parts[:, 0] *= np.exp(self.basis @ self.shared[:-1] + self.departures[:, 2:] * TILT)
+        parts[:, 0] *= np.exp(self.shared[:-1] @ self.basis + self.departures[:, 2:] * TILT)
         parts[:, 1] *= np.exp(self.shared[-1])
         return parts
 
@@ -84,20 +86,19 @@ class SpectrumModel:
         size = len(self.shared)
         bends = np.diff(np.eye(size - 1, size), n=2, axis=0)
         bends[1:] -= BEND_MEMORY * bends[:-1]
+        roughness, root_counts = bends.T @ bends, np.sqrt(counts / 2)
+        # Of ln(spectrum) by the shared values and then the departures, times `root_counts`.
+        slopes = np.empty((len(counts), size + 3, BINS))
         for _ in range(steps):
-            smoothness = bends.T @ bends / self.bendiness
-            parts = self.parts()
-            spectrum = parts.sum(axis=1)
-            shares = (parts / spectrum[:, None]).transpose(0, 2, 1)
-            torque, readout = shares[..., :1], shares[..., 1:]
-            slopes = np.concatenate(
-                [self.basis * torque, readout, shares, torque * TILT[:, None]], axis=2
-            )
-            weighted = (slopes * counts[..., None] / 2).transpose(0, 2, 1)
-            information = weighted @ slopes
-            score = (weighted @ (_without_peaks(periodogram / spectrum, counts) - 1)[..., None])[
-                ..., 0
-            ]
+            smoothness, parts = roughness / self.bendiness, self.parts()
+            spectrum = parts[:, 0] + parts[:, 1]
+            shares = parts * (root_counts / spectrum)[:, None]
+            np.multiply(self.basis, shares[:, :1], out=slopes[:, : size - 1])
+            slopes[:, size - 1], slopes[:, size:-1] = shares[:, 1], shares
+            slopes[:, -1] = shares[:, 0] * TILT
+            misfit = root_counts * (_without_peaks(periodogram / spectrum, counts) - 1)
+            information = slopes @ slopes.transpose(0, 2, 1)
+            score = (slopes @ misfit[..., None])[..., 0]
 
             # Eliminate each segment's departures, solve for the shared ones, substitute back.
             own = np.linalg.inv(information[:, size:, size:] + np.diag(1 / self.spread))
@@ -119,11 +120,11 @@ class SpectrumModel:
             seen = len(bends) - np.sum(common * smoothness)
             self.bendiness = (np.sum((bends @ self.shared) ** 2) + BEND**2) / (seen + 1)
 
-            near_drive = slopes[:, 20:56].mean(axis=1)
-            shared_slope, own_slope = near_drive[:, :size], near_drive[:, size:]
-            net = shared_slope - np.einsum("sk,skp->sp", own_slope, follow)
-            self.doubt = np.einsum("sp,pq,sq->s", net, common, net)
-            self.doubt += np.einsum("sk,skl,sl->s", own_slope, own, own_slope)
+        near_drive = np.mean(slopes[..., NEAR_DRIVE] / root_counts[:, None, NEAR_DRIVE], axis=2)
+        shared_slope, own_slope = near_drive[:, :size], near_drive[:, size:]
+        net = shared_slope - np.einsum("sk,skp->sp", own_slope, follow)
+        self.doubt = np.einsum("sp,pq,sq->s", net, common, net)
+        self.doubt += np.einsum("sk,skl,sl->s", own_slope, own, own_slope)
 
 
 def _restraint(step: np.ndarray) -> np.ndarray:

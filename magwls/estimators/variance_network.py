@@ -70,7 +70,7 @@ def network_inputs(fit: NoiseFit, index: int, rows: int) -> NetworkInputs:
     absorbed = directions * (sizes / np.hypot(1, sizes))
     overlap, before = shapes @ absorbed, shapes @ residual
     after = before - overlap @ (absorbed.T @ residual)
-    left = np.maximum(1 - np.sum(overlap**2, axis=1) / sensitivity, 0) + 1e-4
+    left = np.maximum(1 - np.einsum("ak,ak->a", overlap, overlap) / sensitivity, 0) + 1e-4
 
     def by_onset(values: np.ndarray) -> np.ndarray:
         table = np.zeros((rows + LEAD, CHANNELS + 1))

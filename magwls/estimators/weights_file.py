@@ -7,13 +7,14 @@ other entry is one array, named by its path in the parameter tree.
 import io
 import json
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.estimators.model_settings import ModelSettings
 from magwls.storage import write_atomically
 
 FORMAT = 1
@@ -40,14 +41,14 @@ def weights_path(method: str, checkpoint: str | Path | None) -> Path:
     return folder if folder.suffix == ".npz" and not folder.is_dir() else folder / BEST_WEIGHTS
 
 
+def method_of(checkpoint: str | Path) -> str:
+    """The method that a training folder or a weights file was trained for."""
+    return str(_read(weights_path("", checkpoint))[0]["method"])
+
+
 def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, dict[str, Any]]:
     """The parameters and model settings in a training folder or a weights file, or as shipped."""
     path = weights_path(method, checkpoint)
-    if not path.is_file():
-        raise MagwlsError(
-            f"{path}: no such file. A checkpoint is the folder of a `magwls train` run "
-            "that has reached its first validation"
-        )
     header, arrays = _read(path)
     if header["format"] != FORMAT:
         raise MagwlsError(
@@ -67,6 +68,17 @@ def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, di
     return params, header["model"]
 
 
+def load_network(
+    method: str, checkpoint: str | Path | None, blank: Callable[[ModelSettings, int], Params]
+) -> tuple[ModelSettings, Params]:
+    """`load_weights`, checked against the parameters that `blank` makes for the saved settings."""
+    params, saved = load_weights(method, checkpoint)
+    path = weights_path(method, checkpoint)
+    model = ModelSettings.from_saved(saved, path)
+    require_shapes(params, blank(model, 0), path)
+    return model, params
+
+
 def require_shapes(params: Params, expected: Params, path: Path) -> None:
     """Refuse `params` unless they have the names and shapes of `expected`."""
     found, wanted = ({n: v.shape for n, v in _leaves(tree)} for tree in (params, expected))
@@ -79,6 +91,11 @@ def require_shapes(params: Params, expected: Params, path: Path) -> None:
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if not path.is_file():
+        raise MagwlsError(
+            f"{path}: no such file. A checkpoint is the folder of a `magwls train` run "
+            "that has reached its first validation"
+        )
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
