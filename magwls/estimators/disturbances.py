@@ -56,9 +56,13 @@ class Dictionary:
     places: np.ndarray  # (shapes,): a transient's onset in rows; lines lie apart, by frequency
     transients: int
 
+    def grid_lines(self, by_shape: np.ndarray) -> np.ndarray:
+        """A view of the lines' entries but for the ringing's, as (2 phases, frequencies, ...)."""
+        return by_shape[self.transients :].reshape(2, -1, *by_shape.shape[1:])[:, :-1]
+
     def widen_lines(self, variances: np.ndarray) -> None:
         """A real line falls between the grid's: give its neighbours, in both phases, a share."""
-        lines = variances[self.transients :].reshape(2, -1)[:, :-1]
+        lines = self.grid_lines(variances)
         strongest = np.pad(lines.max(axis=0), 1)
         nearby = np.max([strongest[:-2], strongest[1:-1], strongest[2:]], axis=0)
         np.maximum(lines, LINE_SPREAD * nearby, out=lines)

@@ -1,4 +1,4 @@
-"""Least squares with one weight a row: `ols`, `ols_drift`, and the solve behind `ai_wls`."""
+"""Least squares with one weight a row: `ols` and `ols_drift`."""
 
 import functools
 from collections.abc import Sequence

@@ -16,7 +16,7 @@ from magwls.errors import MagwlsError
 from magwls.estimators.disturbances import Dictionary, dictionary
 from magwls.estimators.pursuit import pursue
 from magwls.estimators.segments import SEGMENT_ROWS, Segment
-from magwls.estimators.spectrum_fit import BINS, COSINES, SpectrumModel
+from magwls.estimators.spectrum_fit import BINS, COSINES, PLAIN_BENDINESS, SpectrumModel
 from magwls.estimators.threads import on_one_thread
 
 MOST_ROUNDS = 6
@@ -155,11 +155,13 @@ def whitener(covariance: np.ndarray, basis: np.ndarray) -> np.ndarray:
     return root - directions @ (directions.T @ root)
 
 
-def _pursue_segment(noise: SegmentNoise) -> np.ndarray:
+def _pursue_segment(noise: SegmentNoise, lines: bool) -> np.ndarray:
     """Update the segment's disturbances, and return the precision of its residual with them."""
     segment = noise.segment
     whiten = whitener(noise.covariance(transients=False, lines=False), segment.own_basis)
     shapes = noise.shapes @ whiten.T
+    if not lines:
+        noise.dictionary.grid_lines(shapes)[:] = 0
     noise.variances = pursue(
         shapes,
         whiten @ segment.residual,
@@ -203,7 +205,10 @@ def _tapered_periodogram(segment: Segment) -> np.ndarray:
 
 @on_one_thread
 def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseFit:
-    noises, model = _alternate([*driven, *free])
+    noises, model = _alternate([*driven, *free], lines=True)
+    # Lines can mimic a hump in the spectrum, and those beside the drive then swallow the signal.
+    if model.bendiness > PLAIN_BENDINESS and any(n.disturbances(False).size for n in noises):
+        noises, model = _alternate([*driven, *free], lines=False)
     # The mean of an uncertain variance lies above its most likely value, and shapes picked for
     # their fit have taken more noise with them than the likelihood allows for.
     for noise, spectra, doubt in zip(noises, model.parts(), model.doubt, strict=True):
@@ -213,7 +218,9 @@ def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseF
     return NoiseFit(noises[: len(driven)], model)
 
 
-def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], SpectrumModel]:
+def _alternate(
+    segments: Sequence[Segment], lines: bool
+) -> tuple[list[SegmentNoise], SpectrumModel]:
     # Data with no noise at all still have their rounding error.
     peaks = np.array([[np.abs(s.stream.torque[s.rows]).max()] for s in segments])
     rounding = (1e-12 * np.where(peaks > 0, peaks, peaks.max() or 1e-15)) ** 2
@@ -230,7 +237,9 @@ def _alternate(segments: Sequence[Segment]) -> tuple[list[SegmentNoise], Spectru
             # Both the search and the periodogram hardly change unless the spectrum has.
             if round_number == 0 or _change(noise.spectra, spectra[index], counts[index]) > SETTLED:
                 noise.spectra = spectra[index]
-                periodogram[index], counts[index] = _periodogram(noise, _pursue_segment(noise))
+                periodogram[index], counts[index] = _periodogram(
+                    noise, _pursue_segment(noise, lines)
+                )
         model.refit(periodogram + rounding, counts, steps=5)
         if max(map(_change, spectra, model.parts(), counts)) < SETTLED:
             break

@@ -6,9 +6,9 @@ import numpy as np
 
 from magwls.estimators.problem import Fit, Problem, inverse_normal
 from magwls.estimators.segments import Segment
+from magwls.estimators.spectrum_fit import PLAIN_BENDINESS
 
 DEAREST_IMMUNITY = 0.15  # the largest share of the information that is given up for it
-PLAIN_BENDINESS = 0.1  # up to this, the interpolation is trusted alone
 LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, not noise
 
 

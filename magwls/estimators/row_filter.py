@@ -60,6 +60,11 @@ class RowFilter:
     def kernel(self) -> np.ndarray:
         return _spline(self.stride)
 
+    @property
+    def longest_gap(self) -> int:
+        """A row's average leans on the neighbours across a gap of up to this many samples."""
+        return self.stride // 5
+
     def row_count(self, samples: int) -> int:
         return max(0, (samples - 2 - len(self.kernel)) // self.stride + 1)
 

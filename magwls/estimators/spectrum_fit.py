@@ -22,6 +22,7 @@ COSINES = np.cos(2 * np.pi * np.outer(np.arange(SEGMENT_ROWS), CYCLES_PER_ROW))
 KNOTS_PER_OCTAVE = 1.5
 LOWEST_KNOT = 1 / 320  # cycles per row; the density is flat below it
 BEND = 0.15  # prior guess at the σ of the new curvature at a knot, in ln(power)
+PLAIN_BENDINESS = 0.1  # up to this, the spectrum counts as close to a power law
 BEND_MEMORY = 0.7  # the share of its curvature that the spline carries on to the next knot
 SPREADS = np.array([0.15, 0.15, 0.06])  # prior guesses at the σ of the three departures
 NEAR_DRIVE = slice(20, 56)  # the bins that span the drive and its second harmonic

@@ -96,7 +96,7 @@ def _stream(
 ) -> Stream:
     selected = recording.selected
     signal = np.where(selected, recording.signal, np.nan)
-    even = grid.resample(signal, _longest_gap(row_filter))
+    even = grid.resample(signal, row_filter.longest_gap)
     torque = row_filter.data(even)
     if recording.quantity == "torque":
         # Torque from a differenced angle is so rough that a bridged sample would be a glitch.
@@ -125,14 +125,9 @@ def _stream(
     )
 
 
-def _longest_gap(row_filter: RowFilter) -> int:
-    """A row's average leans on the neighbours across a gap of up to this many samples."""
-    return row_filter.stride // 5
-
-
 def _waveform_rows(run: Run, grid: Grid, row_filter: RowFilter) -> tuple[np.ndarray, np.ndarray]:
     def even(values: np.ndarray) -> np.ndarray:
-        return grid.resample(values, _longest_gap(row_filter), run.delay)
+        return grid.resample(values, row_filter.longest_gap, run.delay)
 
     blocks, recorded = [], [even(values)[:, None] for values in run.regressors.values()]
     if isinstance(run.drive, SineDrive):

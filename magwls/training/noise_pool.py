@@ -60,7 +60,7 @@ def noise_rows(record: NoiseRecord, period_s: float, rows_per_period: float) -> 
     values = record.values
     if record.quantity == "angle" and np.isnan(values).any():
         grid = grid_of(FreeRun(signal=values, sample_rate_hz=record.sample_rate_hz))
-        values = grid.resample(values, longest_gap=row_filter.stride // 5)
+        values = grid.resample(values, longest_gap=row_filter.longest_gap)
     return row_filter.data(values)
 
 
