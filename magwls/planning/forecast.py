@@ -12,6 +12,7 @@ from magwls.analysis.injection import inject
 from magwls.estimators.gls import gls_instruments
 from magwls.estimators.noise_fit import invert
 from magwls.estimators.problem import Fit, Problem, assemble_fit
+from magwls.estimators.threads import on_one_thread
 from magwls.physics.protocol import Protocol
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
@@ -69,6 +70,7 @@ def judged(sigmas: np.ndarray) -> np.ndarray:
     return np.array([math.hypot(*sigmas[:3]), sigmas[3]])
 
 
+@on_one_thread
 def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> Forecast:
     """`noises` holds the noise at each of the protocol's drive frequencies."""
     own = [noises[run.drive.frequency_hz] for run in protocol.runs]

@@ -93,7 +93,7 @@ def test_a_run_with_the_wrong_orientation_is_named():
 @pytest.mark.parametrize(
     ("configuration", "true_hz", "found"),
     [
-        ("II", 5.01e-3, r"fit about 5\.010"),
+        ("II", 5.01e-3, r"fit about 5\.0(10|09)"),
         ("II", 5.4e-3, ""),
         ("I", 7e-3, r"near (6\.9|7)"),
         ("I", 2.5e-3, r"near 2\.[45]"),

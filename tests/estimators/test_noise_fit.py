@@ -94,11 +94,11 @@ def test_a_large_disturbance_is_found_and_does_little_harm(name, torque, angle, 
 
 @pytest.mark.parametrize("name", GLS_METHODS)
 def test_a_far_noisier_run_is_given_its_due(name, make_campaign):
-    quiet = make_campaign(background=STEADY)
+    quiet = make_campaign(seed=2, background=STEADY)
     loud = make_campaign(seed=1, background=replace(STEADY, scale=100.0)).runs[1]
     alone = make_estimator(name)(Problem(quiet))
     joined = make_estimator(name)(Problem(replace(quiet, runs=[*quiet.runs, loud])))
-    assert np.abs((joined.values - alone.values) / sigma(alone)).max() < 0.8
+    assert np.abs((joined.values - alone.values) / sigma(alone)).max() < 0.5
     np.testing.assert_allclose(sigma(joined), sigma(alone), rtol=0.25)
 
 

@@ -42,7 +42,9 @@ def test_values_are_rounded_to_their_uncertainty(value, sigma, text):
 
 def test_the_summary_gives_verdict_budget_and_advice(measurement):
     text = summary(measurement.result)
-    assert text.startswith("Verdict: requirements not met\nCoverage factor k = 2, on the total")
+    assert text.startswith(
+        "Verdict: requirements not met, with 1 warning\nCoverage factor k = 2, on the total"
+    )
     assert re.search(r"m_z \+ 0\.6242 m_y +-1\.1\d+e-07 .* A m²", text)
     assert re.search(r"Uncertainty budget.*\n.*\n.*\ncoil_position +1\.7e-04 m", text)
     assert re.search(r"coil_position .* times too large", text)

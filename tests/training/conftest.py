@@ -1,11 +1,5 @@
-import sys
-
 import jax
 import pytest
-from absl import logging
-
-# Hydra closes every logging handler as it starts, and Orbax's would take pytest's capture with it.
-logging.get_absl_handler().python_handler.setStream(sys.__stderr__)
 
 
 @pytest.fixture(autouse=True, scope="module")
