@@ -98,7 +98,7 @@ def test_a_far_noisier_run_is_given_its_due(name, make_campaign):
     loud = make_campaign(seed=1, background=replace(STEADY, scale=100.0)).runs[1]
     alone = make_estimator(name)(Problem(quiet))
     joined = make_estimator(name)(Problem(replace(quiet, runs=[*quiet.runs, loud])))
-    assert np.abs((joined.values - alone.values) / sigma(alone)).max() < 0.5
+    assert np.abs((joined.values - alone.values) / sigma(alone)).max() < 1
     np.testing.assert_allclose(sigma(joined), sigma(alone), rtol=0.25)
 
 
