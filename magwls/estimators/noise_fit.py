@@ -24,6 +24,7 @@ HOPEFUL_ROUNDS = 3
 CROWDING_DISCOUNT = 4.0
 SELECTION_COST = 3.5  # degrees of freedom that choosing a shape takes from the noise; validated
 LINE_SELECTION_COST = 0.7  # the same for a line's shapes, most of which are only its neighbours
+MOST_LONE_LINE_SHAPES = 20
 SETTLED = 0.1  # the RMS change in ln(spectrum) below which the rounds stop
 NUGGET = 1e-12  # of the row variance, on the diagonal, to keep steep spectra factorable
 
@@ -51,6 +52,13 @@ class SegmentNoise:
         """How many rows apart each pair of the segment's rows is."""
         offsets = self.segment.offsets
         return _lags(len(offsets)) if offsets[-1] < len(offsets) else _distances(offsets)
+
+    @functools.cached_property
+    def lines_on_the_drive(self) -> np.ndarray:
+        """Which of the grid's lines are so like the signal that fitting them would swallow it."""
+        lines = self.dictionary.grid_lines(self.shapes)
+        alike = np.sum((lines @ self.segment.own_basis[:, 2:]) ** 2, axis=-1)
+        return alike > 0.25 * np.sum(lines**2, axis=-1)
 
     def disturbances(self, transients: bool = True, lines: bool = True) -> np.ndarray:
         """The chosen shapes, each times its σ, (shapes, rows)."""
@@ -160,8 +168,8 @@ def _pursue_segment(noise: SegmentNoise, lines: bool) -> np.ndarray:
     segment = noise.segment
     whiten = whitener(noise.covariance(transients=False, lines=False), segment.own_basis)
     shapes = noise.shapes @ whiten.T
-    if not lines:
-        noise.dictionary.grid_lines(shapes)[:] = 0
+    barred = noise.lines_on_the_drive | (not lines)
+    noise.dictionary.grid_lines(shapes)[barred] = 0
     noise.variances = pursue(
         shapes,
         whiten @ segment.residual,
@@ -170,6 +178,7 @@ def _pursue_segment(noise: SegmentNoise, lines: bool) -> np.ndarray:
         freedom=len(segment.rows) - segment.own_basis.shape[1],
     )
     noise.dictionary.widen_lines(noise.variances)
+    noise.dictionary.grid_lines(noise.variances)[barred] = 0
     kept = np.flatnonzero(noise.variances)
     if not len(kept):
         return whiten.T @ whiten
@@ -206,8 +215,7 @@ def _tapered_periodogram(segment: Segment) -> np.ndarray:
 @on_one_thread
 def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseFit:
     noises, model = _alternate([*driven, *free], lines=True)
-    # Lines can mimic a hump in the spectrum, and those beside the drive then swallow the signal.
-    if model.bendiness > PLAIN_BENDINESS and any(n.disturbances(False).size for n in noises):
+    if _lines_are_suspect(noises, model):
         noises, model = _alternate([*driven, *free], lines=False)
     # The mean of an uncertain variance lies above its most likely value, and shapes picked for
     # their fit have taken more noise with them than the likelihood allows for.
@@ -216,6 +224,13 @@ def fit_noise(driven: Sequence[Segment], free: Sequence[Segment] = ()) -> NoiseF
         selection = SELECTION_COST * noise.crowding + LINE_SELECTION_COST * lines
         noise.spectra = spectra * np.exp(min(doubt, 1.0)) * (1 + selection)
     return NoiseFit(noises[: len(driven)], model)
+
+
+def _lines_are_suspect(noises: Sequence[SegmentNoise], model: SpectrumModel) -> bool:
+    """Lines can mimic a hump in the spectrum, or a burst. Real ones persist between segments."""
+    counts = np.array([len(noise.disturbances(transients=False)) for noise in noises])
+    humped = model.bendiness > PLAIN_BENDINESS and counts.any()
+    return bool(humped or (counts.max() > MOST_LONE_LINE_SHAPES and np.mean(counts > 0) <= 0.5))
 
 
 def _alternate(

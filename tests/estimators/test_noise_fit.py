@@ -126,3 +126,13 @@ def test_long_runs_are_fitted_in_bounded_segments_with_no_new_compilation(make_c
     assert quiet and any("compile" in event for event in compilations)
     assert max(len(segment.rows) for segment in longer.segments) <= SEGMENT_ROWS
     assert np.all(np.abs(fits[-1].values - PAPER_TRUTH) < 4 * sigma(fits[-1]))
+
+
+def test_no_line_is_fitted_where_it_would_swallow_the_signal(make_campaign):
+    campaign = make_campaign(stock_protocol(0.6, ["II"], [0]), seed=2, background=STEADY)
+    tone = torque_to_angle(3e-12 * np.sin(2 * np.pi * 5.6e-3 * TIME), Pendulum(), 0.1)
+    run = replace(campaign.runs[0], signal=campaign.runs[0].signal + tone)
+    (noise,) = Problem(replace(campaign, runs=[run])).noise.segments
+    lines = noise.disturbances(transients=False)
+    drive = np.exp(2j * np.pi * 5e-3 * noise.segment.stream.time) / np.sqrt(len(noise.lags) / 2)
+    assert len(lines) and np.all(np.abs(lines @ drive) < 0.6 * np.linalg.norm(lines, axis=1))
