@@ -8,7 +8,6 @@ the cube's faces, calls magpylib's vectorised core, and recomputes only the coil
 """
 
 import json
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +16,7 @@ import numpy as np
 from magpylib.core import current_circle_Hfield
 from scipy.spatial.transform import Rotation
 
+from experiments.speed.timing import best_seconds
 from magwls.physics.couplings import Quadrature, geometry_of, unit_cube_faces
 from magwls.physics.fields import MU_0
 from magwls.physics.protocol import stock_protocol
@@ -101,15 +101,6 @@ def differences(found: Outputs, expected: Outputs) -> list[float]:
         )
         for a, b in zip(found, expected, strict=True)
     ]
-
-
-def best_seconds(compute: Callable[[], Outputs], repeats: int) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        compute()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 @in_float64

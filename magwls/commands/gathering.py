@@ -23,8 +23,9 @@ def write_scores(folder: Path, entries: Sequence[Entry], whole: Sequence[Entry] 
     write_json(folder / "scores.json", content)
     for name, group in (("scores", entries), ("whole_campaign", whole)):
         if group:
-            print(statistics_table(group).text(), flush=True)
-            write_table(folder / name, statistics_table(group), statistics_numbers(group))
+            table = statistics_table(group)
+            print(table.text(), flush=True)
+            write_table(folder / name, table, statistics_numbers(group))
 
 
 def read_scores(path: Path) -> list[Entry]:

@@ -101,16 +101,15 @@ def score_scenarios(
     checkpoints: Mapping[str, str | Path],
     campaigns: int,
     folder: Path,
-    whole_campaign: bool = False,
 ) -> None:
     """Print and write the scores of the trained methods beside the baselines, on the test part.
 
-    With `whole_campaign`, all 18 scenarios follow the config's own.
+    All 18 scenarios follow, unless they are the config's own.
     """
     if campaigns == 0:
         return
     source, scenarios = config.source(), [config]
-    if whole_campaign and any(getattr(config, k) != v for k, v in WHOLE_CAMPAIGN.items()):
+    if any(getattr(config, k) != v for k, v in WHOLE_CAMPAIGN.items()):
         scenarios.append(replace(config, **WHOLE_CAMPAIGN))
     groups = []
     for scenario in scenarios:

@@ -86,5 +86,4 @@ def run(composed: DictConfig) -> None:
         checkpoints={config.model.method: folder},
         campaigns=config.evaluation_campaigns,
         folder=folder,
-        whole_campaign=True,
     )
