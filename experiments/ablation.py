@@ -11,15 +11,15 @@ import numpy as np
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
-from magwls.analysis.floor import floor_covariance
-from magwls.analysis.scores import score, target_errors
-from magwls.analysis.study import Study, Trials
 from magwls.commands import train
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
 from magwls.estimators.least_squares import weighted_gains
 from magwls.estimators.problem import Problem, assemble_fit
 from magwls.reporting.table import Table
+from magwls.simulation.floor import floor_covariance
+from magwls.simulation.scores import score, target_errors
+from magwls.simulation.study import Study, Trials
 from magwls.storage import write_atomically
 
 FOLDER = Path("outputs/ablation")

@@ -9,21 +9,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from magwls.analysis.as_built import inject_as_built
 from magwls.analysis.budget import (
     UNITS,
     monte_carlo_covariance,
     needed_uncertainties,
     systematic_budget,
 )
+from magwls.campaign import MAGNETIC_PARAMETERS, Uncertainty
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Fit, Problem
-from magwls.noise.settings import NoiseSettings
-from magwls.noise.sources import NoiseSource
-from magwls.physics.protocol import PAPER_TRUTH, Protocol, stock_protocol
-from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Uncertainty
+from magwls.method_names import DEFAULT_METHOD
 from magwls.reporting.table import Table
+from magwls.simulation.as_built import inject_as_built
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.protocol import PAPER_TRUTH, Protocol, stock_protocol
 
 TOLERANCE = Uncertainty(coil_position=1.73e-4)  # the σ of a uniform ±0.3 mm
 # The same budget, calculated independently of this package.

@@ -13,9 +13,9 @@ from scipy.signal import lfilter, square
 
 import magwls
 from magwls import analyze
-from magwls.noise.settings import NoiseSettings
-from magwls.noise.sources import NoiseSource
 from magwls.physics.pendulum import torque_to_angle
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
 
 TORQUE_PER_KELVIN = 3.6e-12  # N m/K: the truth, which neither analysis is told
 HEATER_PERIODS_S = (200.0, 150.0)

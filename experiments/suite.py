@@ -17,8 +17,8 @@ from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.commands.scoring import make_lineup, scored_studies
 from magwls.estimators.least_squares import weighted_gains
 from magwls.estimators.methods import Lineup
-from magwls.estimators.names import DEFAULT_METHOD, METHODS
 from magwls.estimators.problem import Estimator, Fit, Problem, assemble_fit
+from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.reporting.score_tables import Entry, statistics_numbers
 from magwls.reporting.table import Table
 from magwls.storage import write_atomically, write_json

@@ -10,18 +10,18 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Campaign": "recordings.campaign",
+    "Campaign": "campaign",
     "Coil": "physics.apparatus",
-    "FreeRun": "recordings.campaign",
+    "FreeRun": "campaign",
     "MagwlsError": "errors",
     "Pendulum": "physics.apparatus",
     "RecordedDrive": "physics.drive",
-    "Requirements": "recordings.campaign",
+    "Requirements": "campaign",
     "Result": "analysis.result",
-    "Run": "recordings.campaign",
+    "Run": "campaign",
     "SineDrive": "physics.drive",
     "TestMass": "physics.apparatus",
-    "Uncertainty": "recordings.campaign",
+    "Uncertainty": "campaign",
     "fit_ringdown": "analysis.ringdown",
     "estimate": "analysis.measurement",
     "load_campaign": "recordings.campaign_file",

@@ -1,7 +1,13 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
+
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -14,3 +20,17 @@ def measured_data():
     if not folder.is_dir():
         pytest.skip("the measured recordings are not at ../shared/data")
     return folder
+
+
+@pytest.fixture(scope="session")
+def make_campaign():
+    """A six-run campaign on simulated noise; the same seed gives the same noise."""
+
+    def make(protocol=None, truth=PAPER_TRUTH, seed=0, as_built=None, **noise):
+        protocol = protocol or stock_protocol()
+        durations = [run.duration_s for run in protocol.runs]
+        source = NoiseSource(NoiseSettings(**noise), max(durations))
+        windows = source.windows("test", durations, np.random.default_rng(seed))
+        return inject(protocol, truth, windows, as_built)
+
+    return make

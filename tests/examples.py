@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from magwls import Campaign, Pendulum, Run
-from magwls.analysis.injection import inject
-from magwls.noise.settings import NoiseSettings
-from magwls.noise.sources import NoiseSource
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 HEATER_COUPLING = 3e-12  # N m per unit
 

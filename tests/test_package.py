@@ -9,7 +9,7 @@ import magwls
 from magwls.__main__ import COMMANDS, main
 from magwls.commands import evaluation
 from magwls.commands.runner import CONFIG_DIRECTORY
-from magwls.noise.settings import NoiseSettings
+from magwls.simulation.backgrounds.settings import NoiseSettings
 
 
 def python(code):

@@ -1,3 +1,3 @@
 # The published network on a scale-free residual, with binned rows and drift terms.
-# Its values are the defaults in magwls/estimators/model_settings.py.
+# Its values are the defaults in magwls/networks/settings.py.
 method: ai_wls

@@ -1,2 +1,2 @@
-# The fixed reference background; its values are the defaults in magwls/noise/settings.py.
+# The fixed reference background; its values are the defaults in magwls/simulation/backgrounds/settings.py.
 name: reference

@@ -19,9 +19,9 @@ from scipy.spatial.transform import Rotation
 from experiments.speed.timing import best_seconds
 from magwls.physics.couplings import Quadrature, geometry_of, unit_cube_faces
 from magwls.physics.fields import MU_0
-from magwls.physics.protocol import stock_protocol
 from magwls.physics.sensitivity import coefficients_and_derivatives
 from magwls.precision import in_float64
+from magwls.simulation.protocol import stock_protocol
 
 TOLERANCE = 1e-7
 # Central differences: one-sided ones do not reach the tolerance at any step.

@@ -47,8 +47,8 @@ def _jax_side(devices: int) -> dict[str, Any]:
 
     from magwls.commands import scenario
     from magwls.commands.train import TrainConfig, make_objective
-    from magwls.estimators.model_settings import ModelSettings
-    from magwls.noise.settings import NoiseSettings
+    from magwls.networks.settings import ModelSettings
+    from magwls.simulation.backgrounds.settings import NoiseSettings
     from magwls.training.settings import TrainingSettings
     from magwls.training.step import Stepper
 

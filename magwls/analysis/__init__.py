@@ -1,1 +1,1 @@
-"""Measurements, checks, budgets, plans and injection studies."""
+"""One measurement: the fit, its checks, the budget and the verdict."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from magwls.campaign import MAGNETIC_PARAMETERS, Campaign
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import FixedCombinations, fixed_combinations
 from magwls.physics.apparatus import CONFIGURATIONS, Coil
 from magwls.physics.design import placement_coefficients, waveforms
 from magwls.physics.drive import SineDrive
-from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Campaign
 
 
 def runs_to_add(campaign: Campaign, fixed: FixedCombinations) -> list[str]:

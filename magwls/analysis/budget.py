@@ -16,9 +16,9 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.interpolate import BSpline, make_interp_spline
 
+from magwls.campaign import MAGNETIC_PARAMETERS, Campaign, Run
 from magwls.errors import MagwlsError
 from magwls.estimators.problem import Fit
-from magwls.estimators.streams import Stream
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.couplings import geometry_of, quadrature_for
 from magwls.physics.sensitivity import (
@@ -28,7 +28,7 @@ from magwls.physics.sensitivity import (
     placement_derivatives,
 )
 from magwls.precision import in_float64
-from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Campaign, Run
+from magwls.preprocessing.streams import Stream
 
 COVERAGE_FACTOR = 2
 

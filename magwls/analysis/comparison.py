@@ -7,7 +7,7 @@ import numpy as np
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.result import Estimate
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.threads import on_one_thread
+from magwls.threads import on_one_thread
 
 # For each method, its estimates with their statistical σ, or why it failed.
 Comparison = dict[str, dict[str, Estimate] | str]

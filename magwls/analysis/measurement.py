@@ -16,17 +16,17 @@ from magwls.analysis.budget import (
     needed_uncertainties,
     systematic_budget,
 )
-from magwls.analysis.checks import check_fit, check_recordings
+from magwls.analysis.checks.findings import check_fit, check_recordings
 from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Combination, Estimate, Result
 from magwls.analysis.verdict import JUDGED_PARAMETERS, judge
+from magwls.campaign import Campaign, Uncertainty
 from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Fit, Problem
-from magwls.estimators.threads import on_one_thread
-from magwls.recordings.campaign import Campaign, Uncertainty
+from magwls.method_names import DEFAULT_METHOD
+from magwls.threads import on_one_thread
 
 REJECTED_BELOW = 0.5  # a row's weight
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from magwls.estimators.problem import Problem
-from magwls.estimators.segments import drift_basis
-from magwls.estimators.spectrum_fit import CYCLES_PER_ROW
-from magwls.noise.spectra import thermal_psd
+from magwls.noise_model.spectrum import CYCLES_PER_ROW
+from magwls.physics.pendulum import thermal_psd
+from magwls.preprocessing.segments import drift_basis
 
 ROOM_TEMPERATURE = 293.0  # K
 HIGHEST_CYCLES_PER_ROW = 0.4  # above this, the row filter lets aliases through

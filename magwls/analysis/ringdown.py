@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 
+from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
-from magwls.recordings.campaign import FreeRun
 
 POINTS_PER_PERIOD = 24
 WINDOW_PERIODS = (1, 3, 12, 48, 192)  # longer windows gain where the ringing is undisturbed

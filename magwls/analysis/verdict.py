@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from magwls.analysis.result import Estimate
-from magwls.recordings.campaign import Campaign
+from magwls.campaign import Campaign
 
 JUDGED_PARAMETERS = {"moment": ("m_x", "m_y", "m_z"), "susceptibility": ("chi",)}
 _WORST_FIRST = ("not met", "undetermined", "met")

@@ -7,7 +7,7 @@ from omegaconf import MISSING
 
 from magwls.commands.console import require_room, show
 from magwls.errors import MagwlsError, non_negative
-from magwls.estimators.names import DEFAULT_METHOD, METHODS
+from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.storage import write_atomically, write_json
 
 RESULT_FILE, REPORT_FILE = "result.json", "report.html"

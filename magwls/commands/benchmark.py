@@ -12,8 +12,8 @@ from omegaconf import DictConfig, OmegaConf
 from magwls.commands.evaluation import check_study
 from magwls.commands.scenario import ScenarioConfig
 from magwls.commands.train import TrainConfig, train_network
-from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.names import METHODS
+from magwls.method_names import METHODS
+from magwls.networks.settings import ModelSettings
 from magwls.training.settings import TrainingSettings
 
 

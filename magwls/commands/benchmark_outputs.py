@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from magwls.analysis.scores import dkw_epsilon, paper_entry
-from magwls.analysis.study import Trials, run_study
 from magwls.commands.benchmark import BenchmarkConfig
 from magwls.commands.gathering import write_scores
 from magwls.commands.scoring import (
@@ -19,11 +17,13 @@ from magwls.commands.scoring import (
     study_of,
 )
 from magwls.estimators.methods import Lineup
-from magwls.estimators.names import TRAINED_METHODS
-from magwls.noise.sources import NoiseSource
+from magwls.method_names import TRAINED_METHODS
 from magwls.reporting import benchmark_figures as figures
 from magwls.reporting.score_tables import paper_numbers, paper_table
 from magwls.reporting.table import write_table
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.scores import dkw_epsilon, paper_entry
+from magwls.simulation.study import Trials, run_study
 from magwls.storage import write_atomically, write_json
 from magwls.training.run_folder import METRICS
 from magwls.workers import worker_pool

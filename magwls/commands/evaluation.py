@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from magwls.commands.gathering import write_scores
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import MagwlsError, positive
-from magwls.estimators.names import METHODS, require_methods
+from magwls.method_names import METHODS, require_methods
 from magwls.workers import worker_pool
 
 

@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
+from magwls.campaign import Requirements, Uncertainty
 from magwls.commands.console import require_room, show
 from magwls.commands.simulation import Truth
 from magwls.errors import MagwlsError, non_negative
-from magwls.noise.settings import NoiseSettings, PendulumSettings
 from magwls.planning.settings import Goal, Limits
-from magwls.recordings.campaign import Requirements, Uncertainty
+from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
 from magwls.storage import write_atomically, write_json
 
 if TYPE_CHECKING:
-    from magwls.noise.sources import NoiseSource
     from magwls.planning.plan_file import Laboratory
+    from magwls.simulation.backgrounds.sources import NoiseSource
 
 CAMPAIGN_FILE, PLAN_FILE = "campaign.yaml", "plan.json"
 LONGEST_WINDOW_S = 1000.0  # the unit in which a measured record is split
@@ -95,7 +95,7 @@ def plan(config: PlanConfig) -> None:
 
 
 def _noise_source(config: PlanConfig, laboratory: "Laboratory | None") -> "NoiseSource":
-    from magwls.noise.sources import NoiseSource
+    from magwls.simulation.backgrounds.sources import NoiseSource
 
     noise = config.noise
     if laboratory is not None:

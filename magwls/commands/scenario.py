@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from magwls.errors import MagwlsError, finite, non_negative, positive
-from magwls.noise.settings import NoiseSettings
 from magwls.physics.apparatus import stock_coils
+from magwls.simulation.backgrounds.settings import NoiseSettings
 
 if TYPE_CHECKING:
-    from magwls.noise.sources import NoiseSource
-    from magwls.physics.protocol import Protocol
+    from magwls.simulation.backgrounds.sources import NoiseSource
+    from magwls.simulation.protocol import Protocol
 
 
 @dataclass
@@ -62,7 +62,7 @@ class ScenarioConfig:
 
     def protocols(self) -> "dict[float, Protocol]":
         """The chosen configurations and orientations, at each current."""
-        from magwls.physics.protocol import stock_protocol
+        from magwls.simulation.protocol import stock_protocol
 
         return {
             current: stock_protocol(
@@ -72,6 +72,6 @@ class ScenarioConfig:
         }
 
     def source(self) -> "NoiseSource":
-        from magwls.noise.sources import NoiseSource
+        from magwls.simulation.backgrounds.sources import NoiseSource
 
         return NoiseSource(self.noise, self.run.duration_s, self.seed)

@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from magwls.analysis.floor import floor_covariance
-from magwls.analysis.scores import score
-from magwls.analysis.study import Study, Trials, run_study, tuned_kalman
 from magwls.commands.gathering import write_scores
 from magwls.commands.scenario import (
     ConfigurationChoice,
@@ -20,8 +17,11 @@ from magwls.commands.scenario import (
 )
 from magwls.errors import MagwlsError
 from magwls.estimators.methods import Lineup
-from magwls.estimators.weights_file import method_of
-from magwls.noise.sources import NoiseSource
+from magwls.networks.weights_file import method_of
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.floor import floor_covariance
+from magwls.simulation.scores import score
+from magwls.simulation.study import Study, Trials, run_study, tuned_kalman
 
 BASELINES = ("ols", "kalman", "ols_drift")
 WHOLE_CAMPAIGN: dict[str, Any] = {

@@ -13,7 +13,7 @@ from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.storage import write_atomically, write_json
 
 if TYPE_CHECKING:
-    from magwls.recordings.campaign import Campaign, Run
+    from magwls.campaign import Campaign, Run
 
 CAMPAIGN_FILE, TRUTH_FILE = "campaign.yaml", "truth.json"
 _UNITS = {"angle": ("urad", 1e-6), "torque": ("pN m", 1e-12)}
@@ -62,8 +62,8 @@ def simulate(config: SimulateConfig) -> None:
 def _example_campaign(config: SimulateConfig) -> "Campaign":
     import numpy as np
 
-    from magwls.analysis.injection import inject
-    from magwls.physics.protocol import Protocol
+    from magwls.simulation.injection import inject
+    from magwls.simulation.protocol import Protocol
 
     runs = tuple(run for protocol in config.protocols().values() for run in protocol.runs)
     rng = np.random.default_rng(config.seed)

@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import non_negative
-from magwls.estimators.model_settings import ModelSettings
+from magwls.networks.settings import ModelSettings
 from magwls.training.settings import TrainingSettings
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""From runs to parameter values: the filter, the solver, one file a method."""
+"""The methods. Each supplies a weighting to the one solve."""

@@ -7,14 +7,10 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from magwls.estimators.disturbances import LEAD
 from magwls.estimators.gls import generalised_fit
-from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.noise_fit import SegmentNoise
 from magwls.estimators.problem import Fit, Problem
-from magwls.estimators.segments import SEGMENT_ROWS
-from magwls.estimators.threads import on_one_thread
-from magwls.estimators.variance_network import (
+from magwls.networks.settings import ModelSettings
+from magwls.networks.variances import (
     NetworkInputs,
     Variances,
     emitted_variances,
@@ -22,8 +18,12 @@ from magwls.estimators.variance_network import (
     network_inputs,
     torque_root,
 )
-from magwls.estimators.weights_file import Params, load_network
+from magwls.networks.weights_file import Params, load_network
+from magwls.noise_model.disturbances import LEAD
+from magwls.noise_model.fit import SegmentNoise
 from magwls.precision import in_float64
+from magwls.preprocessing.segments import SEGMENT_ROWS
+from magwls.threads import on_one_thread
 
 # On validation noise the network's variances are this much too small where there are few
 # transients, and not where there are many.

@@ -9,12 +9,12 @@ import jax
 import numpy as np
 
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.model_settings import ModelSettings
 from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains, without_drift
-from magwls.estimators.row_weights import initial_params, row_weights
-from magwls.estimators.segments import Segment
-from magwls.estimators.weights_file import Params, load_network
+from magwls.networks.row_weights import initial_params, row_weights
+from magwls.networks.settings import ModelSettings
+from magwls.networks.weights_file import Params, load_network
 from magwls.precision import in_float64
+from magwls.preprocessing.segments import Segment
 
 # The network gets arrays of one shape whatever the campaign, so that it is compiled once.
 SEGMENTS_AT_ONCE = 6

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from magwls.estimators.noise_fit import SegmentNoise, invert
 from magwls.estimators.problem import (
     Fit,
     Problem,
@@ -16,8 +15,9 @@ from magwls.estimators.problem import (
     without_drift,
 )
 from magwls.estimators.quadrature import design_rates, immune_to_delay, peak_allowance
-from magwls.estimators.segments import Segment
-from magwls.estimators.threads import on_one_thread
+from magwls.noise_model.fit import SegmentNoise, invert
+from magwls.preprocessing.segments import Segment
+from magwls.threads import on_one_thread
 
 DRIFT_DEGREE = 1
 

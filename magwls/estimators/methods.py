@@ -8,9 +8,9 @@ from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.kalman import KalmanFilter
 from magwls.estimators.least_squares import ols, ols_drift
-from magwls.estimators.names import TRAINED_METHODS, require_methods
 from magwls.estimators.problem import Estimator
 from magwls.estimators.psd_wls import psd_wls
+from magwls.method_names import TRAINED_METHODS, require_methods
 
 
 def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:

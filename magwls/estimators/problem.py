@@ -7,13 +7,13 @@ from functools import cached_property
 
 import numpy as np
 
+from magwls.campaign import Campaign, FreeRun
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import FixedCombinations, fixed_combinations
-from magwls.estimators.noise_fit import NoiseFit, fit_noise
-from magwls.estimators.row_filter import ROWS_PER_PERIOD
-from magwls.estimators.segments import SEGMENT_ROWS, Segment, cut_segments, drift_basis
-from magwls.estimators.streams import Stream, prepare_free_run, prepare_run
-from magwls.recordings.campaign import Campaign, FreeRun
+from magwls.noise_model.fit import NoiseFit, fit_noise
+from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
+from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments, drift_basis
+from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
 
 MOST_FREE_SEGMENTS = 24
 

@@ -13,8 +13,8 @@ from scipy.fft import dct
 from scipy.linalg import orth
 
 from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains
-from magwls.estimators.segments import Segment, drift_basis
-from magwls.estimators.threads import on_one_thread
+from magwls.preprocessing.segments import Segment, drift_basis
+from magwls.threads import on_one_thread
 
 ROUNDS = 4
 DRIFT_DEGREE = 3

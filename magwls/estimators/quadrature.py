@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from magwls.estimators.problem import Fit, Problem, inverse_normal
-from magwls.estimators.segments import Segment
-from magwls.estimators.spectrum_fit import PLAIN_BENDINESS
+from magwls.noise_model.spectrum import PLAIN_BENDINESS
+from magwls.preprocessing.segments import Segment
 
 DEAREST_IMMUNITY = 0.15  # the largest share of the information that is given up for it
 LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, not noise

@@ -15,6 +15,8 @@ from scipy.signal import lfilter
 
 from magwls.physics.apparatus import Pendulum
 
+BOLTZMANN = 1.380649e-23  # J/K
+
 
 @functools.lru_cache(maxsize=256)
 def recurrence(pendulum: Pendulum, interval: float) -> tuple[np.ndarray, np.ndarray]:
@@ -61,3 +63,10 @@ def stiffness(pendulum: Pendulum, frequency_hz: np.ndarray) -> np.ndarray:
     omega, omega_0 = 2 * np.pi * frequency_hz, 2 * np.pi * pendulum.resonance_hz
     damping = 1j * omega * omega_0 / pendulum.quality_factor
     return pendulum.inertia * (omega_0**2 - omega**2 + damping)
+
+
+def thermal_psd(frequency_hz: np.ndarray, pendulum: Pendulum, temperature: float) -> np.ndarray:
+    """Structural damping in the fibre: 4 k T κ / (Q ω), one-sided, in (N m)²/Hz."""
+    spring = pendulum.inertia * (2 * np.pi * pendulum.resonance_hz) ** 2
+    loss = spring / pendulum.quality_factor
+    return 4 * BOLTZMANN * temperature * loss / (2 * np.pi * frequency_hz)

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from magwls.analysis.as_built import inject_as_built
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Problem
-from magwls.noise.sources import NoiseSource
-from magwls.physics.protocol import Protocol
+from magwls.method_names import DEFAULT_METHOD
 from magwls.planning.settings import Goal
+from magwls.simulation.as_built import inject_as_built
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.protocol import Protocol
 
 
 def injected_errors(

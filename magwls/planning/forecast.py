@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
-from magwls.analysis.injection import inject
+from magwls.campaign import MAGNETIC_PARAMETERS, Requirements
 from magwls.estimators.gls import gls_instruments
-from magwls.estimators.noise_fit import invert
 from magwls.estimators.problem import Fit, Problem, assemble_fit
-from magwls.estimators.threads import on_one_thread
-from magwls.physics.protocol import Protocol
+from magwls.noise_model.fit import invert
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
-from magwls.recordings.campaign import MAGNETIC_PARAMETERS, Requirements
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import Protocol
+from magwls.threads import on_one_thread
 
 # The estimators must find the covariance and the transients in the data that they fit.
 ESTIMATOR_LOSS = 1.02

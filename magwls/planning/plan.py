@@ -8,18 +8,18 @@ import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.errors import MagwlsError
-from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.threads import on_one_thread
-from magwls.noise.sources import NoiseSource
-from magwls.physics.protocol import Protocol, stock_protocol
+from magwls.method_names import DEFAULT_METHOD
+from magwls.planning.clearance import spare_room
 from magwls.planning.confirmation import injected_errors
 from magwls.planning.forecast import Forecast, forecast, judged
 from magwls.planning.plan_file import paper_protocol
-from magwls.planning.room import spare_room
 from magwls.planning.row_noise import RowNoise, learn_row_noise
 from magwls.planning.search import optimise
 from magwls.planning.settings import Goal, Limits
 from magwls.recordings.campaign_entries import to_entry
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.protocol import Protocol, stock_protocol
+from magwls.threads import on_one_thread
 
 FORECAST_SEGMENTS = 128  # of noise, for each drive frequency
 FEWEST_FORECAST_PERIODS = 2

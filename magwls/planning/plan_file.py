@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from magwls.noise.record import NoiseRecord
+from magwls.campaign import Requirements, Uncertainty
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
-from magwls.physics.protocol import PlannedRun, Protocol
 from magwls.planning.settings import Goal
 from magwls.recordings.block import Block
-from magwls.recordings.campaign import Requirements, Uncertainty
 from magwls.recordings.campaign_entries import (
     FORMAT,
     campaign_text,
@@ -25,6 +23,8 @@ from magwls.recordings.campaign_entries import (
 )
 from magwls.recordings.campaign_file import RUN_KEYS
 from magwls.recordings.recording import RECORDING_KEYS
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.protocol import PlannedRun, Protocol
 
 PAPER_DRIVE = SineDrive(0.6, 5e-3)
 _OWN_TO_A_RUN = ("file", "name", "trim", "exclude")

@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from magwls.campaign import Campaign, Run
 from magwls.errors import MagwlsError
-from magwls.estimators.noise_fit import fit_noise, invert
-from magwls.estimators.row_filter import SPLINE_ORDER, RowFilter
-from magwls.estimators.segments import SEGMENT_ROWS, cut_segments, drift_basis
-from magwls.estimators.streams import prepare_free_run
-from magwls.noise.record import NoiseRecord
-from magwls.noise.sources import NoiseSource
-from magwls.recordings.campaign import Campaign, Run
+from magwls.noise_model.fit import fit_noise, invert
+from magwls.preprocessing.row_filter import SPLINE_ORDER, RowFilter
+from magwls.preprocessing.segments import SEGMENT_ROWS, cut_segments, drift_basis
+from magwls.preprocessing.streams import prepare_free_run
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.backgrounds.sources import NoiseSource
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,20 +12,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from magwls.analysis.recording_checks import NEAR_RESONANCE
+from magwls.analysis.checks.recordings import NEAR_RESONANCE
 from magwls.errors import MagwlsError
-from magwls.noise.record import NoiseRecord
-from magwls.noise.sources import NoiseSource
 from magwls.physics.apparatus import Coil
 from magwls.physics.couplings import geometry_of, quadrature_at
 from magwls.physics.drive import SineDrive
-from magwls.physics.protocol import PlannedRun, Protocol
 from magwls.physics.sensitivity import coefficients_and_derivatives
-from magwls.planning.room import spare_room
+from magwls.planning.clearance import spare_room
 from magwls.planning.row_noise import learn_row_noise, sample_of
 from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
 from magwls.planning.tones import ToneModel
 from magwls.precision import in_float64
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.protocol import PlannedRun, Protocol
 
 GRID = 1e-4  # m; positions are rounded to this, and searched with this much room to spare
 LENGTH = 0.02  # m, the search's unit

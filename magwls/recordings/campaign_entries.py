@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
+from magwls.campaign import TORQUE_MODELS, Requirements, Uncertainty
 from magwls.errors import finite_vector
 from magwls.physics.apparatus import Coil, Pendulum, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
 from magwls.recordings.block import Block
-from magwls.recordings.campaign import TORQUE_MODELS, Requirements, Uncertainty
 from magwls.recordings.document import campaign_text, read_document
 
 __all__ = [

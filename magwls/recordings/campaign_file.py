@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from magwls.campaign import Campaign, Run
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.recordings.block import Block
-from magwls.recordings.campaign import Campaign, Run
 from magwls.recordings.campaign_entries import keys_of, read_apparatus, read_coils, read_part
 from magwls.recordings.document import read_document
 from magwls.recordings.files import locate_file, sha256

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError, finite, positive
 from magwls.recordings import time_base, units
 from magwls.recordings.block import Block
-from magwls.recordings.campaign import FreeRun
 from magwls.recordings.files import locate_file
 from magwls.recordings.readers import FILE_FORMATS, read_table
 from magwls.recordings.readers.table import ColumnKey, Request, Table, unit_in

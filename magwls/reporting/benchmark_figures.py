@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from magwls.analysis.scores import TAIJI, target_errors
-from magwls.analysis.study import Trials
 from magwls.estimators.problem import Fit, Problem
-from magwls.estimators.row_filter import RowFilter
-from magwls.noise.record import NoiseRecord
-from magwls.noise.settings import Background
-from magwls.noise.spectra import noise_budget
-from magwls.physics.protocol import Protocol
+from magwls.preprocessing.row_filter import RowFilter
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.backgrounds.settings import Background
+from magwls.simulation.backgrounds.spectra import noise_budget
+from magwls.simulation.protocol import Protocol
+from magwls.simulation.scores import TAIJI, target_errors
+from magwls.simulation.study import Trials
 
 SHOWN_S = 6000.0
 WINDOW_S = 1000.0

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR
+from magwls.campaign import Requirements
 from magwls.planning.forecast import Forecast, judged
 from magwls.planning.plan import Plan
 from magwls.planning.settings import FEWEST_PERIODS
-from magwls.recordings.campaign import Requirements
 from magwls.reporting.table import Table
 
 

@@ -9,9 +9,9 @@ from magwls.analysis.comparison import Comparison
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.residuals import run_residuals
 from magwls.analysis.result import Estimate, Result
+from magwls.campaign import Run
 from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.physics.drive import SineDrive
-from magwls.recordings.campaign import Run
 from magwls.reporting import summary
 from magwls.reporting.rounding import rounded_to
 from magwls.reporting.run_figure import run_figure

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from magwls.analysis.residuals import ROOM_TEMPERATURE, Residuals
-from magwls.recordings.campaign import Run
+from magwls.campaign import Run
 from magwls.reporting.svg_panel import Axis, Panel, text
 
 MOST_DOTS = 400

@@ -10,7 +10,7 @@ import numpy as np
 import orbax.checkpoint as ocp
 
 from magwls.errors import MagwlsError
-from magwls.estimators.weights_file import Params
+from magwls.networks.weights_file import Params
 
 
 class History(NamedTuple):

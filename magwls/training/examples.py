@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from magwls.analysis.injection import inject
-from magwls.estimators.model_settings import ModelSettings
 from magwls.estimators.problem import Problem
-from magwls.estimators.segments import drift_basis
-from magwls.noise.record import NoiseRecord
-from magwls.noise.sources import NoiseSource
+from magwls.networks.settings import ModelSettings
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
-from magwls.physics.protocol import Protocol
+from magwls.preprocessing.segments import drift_basis
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import Protocol
 from magwls.training.noise_pool import NoisePool, facility_rows, noise_rows
 from magwls.training.settings import TrainingSettings
 

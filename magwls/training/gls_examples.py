@@ -12,19 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
-from magwls.analysis.floor import row_autocovariance
-from magwls.analysis.injection import inject
 from magwls.errors import MagwlsError
-from magwls.estimators.disturbances import transient_shapes
-from magwls.estimators.noise_fit import autocovariance, invert
 from magwls.estimators.problem import Problem
-from magwls.estimators.threads import on_one_thread
-from magwls.estimators.variance_network import NetworkInputs, network_inputs
-from magwls.noise.family import random_facility
-from magwls.noise.generator import simulate_parts
-from magwls.noise.record import NoiseRecord
-from magwls.noise.spectra import torque_psd
-from magwls.physics.protocol import Protocol, stock_protocol
+from magwls.networks.variances import NetworkInputs, network_inputs
+from magwls.noise_model.disturbances import transient_shapes
+from magwls.noise_model.fit import autocovariance, invert
+from magwls.simulation.backgrounds.family import random_facility
+from magwls.simulation.backgrounds.generator import simulate_parts
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.backgrounds.spectra import torque_psd
+from magwls.simulation.floor import row_autocovariance
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import Protocol, stock_protocol
+from magwls.threads import on_one_thread
 
 BASIS_COLUMNS = 6  # offset, slope, and two harmonics in phase and in quadrature
 MOST_LINE_SHAPES = 8

@@ -12,13 +12,13 @@ import numpy as np
 from jax.scipy.linalg import cho_solve
 
 from magwls.errors import MagwlsError
-from magwls.estimators.disturbances import shape_index
-from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.segments import SEGMENT_ROWS
-from magwls.estimators.variance_network import ROOT_LOADING, emitted_variances, initial_params
-from magwls.estimators.weights_file import Params
-from magwls.noise.sources import PARTS, NoiseSource
-from magwls.physics.protocol import Protocol
+from magwls.networks.settings import ModelSettings
+from magwls.networks.variances import ROOT_LOADING, emitted_variances, initial_params
+from magwls.networks.weights_file import Params
+from magwls.noise_model.disturbances import shape_index
+from magwls.preprocessing.segments import SEGMENT_ROWS
+from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
+from magwls.simulation.protocol import Protocol
 from magwls.training.gls_examples import Example, facility_examples, recorded_examples
 from magwls.training.settings import TrainingSettings
 from magwls.workers import worker_pool

@@ -8,8 +8,8 @@ import jax
 import numpy as np
 
 from magwls.errors import MagwlsError
-from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.weights_file import (
+from magwls.networks.settings import ModelSettings
+from magwls.networks.weights_file import (
     BEST_WEIGHTS,
     Params,
     load_weights,

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
-from magwls.estimators.row_filter import RowFilter
-from magwls.noise.family import random_facility
-from magwls.noise.generator import simulate_record
-from magwls.noise.record import NoiseRecord
-from magwls.recordings.campaign import FreeRun
-from magwls.recordings.grid import grid_of
+from magwls.preprocessing.grid import grid_of
+from magwls.preprocessing.row_filter import RowFilter
+from magwls.simulation.backgrounds.family import random_facility
+from magwls.simulation.backgrounds.generator import simulate_record
+from magwls.simulation.backgrounds.record import NoiseRecord
 
 FACILITY_PERIODS = 100  # the length of each simulated facility's record, in drive periods
 FACILITY_LEVEL = 1e-14  # N m: about the reference background's error on one run's amplitude

@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import jax
 
-from magwls.estimators.weights_file import Params
+from magwls.networks.weights_file import Params
 
 Batch = Any  # a pytree of NumPy arrays, all with one leading axis of examples
 

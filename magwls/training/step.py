@@ -9,7 +9,7 @@ import numpy as np
 import optax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from magwls.estimators.weights_file import Params
+from magwls.networks.weights_file import Params
 from magwls.training.objective import Batch
 from magwls.training.settings import TrainingSettings
 

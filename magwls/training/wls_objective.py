@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 
-from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.row_weights import initial_params, row_weights
-from magwls.estimators.solver import solve_weighted
-from magwls.estimators.weights_file import Params
+from magwls.networks.row_weights import initial_params, row_weights
+from magwls.networks.settings import ModelSettings
+from magwls.networks.weights_file import Params
 from magwls.physics.design import design_matrix
+from magwls.solve import solve_weighted
 from magwls.training.examples import Example, Examples
 
 

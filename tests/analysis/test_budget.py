@@ -13,15 +13,15 @@ from magwls.analysis.budget import (
     needed_uncertainties,
     systematic_budget,
 )
-from magwls.analysis.injection import inject
+from magwls.campaign import Requirements, Run, Uncertainty
 from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.problem import Problem
-from magwls.noise.record import NoiseRecord
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import RecordedDrive
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
-from magwls.recordings.campaign import Requirements, Run, Uncertainty
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 LOW_Q = Pendulum(quality_factor=3.0)
 

@@ -6,9 +6,9 @@ import pytest
 
 import magwls
 from magwls import FreeRun, RecordedDrive, Uncertainty
-from magwls.analysis.recording_checks import readout_warnings
+from magwls.analysis.checks.recordings import readout_warnings
 from magwls.physics.pendulum import torque_to_angle
-from magwls.physics.protocol import stock_protocol
+from magwls.simulation.protocol import stock_protocol
 from tests.examples import example_campaign, with_run
 
 TOLERANCE = Uncertainty(coil_position=1.73e-4)

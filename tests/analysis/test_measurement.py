@@ -10,9 +10,9 @@ import magwls
 from magwls import MagwlsError, Requirements, Result, Uncertainty
 from magwls.analysis.result import Estimate
 from magwls.analysis.verdict import judge
-from magwls.estimators.weights_file import weights_path
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
+from magwls.networks.weights_file import weights_path
 from magwls.recordings.files import sha256
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from magwls.storage import write_json
 from tests.examples import HEATER_COUPLING, example_campaign, heater_campaign, with_run
 

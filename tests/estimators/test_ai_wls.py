@@ -3,17 +3,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from magwls.analysis.injection import inject
 from magwls.estimators.ai_wls import _weigh, load_ai_wls
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.least_squares import ols_drift
 from magwls.estimators.problem import Problem
-from magwls.noise.generator import simulate_record
-from magwls.noise.record import NoiseRecord
-from magwls.noise.settings import Background, Events
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import torque_to_angle
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
+from magwls.simulation.backgrounds.generator import simulate_record
+from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.backgrounds.settings import Background, Events
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 FLOOR = np.array([5.85e-11, 1.41e-11, 5.85e-11, 8.18e-9])
 STEADY = Background(kicks=Events(), readout_jumps=Events())

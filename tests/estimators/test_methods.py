@@ -11,10 +11,10 @@ from magwls import MagwlsError, SineDrive
 from magwls.estimators.kalman import KalmanFilter, kalman_gains
 from magwls.estimators.least_squares import DRIFT_DEGREE
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.names import METHODS
 from magwls.estimators.problem import Problem
-from magwls.noise.settings import Background, Events
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
+from magwls.method_names import METHODS
+from magwls.simulation.backgrounds.settings import Background, Events
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 SILENCE = Background(scale=0.0, temperature=0.0, kicks=Events(), readout_jumps=Events())
 

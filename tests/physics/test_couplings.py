@@ -10,8 +10,8 @@ from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, TestMass, stock_coils
 from magwls.physics.couplings import Quadrature, clearance, couplings, geometry_of
 from magwls.physics.design import coefficients, design_matrix, placement_coefficients, waveforms
-from magwls.physics.protocol import PAPER_TRUTH
 from magwls.precision import in_float64
+from magwls.simulation.protocol import PAPER_TRUTH
 from tests.physics import magpylib_oracle
 
 CUBE = TestMass()

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 import magwls
-from magwls.analysis.injection import inject
-from magwls.noise.settings import NoiseSettings
-from magwls.noise.sources import NoiseSource
 from magwls.physics.couplings import clearance
-from magwls.physics.protocol import PAPER_TRUTH
 from magwls.plan import main
 from magwls.planning import plan as planning
 from magwls.planning.plan_file import read_laboratory
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH
 
 QUICK = ["limits.frequency_hz=[5e-3,6e-3]", "noise.sample_rate_hz=2", "starts=1", "injections=2"]
 LABORATORY = """\

@@ -4,20 +4,20 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from magwls.noise.settings import Background, Line, NoiseSettings
-from magwls.noise.sources import NoiseSource
+from magwls.campaign import Requirements, Uncertainty
 from magwls.physics.apparatus import Coil, Pendulum, TestMass
 from magwls.physics.drive import SineDrive
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
 from magwls.physics.sensitivity import placement_derivatives
+from magwls.planning.clearance import spare_room
 from magwls.planning.confirmation import injected_errors
 from magwls.planning.forecast import forecast, judged
-from magwls.planning.room import spare_room
 from magwls.planning.row_noise import learn_row_noise
 from magwls.planning.search import candidate_frequencies
 from magwls.planning.settings import Goal, Limits
 from magwls.planning.tones import ToneModel
-from magwls.recordings.campaign import Requirements, Uncertainty
+from magwls.simulation.backgrounds.settings import Background, Line, NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 FLOOR = np.array([5.85e-11, 1.41e-11, 5.85e-11, 8.18e-9])
 GOAL = Goal(PAPER_TRUTH)

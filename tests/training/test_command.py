@@ -10,10 +10,10 @@ from omegaconf import OmegaConf
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.commands.train import register
 from magwls.estimators.ai_wls import load_ai_wls
-from magwls.estimators.model_settings import ModelSettings
-from magwls.noise.generator import simulate_record
-from magwls.noise.settings import Background
+from magwls.networks.settings import ModelSettings
 from magwls.physics.apparatus import Pendulum
+from magwls.simulation.backgrounds.generator import simulate_record
+from magwls.simulation.backgrounds.settings import Background
 from magwls.train import main
 
 

@@ -4,15 +4,15 @@ import jax
 import numpy as np
 import pytest
 
-from magwls.analysis.injection import inject
 from magwls.errors import MagwlsError
 from magwls.estimators.ai_wls import load_ai_wls
-from magwls.estimators.model_settings import ModelSettings
 from magwls.estimators.problem import Problem
-from magwls.noise.settings import NoiseSettings
-from magwls.noise.sources import NoiseSource
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
+from magwls.networks.settings import ModelSettings
 from magwls.precision import in_float64
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from magwls.training.examples import Examples
 from magwls.training.noise_pool import NoisePool, noise_rows
 from magwls.training.settings import TrainingSettings

@@ -5,14 +5,14 @@ from jax.flatten_util import ravel_pytree
 
 import magwls
 from magwls import train
-from magwls.analysis.injection import inject
 from magwls.estimators.ai_gls import load_ai_gls
 from magwls.estimators.problem import Problem
-from magwls.estimators.segments import SEGMENT_ROWS
-from magwls.noise.settings import Background, Events, NoiseSettings
-from magwls.noise.sources import NoiseSource
-from magwls.physics.protocol import PAPER_TRUTH, stock_protocol
 from magwls.precision import in_float64
+from magwls.preprocessing.segments import SEGMENT_ROWS
+from magwls.simulation.backgrounds.settings import Background, Events, NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.injection import inject
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from magwls.training.gls_examples import facility_examples, recorded_examples
 from magwls.training.gls_objective import solve_example
 

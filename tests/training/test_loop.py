@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from magwls.errors import MagwlsError
-from magwls.estimators.model_settings import ModelSettings
-from magwls.estimators.weights_file import load_weights
+from magwls.networks.settings import ModelSettings
+from magwls.networks.weights_file import load_weights
 from magwls.training.loop import run_training
 from magwls.training.run_folder import claim_folder
 from tests.training.toy import SLOPES, TRAINING, ToyObjective, train_toy

@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from magwls.estimators.model_settings import ModelSettings
+from magwls.networks.settings import ModelSettings
 from magwls.training.loop import run_training
 from magwls.training.settings import TrainingSettings
 

@@ -1,0 +1,1 @@
+"""What the data say against the campaign's description of them."""

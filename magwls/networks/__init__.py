@@ -1,0 +1,1 @@
+"""The Flax modules, what they see, and their weights."""

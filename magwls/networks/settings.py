@@ -1,0 +1,51 @@
+"""What a learned method is built from. It is saved with the weights, and checked without JAX."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from magwls.errors import MagwlsError
+from magwls.method_names import TRAINED_METHODS
+
+FEATURES = ("residual", "torque")
+
+
+@dataclass
+class ModelSettings:
+    method: str = "ai_wls"
+    channels: int = 16
+    causal: bool = False
+    features: str = "residual"  # what the network sees; the paper gives it the torque itself
+    rows_per_period: float = 20  # of filtered torque; at the sample rate or above, raw samples
+    segment_rows: int = 128  # the most rows that the network sees at once
+    drift_degree: int = 5  # the highest, of each segment's polynomial; -1 for none
+
+    def __post_init__(self) -> None:
+        for name, choices in (("method", TRAINED_METHODS), ("features", FEATURES)):
+            if getattr(self, name) not in choices:
+                raise MagwlsError(
+                    f"model.{name} must be {' or '.join(choices)}, not {getattr(self, name)!r}"
+                )
+        for name, least, most in (
+            ("channels", 1, 1024),
+            ("rows_per_period", 8, 10**6),
+            ("segment_rows", 32, 10**6),
+            ("drift_degree", -1, 8),
+        ):
+            value = getattr(self, name)
+            if not least <= value <= most:
+                raise MagwlsError(f"model.{name} must lie from {least} to {most}, not {value}")
+
+    def degree_for(self, span: int) -> int:
+        """At most one degree for each drive period in `span` rows, or the signal goes with it."""
+        return min(self.drift_degree, max(1, round(span / self.rows_per_period)))
+
+    @classmethod
+    def from_saved(cls, saved: Any, path: Path) -> "ModelSettings":
+        """From the header of the weights file at `path`."""
+        try:
+            if set(saved) != {entry.name for entry in fields(cls)}:
+                raise ValueError(f"they name {', '.join(saved) or 'nothing'}")
+            return cls(**saved)
+        except (TypeError, ValueError) as error:
+            raise MagwlsError(f"{path}: these model settings are not magwls's: {error}") from error

@@ -1,0 +1,118 @@
+"""A network's weights as a plain .npz file: no pickle, and no layout that a library may change.
+
+The entry `header` is JSON with the format's version, the method and the model's settings. Every
+other entry is one array, named by its path in the parameter tree.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from magwls.errors import MagwlsError
+from magwls.networks.settings import ModelSettings
+from magwls.storage import write_atomically
+
+FORMAT = 1
+BEST_WEIGHTS = "weights.npz"  # in a training run's folder
+SHIPPED_FOLDER = Path(__file__).resolve().parents[1] / "weights"
+LARGEST_BYTES = 2**28
+
+Params = dict[str, Any]
+
+
+def save_weights(path: Path, method: str, params: Params, settings: Mapping[str, Any]) -> None:
+    header = json.dumps({"format": FORMAT, "method": method, "model": dict(settings)})
+    entries: dict[str, Any] = {"header": header, **dict(_leaves(params))}
+    content = io.BytesIO()
+    np.savez(content, **entries)
+    write_atomically(path, content.getvalue())
+
+
+def weights_path(method: str, checkpoint: str | Path | None) -> Path:
+    """Where a training folder keeps its best weights; for None, the shipped ones."""
+    if checkpoint is None:
+        return SHIPPED_FOLDER / f"{method}.npz"
+    folder = Path(checkpoint).expanduser()
+    return folder if folder.suffix == ".npz" and not folder.is_dir() else folder / BEST_WEIGHTS
+
+
+def method_of(checkpoint: str | Path) -> str:
+    """The method that a training folder or a weights file was trained for."""
+    return str(_read(weights_path("", checkpoint))[0]["method"])
+
+
+def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, dict[str, Any]]:
+    """The parameters and model settings in a training folder or a weights file, or as shipped."""
+    path = weights_path(method, checkpoint)
+    header, arrays = _read(path)
+    if header["format"] != FORMAT:
+        raise MagwlsError(
+            f"{path}: weights in format {header['format']}, and this magwls reads format {FORMAT}"
+        )
+    if header["method"] != method:
+        raise MagwlsError(f"{path}: these weights are for {header['method']}, not for {method}")
+    params: Params = {}
+    for name, values in arrays.items():
+        if values.dtype.kind != "f" or not np.isfinite(values).all():
+            raise MagwlsError(f"{path}: damaged: {name} holds something other than finite numbers")
+        *branches, leaf = name.split("/")
+        node = params
+        for branch in branches:
+            node = node.setdefault(branch, {})
+        node[leaf] = values
+    return params, header["model"]
+
+
+def load_network(
+    method: str, checkpoint: str | Path | None, blank: Callable[[ModelSettings, int], Params]
+) -> tuple[ModelSettings, Params]:
+    """`load_weights`, checked against the parameters that `blank` makes for the saved settings."""
+    params, saved = load_weights(method, checkpoint)
+    path = weights_path(method, checkpoint)
+    model = ModelSettings.from_saved(saved, path)
+    require_shapes(params, blank(model, 0), path)
+    return model, params
+
+
+def require_shapes(params: Params, expected: Params, path: Path) -> None:
+    """Refuse `params` unless they have the names and shapes of `expected`."""
+    found, wanted = ({n: v.shape for n, v in _leaves(tree)} for tree in (params, expected))
+    for name in sorted(found.keys() | wanted.keys()):
+        if found.get(name) != wanted.get(name):
+            raise MagwlsError(
+                f"{path}: the weights do not fit the model: {name} is "
+                f"{found.get(name, 'absent')} here, and {wanted.get(name, 'absent')} in the model"
+            )
+
+
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if not path.is_file():
+        raise MagwlsError(
+            f"{path}: no such file. A checkpoint is the folder of a `magwls train` run "
+            "that has reached its first validation"
+        )
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
+                raise ValueError(f"it unpacks to more than {LARGEST_BYTES:,} bytes")
+        with np.load(path, allow_pickle=False) as file:
+            arrays = {name: np.asarray(file[name]) for name in file.files}
+        header = json.loads(str(arrays.pop("header", "{}")))
+        if not isinstance(header, dict) or not {"format", "method", "model"} <= header.keys():
+            raise ValueError("it has no magwls header")
+    except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
+        raise MagwlsError(f"{path}: damaged, or not a magwls weights file: {error}") from error
+    return header, arrays
+
+
+def _leaves(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        if isinstance(value, Mapping):
+            yield from _leaves(value, f"{prefix}{name}/")
+        else:
+            yield prefix + name, value

@@ -1,0 +1,1 @@
+"""The covariance of a segment: its spectrum, its lines and its transients."""

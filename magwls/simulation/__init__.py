@@ -1,0 +1,1 @@
+"""Synthetic campaigns, and studies that inject known signals into noise."""

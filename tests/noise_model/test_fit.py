@@ -1,0 +1,138 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+from magwls import Campaign, FreeRun, Pendulum, Run, SineDrive, stock_coils
+from magwls.estimators.methods import make_estimator
+from magwls.estimators.problem import Problem
+from magwls.method_names import METHODS
+from magwls.noise_model.pursuit import pursue
+from magwls.noise_model.spectrum import CYCLES_PER_ROW, row_responses
+from magwls.physics.pendulum import torque_to_angle
+from magwls.preprocessing.segments import SEGMENT_ROWS
+from magwls.simulation.backgrounds.generator import simulate_record
+from magwls.simulation.backgrounds.settings import Background, Events
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+
+STEADY = Background(kicks=Events(), readout_jumps=Events())
+TIME = np.arange(10_000) / 10
+GLS_METHODS = ["robust_gls", "ai_gls"]
+
+
+def sigma(fit):
+    return np.sqrt(np.diag(fit.covariance))
+
+
+def densities(problem):
+    """The fitted torque and angle densities, (2, bins), as a median over the segments."""
+    responses = np.array(row_responses(problem.streams[0].row_filter))
+    return np.sqrt(
+        np.median([noise.spectra for noise in problem.noise.segments], axis=0) / responses
+    )
+
+
+def test_the_fit_finds_the_generator_s_spectrum_behind_the_glitches(make_campaign):
+    torque, readout = densities(Problem(make_campaign(stock_protocol(duration_s=4000.0))))
+    frequency = CYCLES_PER_ROW[10:52] / 10
+    np.testing.assert_allclose(torque[10:52], 3e-13 * (frequency / 5e-3) ** -1.3, rtol=0.2)
+    np.testing.assert_allclose(readout, 1e-7, rtol=0.12)
+
+
+@pytest.mark.parametrize("samples", [2400, 38_400])
+def test_unit_white_noise_at_2_hz_has_a_density_of_one(samples):
+    white = np.random.default_rng(0).standard_normal(samples)
+    run = Run(
+        signal=white,
+        quantity="torque",
+        sample_rate_hz=2,
+        coils=stock_coils("II"),
+        drive=SineDrive(0.6, 5e-3),
+    )
+    torque = densities(Problem(Campaign(runs=[run], pendulum=Pendulum())))[0]
+    assert torque[20:60].mean() == pytest.approx(1, abs=0.2 if samples < 5000 else 0.07)
+
+
+def test_pursuit_finds_planted_shapes_and_no_others():
+    rng = np.random.default_rng(0)
+    shapes = rng.standard_normal((300, 100)) / 10
+    residual = rng.standard_normal(100) + 400 * shapes[17] - 12 * shapes[203]
+    variances = pursue(shapes, residual, 10.0 * np.arange(300), np.array([5]), freedom=100)
+    assert np.flatnonzero(variances).tolist() == [17, 203]
+    np.testing.assert_allclose(np.sqrt(variances[[17, 203]]), [400, 12], atol=3)
+
+
+@pytest.mark.parametrize("name", GLS_METHODS)
+@pytest.mark.parametrize(
+    ("torque", "angle"),
+    [
+        (2e-10 * (np.abs(TIME - 450.3) < 0.5), 0),
+        (2e-11 * (TIME > 450.3), 0),
+        (2e-11 * (TIME > 450.3) * np.exp(-np.abs(TIME - 450.3) / 30), 0),
+        (0 * TIME, 5e-5 * (np.abs(TIME - 450.3) < 1)),
+        (0 * TIME, 2e-4 * (TIME > 450.3)),
+    ],
+    ids=["kick", "torque step", "slow glitch", "readout jump", "readout step"],
+)
+def test_a_large_disturbance_is_found_and_does_little_harm(name, torque, angle, make_campaign):
+    campaign, estimator = make_campaign(background=STEADY), make_estimator(name)
+    runs = list(campaign.runs)
+    runs[1] = replace(
+        runs[1], signal=runs[1].signal + torque_to_angle(torque, Pendulum(), 0.1) + angle
+    )
+    hit = Problem(replace(campaign, runs=runs))
+    clean, fit = estimator(Problem(campaign)), estimator(hit)
+    naive = (
+        make_estimator("ols_drift")(hit).values - make_estimator("ols_drift")(clean.problem).values
+    )
+    assert np.abs(naive / sigma(clean)).max() > 3
+    assert np.abs((fit.values - clean.values) / sigma(clean)).max() < 1.2
+    assert hit.streams[1].time[fit.weights[1].argmin()] == pytest.approx(450, abs=21)
+    assert fit.weights[1].min() < 0.05
+
+
+@pytest.mark.parametrize("name", GLS_METHODS)
+def test_a_far_noisier_run_is_given_its_due(name, make_campaign):
+    quiet = make_campaign(seed=2, background=STEADY)
+    loud = make_campaign(seed=1, background=replace(STEADY, scale=100.0)).runs[1]
+    alone = make_estimator(name)(Problem(quiet))
+    joined = make_estimator(name)(Problem(replace(quiet, runs=[*quiet.runs, loud])))
+    assert np.abs((joined.values - alone.values) / sigma(alone)).max() < 1
+    np.testing.assert_allclose(sigma(joined), sigma(alone), rtol=0.25)
+
+
+def test_a_free_run_pins_the_spectrum_down(make_campaign):
+    campaign = make_campaign(stock_protocol(0.6, ["II"], [0]), background=STEADY)
+    night = simulate_record(STEADY, Pendulum(), 2.0, 30_000.0, np.random.default_rng(5))
+    helped = replace(campaign, free_run=FreeRun(signal=night.values, sample_rate_hz=2.0))
+    assert Problem(helped).noise.spectrum.doubt[0] < Problem(campaign).noise.spectrum.doubt[0] / 4
+
+
+def test_long_runs_are_fitted_in_bounded_segments_with_no_new_compilation(make_campaign):
+    estimators = [make_estimator(name) for name in METHODS]
+    for estimator in estimators:
+        estimator(Problem(make_campaign(sample_rate_hz=1.0)))
+    longer = Problem(make_campaign(stock_protocol(duration_s=4321.0), sample_rate_hz=1.0))
+    compilations = []
+    record = lambda event, *_, **__: compilations.append(event)  # noqa: E731
+    jax.monitoring.register_event_duration_secs_listener(record)
+    try:
+        fits = [estimator(longer) for estimator in estimators]
+        quiet = not any("compile" in event for event in compilations)
+        jax.jit(lambda x: x + 1)(0.0)
+    finally:
+        jax.monitoring.unregister_event_duration_listener(record)
+    assert quiet and any("compile" in event for event in compilations)
+    assert max(len(segment.rows) for segment in longer.segments) <= SEGMENT_ROWS
+    assert np.all(np.abs(fits[-1].values - PAPER_TRUTH) < 4 * sigma(fits[-1]))
+
+
+def test_no_line_is_fitted_where_it_would_swallow_the_signal(make_campaign):
+    campaign = make_campaign(stock_protocol(0.6, ["II"], [0]), seed=2, background=STEADY)
+    tone = torque_to_angle(3e-12 * np.sin(2 * np.pi * 5.6e-3 * TIME), Pendulum(), 0.1)
+    run = replace(campaign.runs[0], signal=campaign.runs[0].signal + tone)
+    (noise,) = Problem(replace(campaign, runs=[run])).noise.segments
+    lines = noise.disturbances(transients=False)
+    drive = np.exp(2j * np.pi * 5e-3 * noise.segment.stream.time) / np.sqrt(len(noise.lags) / 2)
+    assert len(lines) and np.all(np.abs(lines @ drive) < 0.6 * np.linalg.norm(lines, axis=1))
