@@ -144,8 +144,21 @@ def _with_checks(result: Result, problem: Problem, fit: Fit, budget: Budget | No
     return replace(
         result,
         warnings=result.warnings + findings.warnings + _budget_warnings(problem),
-        diagnostics={"agreement": findings.agreement, "runs": runs},
+        diagnostics={
+            "agreement": findings.agreement,
+            "variance_factors": _variance_factors(problem, fit),
+            "runs": runs,
+        },
     )
+
+
+def _variance_factors(problem: Problem, fit: Fit) -> dict[str, dict[str, float]]:
+    """The least and the most of each factor, over the segments or over the values."""
+    factors = problem.noise.variance_factors | fit.variance_factors
+    return {
+        name: {"least": float(each.min()), "most": float(each.max())}
+        for name, each in factors.items()
+    }
 
 
 def _budget_warnings(problem: Problem) -> list[str]:

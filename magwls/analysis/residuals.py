@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from magwls.estimators.problem import Problem
-from magwls.noise_model.spectrum import CYCLES_PER_ROW
+from magwls.noise_model.settings import NoiseModelSettings
 from magwls.physics.pendulum import thermal_psd
 from magwls.preprocessing.segments import drift_basis
 
@@ -37,22 +37,23 @@ def run_residuals(
     trusted = np.convolve(inside, np.ones(3), mode="same") == 0  # a glitch's flanks go with it
     signal, fitted = problem.designs[index] @ values, np.full(len(stream.time), np.nan)
     noises = [noise for noise in problem.noise.segments if noise.segment.run == index]
-    periodograms = []
+    settings, periodograms = problem.noise.settings, []
     for segment in (noise.segment for noise in noises):
         rows, drift = segment.rows, drift_basis(segment.offsets, 1)
         kept = trusted[rows] | (trusted[rows].sum() < 3)
         residual = (stream.torque - signal)[rows]
         trend = drift @ np.linalg.lstsq(drift[kept], residual[kept], rcond=None)[0]
         fitted[rows] = signal[rows] + trend
-        periodograms.append(_periodogram(segment.offsets[kept], (residual - trend)[kept]))
+        periodograms.append(_periodogram(segment.offsets[kept], (residual - trend)[kept], settings))
 
     lengths = [len(noise.segment.rows) for noise in noises]
-    shown = (1 / max(lengths) <= CYCLES_PER_ROW) & (CYCLES_PER_ROW <= HIGHEST_CYCLES_PER_ROW)
-    frequency = CYCLES_PER_ROW[shown] / row_filter.row_interval
+    cycles = settings.cycles_per_row
+    shown = (1 / max(lengths) <= cycles) & (cycles <= HIGHEST_CYCLES_PER_ROW)
+    frequency = cycles[shown] / row_filter.row_interval
 
     def density(row_spectra: Sequence[np.ndarray]) -> np.ndarray:
         mean = np.average(row_spectra, axis=0, weights=lengths)
-        return np.sqrt(2 * row_filter.row_interval * mean / row_filter.power_gain(CYCLES_PER_ROW))
+        return np.sqrt(2 * row_filter.row_interval * mean / row_filter.power_gain(cycles))
 
     return Residuals(
         time=stream.time,
@@ -66,9 +67,10 @@ def run_residuals(
     )
 
 
-def _periodogram(offsets: np.ndarray, residual: np.ndarray) -> np.ndarray:
-    """Hann-tapered, at `CYCLES_PER_ROW`; 1 for unit white noise."""
+def _periodogram(
+    offsets: np.ndarray, residual: np.ndarray, settings: NoiseModelSettings
+) -> np.ndarray:
+    """Hann-tapered, in the noise model's bins; 1 for unit white noise."""
     series = np.interp(np.arange(offsets[0], offsets[-1] + 1), offsets, residual)
     taper = np.hanning(len(series) + 2)[1:-1]
-    transform = np.fft.rfft(taper * series, 4 * len(CYCLES_PER_ROW))[1::2]
-    return np.abs(transform) ** 2 / np.sum(taper**2)
+    return settings.periodogram(taper * series) / np.sum(taper**2)

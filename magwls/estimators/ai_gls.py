@@ -1,7 +1,7 @@
 """`ai_gls`: generalised least squares under time-varying variances that a network emits."""
 
 import functools
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass
 from pathlib import Path
 
 import jax
@@ -19,16 +19,15 @@ from magwls.networks.variances import (
     torque_root,
 )
 from magwls.networks.weights_file import Params, load_network
+from magwls.noise_model.covariance import SegmentNoise
 from magwls.noise_model.disturbances import LEAD
-from magwls.noise_model.fit import SegmentNoise
 from magwls.precision import in_float64
-from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.threads import on_one_thread
 
 # On validation noise the network's variances are this much too small where there are few
 # transients, and not where there are many.
 QUIET_MARGIN = 0.11
-QUIET_CROWDING = 0.06  # chosen transients per row
+QUIET_TRANSIENTS_PER_ROW = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,15 +38,17 @@ class AiGls:
     @on_one_thread
     def __call__(self, problem: Problem) -> Fit:
         fit = generalised_fit(problem, self.covariances(problem))
-        margin = 1 + QUIET_MARGIN * np.exp(-problem.noise.crowding / QUIET_CROWDING)
-        return replace(fit, covariance=margin * fit.covariance)
+        margin = 1 + QUIET_MARGIN * np.exp(
+            -problem.noise.transients_per_row / QUIET_TRANSIENTS_PER_ROW
+        )
+        return fit.widened("network_margin", np.full(len(fit.values), margin))
 
     @in_float64
     def covariances(self, problem: Problem) -> list[np.ndarray]:
         """Each segment is padded to one shape, so that the network is compiled once."""
         settings, covariances = astuple(self.model), []
         for index, noise in enumerate(problem.noise.segments):
-            inputs = network_inputs(problem.noise, index, SEGMENT_ROWS)
+            inputs = network_inputs(problem.noise, index, problem.segment_rows)
             covariances.append(_covariance(noise, _emit(settings, self.params, inputs)))
         return covariances
 

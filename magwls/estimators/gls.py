@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from magwls.estimators.problem import (
     without_drift,
 )
 from magwls.estimators.quadrature import design_rates, immune_to_delay, peak_allowance
-from magwls.noise_model.fit import SegmentNoise, invert
+from magwls.noise_model.covariance import SegmentNoise, invert
 from magwls.preprocessing.segments import Segment
 from magwls.threads import on_one_thread
 
@@ -47,7 +46,7 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     gains, covariance = solve_gains(problem, instruments), inverse_normal(problem, instruments)
     trust = [noise.trust(c) for noise, c in zip(problem.noise.segments, covariances, strict=True)]
     fit = assemble_fit(problem, gains, covariance, trust)
-    return replace(fit, covariance=fit.covariance * peak_allowance(fit, precisions))
+    return fit.widened("spectral_peak", peak_allowance(fit, precisions))
 
 
 @on_one_thread

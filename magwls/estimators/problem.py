@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +11,10 @@ from magwls.campaign import Campaign, FreeRun
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import FixedCombinations, fixed_combinations
 from magwls.noise_model.fit import NoiseFit, fit_noise
+from magwls.noise_model.settings import NoiseModelSettings, noise_settings
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
 from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments, drift_basis
 from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
-
-MOST_FREE_SEGMENTS = 24
 
 
 @contextmanager
@@ -59,8 +58,9 @@ class Problem:
             return []
         period = float(np.median([stream.period_s for stream in self.streams]))
         with _naming(free_run, "free_run"):
-            segments = cut_segments([prepare_free_run(free_run, self.campaign, period)])
-        return segments[:: max(1, -(-len(segments) // MOST_FREE_SEGMENTS))]
+            stream = prepare_free_run(free_run, self.campaign, period, self.rows_per_period)
+        segments = cut_segments([stream], self.segment_rows)
+        return segments[:: max(1, -(-len(segments) // NoiseModelSettings.most_free_segments))]
 
     @cached_property
     def fixed(self) -> FixedCombinations:
@@ -85,7 +85,8 @@ class Problem:
     @cached_property
     def noise(self) -> NoiseFit:
         """The noise model, fitted to each segment's own residual and to the free run."""
-        return fit_noise(self.segments, self.free_segments)
+        settings = noise_settings(self.rows_per_period, self.segment_rows)
+        return fit_noise(self.segments, self.free_segments, settings)
 
     def design_of(self, segment: Segment) -> np.ndarray:
         return self.designs[segment.run][segment.rows]
@@ -103,11 +104,19 @@ class Fit:
     covariance: np.ndarray  # (combinations, combinations), statistical
     gains: tuple[np.ndarray, ...]  # for each run, (combinations, rows)
     weights: tuple[np.ndarray, ...]  # for each run, (rows,): near 1 if trusted, 0 if rejected
+    # By name, for each value: the factors that its variance was multiplied by after the solve.
+    variance_factors: dict[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         finite = np.isfinite(self.values).all() and np.isfinite(self.covariance).all()
         if not finite or (np.diag(self.covariance) <= 0).any():
             raise MagwlsError("the fit did not give finite values with positive variances")
+
+    def widened(self, name: str, factors: np.ndarray) -> "Fit":
+        """With each value's variance multiplied by its factor, and a record of that."""
+        covariance = self.covariance * np.sqrt(np.outer(factors, factors))
+        record = self.variance_factors | {name: factors}
+        return replace(self, covariance=covariance, variance_factors=record)
 
 
 Estimator = Callable[[Problem], Fit]

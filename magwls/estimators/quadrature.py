@@ -5,10 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from magwls.estimators.problem import Fit, Problem, inverse_normal
-from magwls.noise_model.spectrum import PLAIN_BENDINESS
 from magwls.preprocessing.segments import Segment
 
-DEAREST_IMMUNITY = 0.15  # the largest share of the information that is given up for it
+LARGEST_INFORMATION_LOSS = 0.15  # the share that may be given up for immunity to a delay
 LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, not noise
 
 
@@ -36,21 +35,21 @@ def immune_to_delay(
     costs, axes = np.linalg.eigh(
         unit.T @ cross @ inverse_normal(problem, instruments) @ cross.T @ unit
     )
-    cheap = unit @ axes[:, costs < DEAREST_IMMUNITY]
+    cheap = unit @ axes[:, costs < LARGEST_INFORMATION_LOSS]
     leak = cheap @ cheap.T @ cross
     return [z - w @ leak for z, w in zip(instruments, weighted_rates, strict=True)]
 
 
 def peak_allowance(fit: Fit, precisions: Sequence[np.ndarray]) -> np.ndarray:
-    """Factors for the entries of the fit's covariance: the posterior mean of the noise's excess.
+    """A factor on each value's variance: the posterior mean of the noise's excess.
 
     The residual has no noise at the drive's own frequencies, so the spectrum is interpolated there.
     That is safe for a power law, but one that bends may hide a peak in just that place. The only
     direct witness is the amplitude in quadrature, once a common delay has been taken out.
     """
-    problem, excess = fit.problem, fit.problem.noise.spectrum.bendiness - PLAIN_BENDINESS
+    problem, excess = fit.problem, fit.problem.noise.spectrum.excess_curvature
     if excess <= 0:
-        return np.ones_like(fit.covariance)
+        return np.ones_like(fit.values)
     scores, delayed = np.zeros((2, len(precisions), len(fit.values)))
     for index, (segment, precision) in enumerate(zip(problem.segments, precisions, strict=True)):
         stream, in_phase = segment.stream, segment.in_phase_basis
@@ -68,5 +67,4 @@ def peak_allowance(fit: Fit, precisions: Sequence[np.ndarray]) -> np.ndarray:
         counts -= np.sum(delayed**2, axis=0) / strength
     prior_count = 4 + 0.5 / excess
     power = np.sum(np.minimum(scores**2, LARGEST_SCORE**2), axis=0)
-    factors = np.sqrt((prior_count + power) / (prior_count + counts - 2))
-    return np.outer(factors, factors)
+    return (prior_count + power) / (prior_count + counts - 2)

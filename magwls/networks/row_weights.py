@@ -1,6 +1,7 @@
 """From rows of torque to their weights: the one path that training and analysis both take.
 
-Call these in JAX's 64-bit mode. Only the network itself runs in float32.
+Call these in JAX's 64-bit mode. Only the network itself runs in float32. A change to what
+the network sees needs a new version in `networks.FEATURES_VERSIONS`.
 """
 
 import jax
@@ -68,7 +69,7 @@ def _residual_features(
     paired = mask & jnp.pad(mask[:-1], (1, 0))
     steps = jnp.where(paired, jnp.diff(residual, prepend=0.0), 0.0)
     scale = _typical_size(steps, paired, rounding)
-    # With the sign fixed, noise and its negative get equal weights, so the weights add no bias.
+    # Noise and its negative are made to look alike, so that the weights add no bias.
     sign = jnp.where(_mean((residual / scale) ** 3, mask) < 0, -1.0, 1.0)
     features = jnp.column_stack([residual, steps]) * (sign / scale)
     return jnp.arcsinh(features.astype(jnp.float32)), scale

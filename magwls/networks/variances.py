@@ -2,7 +2,8 @@
 
 For each onset it sees how strongly the residual matches each kind of disturbance, before and after
 those that the noise fit chose. All are squares of ratios to the fitted noise, so the outputs depend
-on neither the sign nor the level of the noise, nor on the signal.
+on neither the sign nor the level of the noise, nor on the signal. A change to them needs a new
+version in `networks.FEATURES_VERSIONS`.
 """
 
 from typing import NamedTuple
@@ -15,15 +16,16 @@ from jax.typing import ArrayLike
 from magwls.networks.resnet import DilatedResNet, draw_params
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params
+from magwls.noise_model.covariance import SegmentNoise, whitener
 from magwls.noise_model.disturbances import CHANNELS, LEAD
-from magwls.noise_model.fit import NoiseFit, SegmentNoise, whitener
+from magwls.noise_model.fit import NoiseFit
 
 CONTEXT = 16
 FEATURES = 4 * (CHANNELS + 1) + CONTEXT
 ROW_SHIFT = 2  # a row lies where a disturbance of that many onsets later is centred
 RESTING_RATIO = 1e-3  # a shape's variance over the noise's, where nothing was found
 ROOT_LOADING = 1e-10
-PROBE_BINS = [6, 12, 25, 51, 102, 204]  # octaves from a quarter of the drive frequency
+PROBED_HARMONICS = (0.25, 0.5, 1, 2, 4, 8)  # where the network is told the spectrum
 
 
 class NetworkInputs(NamedTuple):
@@ -97,16 +99,17 @@ def network_inputs(fit: NoiseFit, index: int, rows: int) -> NetworkInputs:
 
 def _context(fit: NoiseFit, index: int) -> np.ndarray:
     """The spectrum's shape, how well it is known, and how disturbed the whole campaign is."""
-    model, spectra = fit.spectrum, fit.segments[index].spectra[:, PROBE_BINS]
+    probed = [fit.settings.bin_at(harmonic) for harmonic in PROBED_HARMONICS]
+    model, spectra = fit.spectrum, fit.segments[index].spectra[:, probed]
     total = spectra.sum(axis=0)
     context = [
         *(np.diff(np.log(total)) / 2),
         *(2 * spectra[0, 2:] / total[2:] - 1),
         *(model.departures[index] * [1, 1, 2]),
         np.log(model.spread[0] / 0.05) / 3,
-        np.log(model.bendiness / 0.05) / 2,
-        np.log(model.doubt[index] / 0.05 + 0.1),
-        10 * fit.crowding,
+        np.log(model.curvature_variance / 0.05) / 2,
+        np.log(model.level_variance[index] / 0.05 + 0.1),
+        10 * fit.transients_per_row,
     ]
     return np.clip(context, -3, 3)
 

@@ -1,6 +1,7 @@
 """The shapes that a disturbance leaves in the rows, for every kind and every onset.
 
 Giving each shape a variance of its own lets the torque noise and the readout noise vary in time.
+The shapes form an overcomplete dictionary, in the sense of Mallat and Zhang (1993).
 """
 
 import functools
@@ -9,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from magwls.preprocessing.row_filter import SPLINE_ORDER, RowFilter
-from magwls.preprocessing.segments import SEGMENT_ROWS
 
 # (where it acts, decay time in rows, onsets in each row). No decay time at all is an impulse.
 KINDS = (
@@ -22,30 +22,29 @@ KINDS = (
 )
 CHANNELS = sum(onsets for _, _, onsets in KINDS)
 LEAD = SPLINE_ORDER - 1  # a segment of n rows feels disturbances in n + LEAD row intervals
-LINE_SPREAD = 0.2  # of a line's variance
 _FINEST_STRIDE = 48
 
 
 @functools.lru_cache(maxsize=64)
-def transient_shapes(row_filter: RowFilter) -> np.ndarray:
-    """Shape (CHANNELS, 2 SEGMENT_ROWS + LEAD − 1), of unit peak, and indexed by `shape_index`."""
+def transient_shapes(row_filter: RowFilter, segment_rows: int) -> np.ndarray:
+    """Shape (CHANNELS, 2 segment_rows + LEAD − 1), of unit peak, and indexed by `shape_index`."""
     stride = min(row_filter.stride, _FINEST_STRIDE)
     coarse = replace(row_filter, interval=row_filter.row_interval / stride, stride=stride)
-    rows = 2 * SEGMENT_ROWS + LEAD - 1
+    rows = 2 * segment_rows + LEAD - 1
     samples = np.arange((rows + LEAD) * stride + 2)
     shapes = []
     for quantity, decay, onsets in KINDS:
         for onset in range(onsets):
-            lag = samples - (SEGMENT_ROWS + LEAD - 1) * stride - onset * stride // onsets
+            lag = samples - (segment_rows + LEAD - 1) * stride - onset * stride // onsets
             series = (lag >= 0) * np.exp(-np.abs(lag) / (decay * stride)) if decay else lag == 0
             shape = replace(coarse, quantity=quantity).data(series.astype(float))[:rows]
             shapes.append(shape / np.abs(shape).max())
     return np.array(shapes)
 
 
-def shape_index(span: int) -> np.ndarray:
+def shape_index(span: int, segment_rows: int) -> np.ndarray:
     """For each row of a segment and each onset, (span, span + LEAD): where to read a shape."""
-    return np.arange(span)[:, None] - np.arange(span + LEAD) + SEGMENT_ROWS + LEAD - 1
+    return np.arange(span)[:, None] - np.arange(span + LEAD) + segment_rows + LEAD - 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +59,23 @@ class Dictionary:
         """A view of the lines' entries but for the ringing's, as (2 phases, frequencies, ...)."""
         return by_shape[self.transients :].reshape(2, -1, *by_shape.shape[1:])[:, :-1]
 
-    def widen_lines(self, variances: np.ndarray) -> None:
-        """A real line falls between the grid's: give its neighbours, in both phases, a share."""
+    def widen_lines(self, variances: np.ndarray, share: float) -> None:
+        """A real line falls between the grid's: give its neighbours, in both phases, a `share`."""
         lines = self.grid_lines(variances)
         strongest = np.pad(lines.max(axis=0), 1)
         nearby = np.max([strongest[:-2], strongest[1:-1], strongest[2:]], axis=0)
-        np.maximum(lines, LINE_SPREAD * nearby, out=lines)
+        np.maximum(lines, share * nearby, out=lines)
 
 
 @functools.lru_cache(maxsize=16)
-def dictionary(row_filter: RowFilter, span: int) -> Dictionary:
-    transients = transient_shapes(row_filter)[:, shape_index(span).T].reshape(-1, span)
+def dictionary(row_filter: RowFilter, span: int, segment_rows: int) -> Dictionary:
+    shapes = transient_shapes(row_filter, segment_rows)
+    transients = shapes[:, shape_index(span, segment_rows).T].reshape(-1, span)
     # Lines half a Fourier bin apart, and the ringing that a slightly wrong resonance leaves.
     resonance = row_filter.pendulum.resonance_hz * row_filter.row_interval
     cycles = np.append(np.arange(1, span) / (2 * span), min(resonance, 0.5))
     phase = 2 * np.pi * np.outer(cycles, np.arange(span) - (span - 1) / 2)
-    line_places = 10 * SEGMENT_ROWS + 2 * span * cycles
+    line_places = 10 * segment_rows + 2 * span * cycles
     return Dictionary(
         shapes=np.vstack([transients, np.cos(phase), np.sin(phase)]),
         places=np.concatenate([np.tile(np.arange(span + LEAD), CHANNELS), *[line_places] * 2]),

@@ -1,22 +1,26 @@
 """Choosing the few disturbances that a segment needs, and their variances.
 
 Everything here is whitened, so that the stationary noise has unit variance. A shape is worth
-keeping while it lowers χ² by more than its price. The search adds, drops or exchanges one shape at
-a time, whichever gains most. The chosen shapes' variances then maximise the likelihood, by
-MacKay's fixed-point iteration.
+keeping while it lowers χ² by more than a penalty. The search adds, drops or exchanges one shape at
+a time, whichever gains most: Efroymson's stepwise regression (1960) with sequential replacement.
+The chosen shapes' variances then maximise the likelihood, by MacKay's fixed-point iteration (1992)
+as in sparse Bayesian learning (Tipping 2001).
 """
 
 import numpy as np
 
-PRICE = 16.0  # of a new disturbance: a score of 4 σ
-PRICE_NEARBY = 7.0  # of one more shape, to describe a disturbance already found
-NEARBY_ROWS = 1.5
-MOST_MOVES = 60
+from magwls.noise_model.settings import SearchSettings
+
 RIDGE = 1e-9  # on the Gram matrix of unit shapes; neighbouring shapes are nearly alike
 
 
 def pursue(
-    shapes: np.ndarray, residual: np.ndarray, places: np.ndarray, start: np.ndarray, freedom: int
+    shapes: np.ndarray,
+    residual: np.ndarray,
+    places: np.ndarray,
+    start: np.ndarray,
+    freedom: int,
+    settings: SearchSettings,
 ) -> np.ndarray:
     """A variance for each of `shapes` (shapes, rows), searching from the indices in `start`."""
     norms = np.sqrt(np.einsum("ar,ar->a", shapes, shapes))
@@ -24,8 +28,9 @@ def pursue(
     scores = scale * (shapes @ residual)
     kept = [int(index) for index in start if scale[index]]
     overlaps = (shapes[kept] @ shapes.T) * scale * scale[kept, None]
-    for _ in range(MOST_MOVES):
-        drop, add = _best_move(overlaps, scores, kept, places, residual @ residual, freedom)
+    energy = residual @ residual
+    for _ in range(settings.most_moves):
+        drop, add = _best_move(overlaps, scores, kept, places, energy, freedom, settings)
         if drop is None and add is None:
             break
         if drop is not None:
@@ -46,34 +51,39 @@ def _best_move(
     places: np.ndarray,
     energy: float,
     freedom: int,
+    settings: SearchSettings,
 ) -> tuple[int | None, int | None]:
     """The position in `kept` to drop and the shape to add; either may be None."""
     inverse = np.linalg.inv(overlaps[:, kept] + RIDGE * np.eye(len(kept)))
     amplitudes, regression = inverse @ scores[kept], inverse @ overlaps
     left = scores - amplitudes @ overlaps
-    room = np.maximum(1 - np.einsum("ka,ka->a", regression, overlaps), 0) + 100 * RIDGE
+    # Each shape's squared norm outside the span of those that are kept.
+    outside = np.maximum(1 - np.einsum("ka,ka->a", regression, overlaps), 0) + 100 * RIDGE
     # While a large disturbance still inflates the fitted spectrum, judge by the scatter that is
     # really left, so that it cannot hide the smaller ones.
     misfit = energy - amplitudes @ scores[kept]
     level = misfit / (freedom - len(kept))
-    scatter = max(min(1.0, 1.3 * level), level / 1.5, 1e-4)
-    near = np.abs(places - places[kept, None]) <= NEARBY_ROWS
+    quiet, loud = settings.quiet_scatter_factor * level, level / settings.loud_scatter_allowance
+    scatter = max(min(1.0, quiet), loud, 1e-4)
+    near = np.abs(places - places[kept, None]) <= settings.nearby_rows
     neighbours = near.sum(axis=0, dtype=np.int8)
 
-    additions = left**2 / (room * scatter) - np.where(neighbours, PRICE_NEARBY, PRICE)
+    penalty, nearby_penalty = settings.penalty, settings.penalty_nearby
+    additions = left**2 / (outside * scatter) - np.where(neighbours, nearby_penalty, penalty)
     add = int(np.argmax(additions))
     moves: list[tuple[float, int | None, int | None]]
-    moves = [(0.3, None, None), (additions[add] if len(kept) < freedom / 2 else 0, None, add)]
+    moves = [(settings.least_gain, None, None)]
+    moves += [(additions[add] if len(kept) < freedom / 2 else 0, None, add)]
     if kept:
-        doubts = np.diag(inverse)
-        worth = amplitudes**2 / (doubts * scatter)
-        removals = np.where(neighbours[kept] > 1, PRICE_NEARBY, PRICE) - worth
-        # With shape k dropped, these are every other shape's score and room.
-        freed = regression / doubts[:, None]
+        amplitude_variances = np.diag(inverse)
+        losses = amplitudes**2 / (amplitude_variances * scatter)
+        removals = np.where(neighbours[kept] > 1, nearby_penalty, penalty) - losses
+        # With shape k dropped, these are every other shape's score and that norm.
+        freed = regression / amplitude_variances[:, None]
         exchanges = np.square(left + freed * amplitudes[:, None])
-        exchanges /= room + freed * regression
-        exchanges += (neighbours > near) * (scatter * (PRICE - PRICE_NEARBY))
-        best = exchanges.max(axis=1) / scatter - PRICE + removals
+        exchanges /= outside + freed * regression
+        exchanges += (neighbours > near) * (scatter * (penalty - nearby_penalty))
+        best = exchanges.max(axis=1) / scatter - penalty + removals
         drop = int(np.argmax(best))
         moves += [(removals.max(), int(np.argmax(removals)), None)]
         moves += [(best[drop], drop, int(np.argmax(exchanges[drop])))]

@@ -11,7 +11,7 @@ from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
 from magwls.campaign import MAGNETIC_PARAMETERS, Requirements
 from magwls.estimators.gls import gls_instruments
 from magwls.estimators.problem import Fit, Problem, assemble_fit
-from magwls.noise_model.fit import invert
+from magwls.noise_model.covariance import invert
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
 from magwls.simulation.injection import inject

@@ -9,7 +9,8 @@ import numpy as np
 
 from magwls.campaign import Campaign, Run
 from magwls.errors import MagwlsError
-from magwls.noise_model.fit import fit_noise, invert
+from magwls.noise_model.covariance import invert
+from magwls.noise_model.fit import fit_noise
 from magwls.preprocessing.row_filter import SPLINE_ORDER, RowFilter
 from magwls.preprocessing.segments import SEGMENT_ROWS, cut_segments, drift_basis
 from magwls.preprocessing.streams import prepare_free_run

@@ -8,7 +8,7 @@ from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
 
 # Time stamps this close to an even grid, in steps, are taken as rounded, not as jittered. Torque
-# gets more room: when it comes from differencing an angle, interpolation would spoil the
+# gets a wider margin: when it comes from differencing an angle, interpolation would spoil the
 # cancellation of readout noise between neighbours.
 ROUNDING = {"angle": 0.03, "torque": 0.45}
 MOST_SLOTS = 100_000_000

@@ -26,8 +26,8 @@ def _extend(basis: np.ndarray, columns: np.ndarray, tolerance: float) -> np.ndar
     for _ in range(2):
         columns = columns - basis @ (basis.T @ columns)
     left, singular, _ = np.linalg.svd(columns, full_matrices=False)
-    room = max(0, 2 * len(basis) // 3 - basis.shape[1])
-    return np.hstack([basis, left[:, singular > tolerance][:, :room]])
+    spare = max(0, 2 * len(basis) // 3 - basis.shape[1])
+    return np.hstack([basis, left[:, singular > tolerance][:, :spare]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +42,11 @@ class Segment:
     def offsets(self) -> np.ndarray:
         """The rows' places, counted from the segment's first."""
         return self.rows - self.rows[0]
+
+    @property
+    def torque(self) -> np.ndarray:
+        """The rows that noise is judged from, in N m."""
+        return self.stream.torque[self.rows]
 
     @cached_property
     def in_phase_basis(self) -> np.ndarray:
@@ -64,7 +69,7 @@ class Segment:
     @cached_property
     def residual(self) -> np.ndarray:
         """The torque (N m) that a plain fit of `own_basis` leaves."""
-        residual = self.stream.torque[self.rows]
+        residual = self.torque
         for _ in range(2):
             residual = residual - self.own_basis @ (self.own_basis.T @ residual)
         return residual

@@ -66,10 +66,14 @@ def prepare_run(run: Run, campaign: Campaign, rows_per_period: float = ROWS_PER_
     return _stream(run, grid, row_filter, period, columns, rates, *_coefficients(run, campaign))
 
 
-def prepare_free_run(free_run: FreeRun, campaign: Campaign, period_s: float) -> Stream:
+def prepare_free_run(
+    free_run: FreeRun, campaign: Campaign, period_s: float, rows_per_period: float = ROWS_PER_PERIOD
+) -> Stream:
     """The free run with the rows that a drive of `period_s` would have, and no waveforms."""
     grid = grid_of(free_run)
-    row_filter = RowFilter.for_period(campaign.pendulum, free_run.quantity, grid.interval, period_s)
+    row_filter = RowFilter.for_period(
+        campaign.pendulum, free_run.quantity, grid.interval, period_s, rows_per_period
+    )
     _require_rows(row_filter.row_count(grid.slots))
     nothing = np.zeros((row_filter.row_count(grid.slots), 0))
     uncoupled = np.zeros((0, len(campaign.parameters)))

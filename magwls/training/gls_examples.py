@@ -15,8 +15,8 @@ from scipy.linalg import toeplitz
 from magwls.errors import MagwlsError
 from magwls.estimators.problem import Problem
 from magwls.networks.variances import NetworkInputs, network_inputs
+from magwls.noise_model.covariance import autocovariance, invert
 from magwls.noise_model.disturbances import transient_shapes
-from magwls.noise_model.fit import autocovariance, invert
 from magwls.simulation.backgrounds.family import random_facility
 from magwls.simulation.backgrounds.generator import simulate_parts
 from magwls.simulation.backgrounds.record import NoiseRecord
@@ -56,7 +56,9 @@ def _silent(protocol: Protocol, windows: Sequence[NoiseRecord]) -> Problem:
 def _example(problem: Problem, index: int, rows: int) -> tuple[Example, float]:
     """The example, and its unit in N m."""
     noise = problem.noise.segments[index]
-    segment, unit = noise.segment, float(np.sqrt(noise.spectra.sum(axis=0)[25:52].mean()))
+    segment, settings = noise.segment, noise.settings
+    between_tones = noise.spectra.sum(axis=0)[settings.bin_at(1) : settings.bin_at(2) + 1]
+    unit = float(np.sqrt(between_tones.mean()))
 
     def padded(values: np.ndarray) -> np.ndarray:
         table = np.zeros((rows, *values.shape[1:]), values.dtype)
@@ -70,11 +72,13 @@ def _example(problem: Problem, index: int, rows: int) -> tuple[Example, float]:
             features=np.asarray(inputs.features, np.float16),
             units=np.asarray(np.divide(inputs.units, unit**2), np.float32),
         ),
-        shapes=transient_shapes(segment.stream.row_filter),
-        autocovariances=np.array([autocovariance(part / unit**2)[:rows] for part in noise.spectra]),
+        shapes=transient_shapes(segment.stream.row_filter, settings.segment_rows),
+        autocovariances=np.array(
+            [autocovariance(part / unit**2, settings)[:rows] for part in noise.spectra]
+        ),
         lines=np.pad(padded(lines.T).T, [(0, MOST_LINE_SHAPES - len(lines)), (0, 0)]).astype("f4"),
         valid=padded(np.ones(len(segment.rows), bool)),
-        columns=padded(np.c_[segment.own_basis, segment.stream.torque[segment.rows] / unit]),
+        columns=padded(np.c_[segment.own_basis, segment.torque / unit]),
         ideal_error=np.zeros(4),
         ideal_covariance=np.zeros((4, 4)),
     )

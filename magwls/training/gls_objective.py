@@ -38,7 +38,7 @@ def solve_example(
     lags = np.abs(np.subtract.outer(np.arange(rows), np.arange(rows)))
     torque, readout = jnp.asarray(example.autocovariances)[:, lags] * both[None]
     root = jnp.linalg.cholesky(torque + ROOT_LOADING * jnp.diag(jnp.diag(torque)) + padding)
-    shapes = jnp.asarray(example.shapes)[:, shape_index(rows).T].reshape(-1, rows)
+    shapes = jnp.asarray(example.shapes)[:, shape_index(rows, SEGMENT_ROWS).T].reshape(-1, rows)
     factor = jnp.vstack([shapes * example.valid[None], root.T, example.lines])
     weights = jnp.concatenate(
         [variances.shapes.ravel(), variances.torque, jnp.ones(len(example.lines))]

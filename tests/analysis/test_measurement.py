@@ -168,3 +168,11 @@ def test_other_files_are_refused_by_name(tmp_path, old, new, message):
     (tmp_path / "odd.json").write_text(FIXTURE.read_text().replace(old, new))
     with pytest.raises(MagwlsError, match=rf"odd\.json.*{message}"):
         Result.load(tmp_path / "odd.json")
+
+
+def test_the_factors_on_the_variances_are_reported():
+    factors = magwls.estimate(example_campaign()).diagnostics["variance_factors"]
+    names = ["spectrum_uncertainty", "disturbance_selection", "spectral_peak", "network_margin"]
+    assert list(factors) == names
+    assert all(1 <= entry["least"] <= entry["most"] < 1.5 for entry in factors.values())
+    assert factors["disturbance_selection"]["most"] > 1.02 < factors["network_margin"]["least"]

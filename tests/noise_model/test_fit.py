@@ -9,7 +9,8 @@ from magwls.estimators.methods import make_estimator
 from magwls.estimators.problem import Problem
 from magwls.method_names import METHODS
 from magwls.noise_model.pursuit import pursue
-from magwls.noise_model.spectrum import CYCLES_PER_ROW, row_responses
+from magwls.noise_model.settings import STANDARD
+from magwls.noise_model.spectrum import row_responses
 from magwls.physics.pendulum import torque_to_angle
 from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.simulation.backgrounds.generator import simulate_record
@@ -27,7 +28,7 @@ def sigma(fit):
 
 def densities(problem):
     """The fitted torque and angle densities, (2, bins), as a median over the segments."""
-    responses = np.array(row_responses(problem.streams[0].row_filter))
+    responses = np.array(row_responses(problem.streams[0].row_filter, STANDARD))
     return np.sqrt(
         np.median([noise.spectra for noise in problem.noise.segments], axis=0) / responses
     )
@@ -35,9 +36,25 @@ def densities(problem):
 
 def test_the_fit_finds_the_generator_s_spectrum_behind_the_glitches(make_campaign):
     torque, readout = densities(Problem(make_campaign(stock_protocol(duration_s=4000.0))))
-    frequency = CYCLES_PER_ROW[10:52] / 10
+    frequency = STANDARD.cycles_per_row[10:52] / 10
     np.testing.assert_allclose(torque[10:52], 3e-13 * (frequency / 5e-3) ** -1.3, rtol=0.2)
     np.testing.assert_allclose(readout, 1e-7, rtol=0.12)
+
+
+@pytest.mark.parametrize("rows", [(14, 64), (32, 200)])
+def test_other_rows_and_segments_give_the_same_answer_and_error_bars(rows, make_campaign):
+    campaign, estimator = (
+        make_campaign(stock_protocol(duration_s=2400.0)),
+        make_estimator("robust_gls"),
+    )
+    campaign = replace(
+        campaign,
+        free_run=FreeRun(signal=make_campaign(truth=(0,) * 4, seed=1).runs[0].signal, time=TIME),
+    )
+    standard, other = estimator(Problem(campaign)), estimator(Problem(campaign, *rows))
+    assert max(len(segment.rows) for segment in other.problem.segments) > 0.7 * rows[1]
+    assert np.abs((other.values - standard.values) / sigma(standard)).max() < 1.5
+    np.testing.assert_allclose(sigma(other), sigma(standard), rtol=0.15)
 
 
 @pytest.mark.parametrize("samples", [2400, 38_400])
@@ -58,7 +75,7 @@ def test_pursuit_finds_planted_shapes_and_no_others():
     rng = np.random.default_rng(0)
     shapes = rng.standard_normal((300, 100)) / 10
     residual = rng.standard_normal(100) + 400 * shapes[17] - 12 * shapes[203]
-    variances = pursue(shapes, residual, 10.0 * np.arange(300), np.array([5]), freedom=100)
+    variances = pursue(shapes, residual, 10.0 * np.arange(300), np.array([5]), 100, STANDARD.search)
     assert np.flatnonzero(variances).tolist() == [17, 203]
     np.testing.assert_allclose(np.sqrt(variances[[17, 203]]), [400, 12], atol=3)
 
@@ -106,7 +123,10 @@ def test_a_free_run_pins_the_spectrum_down(make_campaign):
     campaign = make_campaign(stock_protocol(0.6, ["II"], [0]), background=STEADY)
     night = simulate_record(STEADY, Pendulum(), 2.0, 30_000.0, np.random.default_rng(5))
     helped = replace(campaign, free_run=FreeRun(signal=night.values, sample_rate_hz=2.0))
-    assert Problem(helped).noise.spectrum.doubt[0] < Problem(campaign).noise.spectrum.doubt[0] / 4
+    assert (
+        Problem(helped).noise.spectrum.level_variance[0]
+        < Problem(campaign).noise.spectrum.level_variance[0] / 4
+    )
 
 
 def test_long_runs_are_fitted_in_bounded_segments_with_no_new_compilation(make_campaign):

@@ -7,7 +7,7 @@ import numpy as np
 from magwls.campaign import Run
 from magwls.estimators.gls import fit_columns
 from magwls.estimators.problem import Fit, Problem
-from magwls.noise_model.fit import SegmentNoise
+from magwls.noise_model.covariance import SegmentNoise
 from magwls.physics.drive import SineDrive
 from magwls.preprocessing.streams import Stream
 
