@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from magwls.campaign import TORQUE_MODELS
 from magwls.errors import MagwlsError, finite, non_negative, positive
 from magwls.physics.apparatus import stock_coils
 from magwls.simulation.backgrounds.settings import NoiseSettings
@@ -55,9 +56,10 @@ class ScenarioConfig:
         positive("run.duration_s", self.run.duration_s)
         positive("run.frequency_hz", self.run.frequency_hz)
         non_negative("seed", self.seed)
-        if self.run.torque_model not in ("complete", "printed"):
+        if self.run.torque_model not in TORQUE_MODELS:
             raise MagwlsError(
-                f"run.torque_model must be complete or printed, not {self.run.torque_model!r}"
+                f"run.torque_model must be {' or '.join(TORQUE_MODELS)}, "
+                f"not {self.run.torque_model!r}"
             )
 
     def protocols(self) -> "dict[float, Protocol]":
