@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from magwls.commands.benchmark import BenchmarkConfig
+from magwls.commands.benchmark_config import BenchmarkConfig
 from magwls.commands.gathering import write_scores
 from magwls.commands.scoring import (
     checkpoint_by_method,

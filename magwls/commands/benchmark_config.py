@@ -1,0 +1,25 @@
+"""The typed config of `magwls benchmark`."""
+
+from dataclasses import dataclass, field
+
+from magwls.commands.evaluation import check_study
+from magwls.commands.scenario import ScenarioConfig
+from magwls.method_names import METHODS
+from magwls.networks.settings import ModelSettings
+from magwls.training.settings import TrainingSettings
+
+
+@dataclass
+class BenchmarkConfig(ScenarioConfig):
+    model: ModelSettings = field(default_factory=ModelSettings)
+    training: TrainingSettings = field(default_factory=TrainingSettings)
+    checkpoint: str | None = None  # a training run's folder, in place of training here
+    methods: list[str] = field(default_factory=lambda: list(METHODS))
+    realisations: int = 10  # for each current, in the paper's table
+    campaigns: int = 1000  # for each current, in the statistics
+    workers: int | None = None  # processes; null for one a core
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        counts = {"realisations": self.realisations, "campaigns": self.campaigns}
+        check_study(self.methods, self.workers, **counts)
