@@ -1,6 +1,5 @@
 """`magwls benchmark`: train a network if none is given, then compare the methods."""
 
-import hashlib
 from dataclasses import fields
 from pathlib import Path
 from typing import cast
@@ -20,9 +19,11 @@ def register() -> None:
 
 def trained_network(config: BenchmarkConfig, folder: Path) -> Path:
     """Each set of training settings has a folder of its own, so a rerun finds its network."""
+    from magwls.training.run_folder import folder_for
+
     shared = {entry.name: getattr(config, entry.name) for entry in fields(ScenarioConfig)}
     training = TrainConfig(**shared, model=config.model, training=config.training)
-    run_folder = folder / f"training-{hashlib.sha256(repr(training).encode()).hexdigest()[:8]}"
+    run_folder = folder_for(folder, config.model.method, training.run_settings())
     train_network(training, run_folder)
     return run_folder
 

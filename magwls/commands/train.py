@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
@@ -28,6 +28,12 @@ class TrainConfig(ScenarioConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         non_negative("evaluation_campaigns", self.evaluation_campaigns)
+
+    def run_settings(self) -> dict[str, Any]:
+        """What the run's folder stores, and a resumed run must repeat."""
+        settings = asdict(self)
+        del settings["evaluation_campaigns"]
+        return settings
 
 
 def register() -> None:
@@ -65,9 +71,7 @@ def train_network(config: TrainConfig, folder: Path) -> "History":
             flush=True,
         )
 
-    settings = asdict(config)
-    del settings["evaluation_campaigns"]
-    claim_folder(folder, settings)
+    claim_folder(folder, config.model.method, config.run_settings())
     noise = f"{config.training.facilities} simulated facilities"
     noise = noise if config.training.facilities else config.noise.label
     print(f"Training {config.model.method} on {noise}, in {folder}", flush=True)

@@ -6,6 +6,7 @@ from typing import Any
 
 from magwls.errors import MagwlsError
 from magwls.method_names import TRAINED_METHODS
+from magwls.stored_settings import with_added_keys
 
 FEATURES = ("residual", "torque")
 
@@ -42,10 +43,16 @@ class ModelSettings:
 
     @classmethod
     def from_saved(cls, saved: Any, path: Path) -> "ModelSettings":
-        """From the header of the weights file at `path`."""
+        """From the header of the weights file at `path`, which may predate some keys."""
+        settings, names = with_added_keys(saved, "model"), {entry.name for entry in fields(cls)}
+        if isinstance(settings, dict) and (unknown := sorted(settings.keys() - names)):
+            raise MagwlsError(
+                f"{path}: this magwls does not know the model settings {', '.join(unknown)}. "
+                "The weights need a newer magwls"
+            )
         try:
-            if set(saved) != {entry.name for entry in fields(cls)}:
-                raise ValueError(f"they name {', '.join(saved) or 'nothing'}")
-            return cls(**saved)
+            if missing := sorted(names - set(settings)):
+                raise ValueError(f"they lack {', '.join(missing)}")
+            return cls(**settings)
         except (TypeError, ValueError) as error:
             raise MagwlsError(f"{path}: these model settings are not magwls's: {error}") from error

@@ -1,7 +1,8 @@
 """A network's weights as a plain .npz file: no pickle, and no layout that a library may change.
 
-The entry `header` is JSON with the format's version, the method and the model's settings. Every
-other entry is one array, named by its path in the parameter tree.
+The entry `header` is JSON with the format's version, the method, the model's settings and the
+versions of the code that fed the network. Every other entry is one array, named by its path in the
+parameter tree.
 """
 
 import io
@@ -13,7 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from magwls import noise_model
 from magwls.errors import MagwlsError
+from magwls.networks import FEATURES_VERSIONS
 from magwls.networks.settings import ModelSettings
 from magwls.storage import write_atomically
 
@@ -25,9 +28,35 @@ LARGEST_BYTES = 2**28
 Params = dict[str, Any]
 
 
+def input_versions(method: str) -> dict[str, int]:
+    """Today's versions of the code that feeds the network. `ai_wls` never sees the noise fit."""
+    versions = {"features": FEATURES_VERSIONS[method]}
+    if method == "ai_gls":
+        versions["noise_fit"] = noise_model.VERSION
+    return versions
+
+
+def require_input_versions(method: str, record: Mapping[str, Any], path: Path) -> None:
+    """Refuse the file at `path` unless its `record` has today's versions. An absent one is 1."""
+    saved, today = record.get("versions", {}), input_versions(method)
+    if not isinstance(saved, dict) or any(type(number) is not int for number in saved.values()):
+        raise MagwlsError(f"{path}: damaged: versions must map names to integers, not {saved!r}")
+    for name in sorted(saved.keys() | today.keys()):
+        theirs, ours = saved.get(name, 1), today.get(name)
+        if theirs != ours:
+            other = "an earlier" if ours is not None and theirs < ours else "a newer"
+            raise MagwlsError(
+                f"{path}: {method} was trained on version {theirs} of the "
+                f"{name.replace('_', ' ')}, and this magwls has "
+                f"{'none' if ours is None else f'version {ours}'}. "
+                f"Train again into a new folder, or use {other} magwls"
+            )
+
+
 def save_weights(path: Path, method: str, params: Params, settings: Mapping[str, Any]) -> None:
-    header = json.dumps({"format": FORMAT, "method": method, "model": dict(settings)})
-    entries: dict[str, Any] = {"header": header, **dict(_leaves(params))}
+    versions = input_versions(method)
+    header = {"format": FORMAT, "method": method, "model": dict(settings), "versions": versions}
+    entries: dict[str, Any] = {"header": json.dumps(header), **dict(_leaves(params))}
     content = io.BytesIO()
     np.savez(content, **entries)
     write_atomically(path, content.getvalue())
@@ -56,6 +85,7 @@ def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, di
         )
     if header["method"] != method:
         raise MagwlsError(f"{path}: these weights are for {header['method']}, not for {method}")
+    require_input_versions(method, header, path)
     params: Params = {}
     for name, values in arrays.items():
         if values.dtype.kind != "f" or not np.isfinite(values).all():
@@ -75,11 +105,11 @@ def load_network(
     params, saved = load_weights(method, checkpoint)
     path = weights_path(method, checkpoint)
     model = ModelSettings.from_saved(saved, path)
-    require_shapes(params, blank(model, 0), path)
+    _require_shapes(params, blank(model, 0), path)
     return model, params
 
 
-def require_shapes(params: Params, expected: Params, path: Path) -> None:
+def _require_shapes(params: Params, expected: Params, path: Path) -> None:
     """Refuse `params` unless they have the names and shapes of `expected`."""
     found, wanted = ({n: v.shape for n, v in _leaves(tree)} for tree in (params, expected))
     for name in sorted(found.keys() | wanted.keys()):

@@ -12,8 +12,7 @@ from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import (
     BEST_WEIGHTS,
     Params,
-    load_weights,
-    require_shapes,
+    load_network,
     save_weights,
     weights_path,
 )
@@ -92,14 +91,15 @@ def _finite(loss: float, name: str, step: int, checkpoints: Checkpoints) -> floa
 
 def _pretrained(origin: str, model: ModelSettings, fresh: Params) -> Params:
     checkpoint = None if origin == SHIPPED else origin
-    params, saved = load_weights(model.method, checkpoint)
-    path = weights_path(model.method, checkpoint)
-    theirs = ModelSettings.from_saved(saved, path)
-    for name in ("channels", "causal", "features"):
-        if getattr(theirs, name) != getattr(model, name):
-            raise MagwlsError(
-                f"{path}: training.init_from needs model.{name}={getattr(theirs, name)}, "
-                f"not {getattr(model, name)}"
-            )
-    require_shapes(params, fresh, path)
+
+    def fresh_if_alike(theirs: ModelSettings, seed: int) -> Params:
+        for name in ("channels", "causal", "features"):
+            if getattr(theirs, name) != getattr(model, name):
+                raise MagwlsError(
+                    f"{weights_path(model.method, checkpoint)}: training.init_from needs "
+                    f"model.{name}={getattr(theirs, name)}, not {getattr(model, name)}"
+                )
+        return fresh
+
+    _, params = load_network(model.method, checkpoint, fresh_if_alike)
     return jax.tree.map(lambda values, like: values.astype(like.dtype), params, fresh)

@@ -149,21 +149,21 @@ def test_another_runs_checkpoint_is_refused(tmp_path):
 
 def test_a_folder_of_format_1_resumes(tmp_path, unbroken):
     folder = shutil.copytree(FORMAT_1, tmp_path / "run")
-    claim_folder(folder, {"training": {"steps": 30}})
+    claim_folder(folder, "ai_wls", {"training": {"steps": 30}})
     train_toy(folder, nan_at=5)
     np.testing.assert_allclose(slopes(folder), slopes(unbroken), rtol=1e-5, atol=0)
 
 
 def test_a_folder_with_other_settings_or_of_another_program_is_refused(tmp_path):
     with pytest.raises(MagwlsError, match=r"training\.steps is 30 there and 31 here"):
-        claim_folder(FORMAT_1, {"training": {"steps": 31}})
+        claim_folder(FORMAT_1, "ai_wls", {"training": {"steps": 31}})
     (tmp_path / "checkpoints").mkdir()
     with pytest.raises(MagwlsError, match="not a magwls run"):
-        claim_folder(tmp_path, {})
+        claim_folder(tmp_path, "ai_wls", {})
     for content, message in (("[1]", "damaged"), ('{"format": 2, "settings": {}}', "format 2")):
         (tmp_path / "settings.json").write_text(content)
         with pytest.raises(MagwlsError, match=message):
-            claim_folder(tmp_path, {})
+            claim_folder(tmp_path, "ai_wls", {})
 
 
 def test_fine_tuning_starts_from_the_given_weights_and_never_ends_worse(tmp_path, unbroken):
