@@ -14,8 +14,8 @@ from omegaconf import OmegaConf
 from magwls.commands import train
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
-from magwls.estimators.least_squares import weighted_gains
-from magwls.estimators.problem import Problem, assemble_fit
+from magwls.estimators.fit import assemble_fit, row_by_row, weighted_gains
+from magwls.estimators.problem import Problem
 from magwls.reporting.table import Table
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.scores import score, target_errors
@@ -49,7 +49,9 @@ def configured(overrides: list[str]) -> train.TrainConfig:
 def estimate(network: AiWls | None, problem: Problem) -> np.ndarray:
     """With no network, plain least squares. Error bars cost most of a fit, and are left out."""
     if network is None:
-        gains = weighted_gains(problem, [np.ones(len(s.rows)) for s in problem.segments], -1)
+        gains = weighted_gains(
+            problem, [row_by_row(np.ones(len(s.rows))) for s in problem.segments], -1
+        )
     else:
         problem = network.on_own_rows(problem)
         gains = network.gains(problem, network.weights(problem.segments))
@@ -73,7 +75,7 @@ def main() -> None:
             for label, network in networks.items():
                 values[label].append(estimate(network, problem))
 
-    noise, names = config.noise, problem.fixed.names
+    noise, names = config.noise, problem.determined.names
     facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz)
     floor = np.sqrt(np.diag(floor_covariance(study.protocol, *facility)))
     rows = []

@@ -10,20 +10,20 @@ from dataclasses import replace
 import numpy as np
 
 from magwls.analysis.budget import (
-    UNITS,
     monte_carlo_covariance,
     needed_uncertainties,
     systematic_budget,
 )
-from magwls.campaign import MAGNETIC_PARAMETERS, Uncertainty
+from magwls.estimators.fit import Fit
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.problem import Problem
 from magwls.method_names import DEFAULT_METHOD
+from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.reporting.table import Table
 from magwls.simulation.as_built import inject_as_built
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
-from magwls.simulation.protocol import PAPER_TRUTH, Protocol, stock_protocol
+from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, Protocol, stock_protocol
 
 TOLERANCE = Uncertainty(coil_position=1.73e-4)  # the σ of a uniform ±0.3 mm
 # The same budget, calculated independently of this package.
@@ -87,7 +87,7 @@ def one_budget() -> Table:
     rows = [
         [
             source,
-            f"{getattr(EVERYTHING, source):g} {UNITS[source]}",
+            f"{getattr(EVERYTHING, source):g} {TOLERANCES[source].unit}",
             *_sigmas(covariance),
             f"{needed[source]:.2g}",
         ]
@@ -96,7 +96,7 @@ def one_budget() -> Table:
     rows.append(["all", "", *_sigmas(budget.covariance), ""])
     rows.append(["all, by 4000 draws", "", *_sigmas(monte_carlo_covariance(fit, 4000, 0)), ""])
     rows.append(["statistical", "", *_sigmas(fit.covariance), ""])
-    return Table("One campaign's budget", ["source", "σ", *MAGNETIC_PARAMETERS, "needed σ"], rows)
+    return Table("One campaign's budget", ["source", "σ", *TRUE_PARAMETERS, "needed σ"], rows)
 
 
 def _sigmas(covariance: np.ndarray) -> list[str]:
@@ -105,7 +105,7 @@ def _sigmas(covariance: np.ndarray) -> list[str]:
 
 def _show(title: str, figures: dict[str, np.ndarray]) -> None:
     rows = [[name, *(f"{value:.3g}" for value in row)] for name, row in figures.items()]
-    print(Table(title, ["", *MAGNETIC_PARAMETERS], rows).markdown(), flush=True)
+    print(Table(title, ["", *TRUE_PARAMETERS], rows).markdown(), flush=True)
 
 
 def main(campaigns: int = 300) -> None:

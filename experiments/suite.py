@@ -15,9 +15,9 @@ from omegaconf import OmegaConf
 from magwls.commands import evaluation
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.commands.scoring import make_lineup, scored_studies
-from magwls.estimators.least_squares import weighted_gains
+from magwls.estimators.fit import Estimator, Fit, assemble_fit, row_by_row, weighted_gains
 from magwls.estimators.methods import Lineup
-from magwls.estimators.problem import Estimator, Fit, Problem, assemble_fit
+from magwls.estimators.problem import Problem
 from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.reporting.score_tables import Entry, statistics_numbers
 from magwls.reporting.table import Table
@@ -51,8 +51,8 @@ def hann_fit(problem: Problem) -> Fit:
         np.sin(np.pi * s.stream.time[s.rows] / problem.campaign.runs[s.run].time[-1]) ** 2
         for s in problem.segments
     ]
-    gains = weighted_gains(problem, weights, drift_degree=1)
-    return assemble_fit(problem, gains, problem.noise.covariance_of(gains))
+    gains = weighted_gains(problem, [row_by_row(weight) for weight in weights], drift_degree=1)
+    return assemble_fit(problem, gains)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ _HOMES = {
     "Run": "campaign",
     "SineDrive": "physics.drive",
     "TestMass": "physics.apparatus",
-    "Uncertainty": "campaign",
+    "Uncertainty": "physics.tolerances",
     "fit_ringdown": "analysis.ringdown",
     "estimate": "analysis.measurement",
     "load_campaign": "recordings.campaign_file",

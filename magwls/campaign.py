@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from magwls.errors import MagwlsError, finite, finite_vector, non_negative, positive
+from magwls.errors import MagwlsError, finite, finite_vector, positive
 from magwls.physics.apparatus import Coil, Pendulum, TestMass, settle
 from magwls.physics.drive import RecordedDrive, SineDrive, real_array
+from magwls.physics.setup import placements_of
+from magwls.physics.tolerances import Uncertainty
 
-MAGNETIC_PARAMETERS = ("m_x", "m_y", "m_z", "chi")
 QUANTITIES = ("angle", "torque")
 TORQUE_MODELS = ("complete", "printed")
 
@@ -75,7 +76,8 @@ class Run(FreeRun):
 
     `orientation_deg` turns the test mass right-handedly about y. The readout lags the currents
     and the regressors by `delay` seconds. Each regressor has one value for each sample; its
-    coefficient, in N m per unit of the regressor, is shared by the runs that name it.
+    coefficient, in N m per unit of the regressor, is shared by the runs that name it. Runs that
+    name one `placement` share the errors in where their coils stand.
     """
 
     coils: Sequence[Coil] = ()
@@ -83,6 +85,7 @@ class Run(FreeRun):
     orientation_deg: float = 0.0
     delay: float = 0.0
     regressors: Mapping[str, np.ndarray] = field(default_factory=dict)
+    placement: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -97,10 +100,12 @@ class Run(FreeRun):
             raise MagwlsError("coils and a drive must be given together")
         if not self.coils and not self.regressors:
             raise MagwlsError("a run needs coils with a drive, or regressors")
+        if self.placement is not None and not (isinstance(self.placement, str) and self.placement):
+            raise MagwlsError(f"placement must be a name, not {self.placement!r}")
         self._check_drive()
 
     def _regressor(self, name: str) -> np.ndarray:
-        if not isinstance(name, str) or not name or name in MAGNETIC_PARAMETERS:
+        if not isinstance(name, str) or not name or name in _coil_parameters():
             raise MagwlsError(f"{name!r} cannot be the name of a regressor")
         values = real_array(f"regressor {name!r}", self.regressors[name])
         if values.shape != self.signal.shape:
@@ -136,26 +141,6 @@ class Requirements:
     def __post_init__(self) -> None:
         for entry in fields(self):
             settle(self, **{entry.name: positive(entry.name, getattr(self, entry.name))})
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    """Standard uncertainties of the apparatus. Zero means exactly known."""
-
-    coil_position: float = 0.0  # m, each coordinate of each coil of each placement
-    coil_tilt: float = 0.0  # rad, each of the two tilts of each coil of each placement
-    coil_radius: float = 0.0  # m
-    current_scale: float = 0.0  # relative
-    angle_scale: float = 0.0  # relative
-    inertia: float = 0.0  # kg m²
-    resonance_hz: float = 0.0
-    delay: float = 0.0  # s
-    cube_size: float = 0.0  # m
-    ambient_field: float = 0.0  # T, each component
-
-    def __post_init__(self) -> None:
-        for entry in fields(self):
-            settle(self, **{entry.name: non_negative(entry.name, getattr(self, entry.name))})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -195,6 +180,7 @@ class Campaign:
             _all_of(kind, name, [getattr(self, name)])
         if self.free_run is not None:
             _all_of(FreeRun, "free_run", [self.free_run])
+        placements_of(self.runs)
         if self.torque_model not in TORQUE_MODELS:
             raise MagwlsError(
                 f"torque_model must be complete or printed, not {self.torque_model!r}"
@@ -202,9 +188,15 @@ class Campaign:
 
     @property
     def parameters(self) -> tuple[str, ...]:
-        """The unknowns: the four magnetic ones if any run has coils, then the regressors'."""
-        magnetic = MAGNETIC_PARAMETERS if any(run.coils for run in self.runs) else ()
+        """The unknowns: the test mass's if any run has coils, then the regressors'."""
+        magnetic = _coil_parameters() if any(run.coils for run in self.runs) else ()
         return (*magnetic, *dict.fromkeys(name for run in self.runs for name in run.regressors))
+
+
+def _coil_parameters() -> tuple[str, ...]:
+    from magwls.physics.terms import coil_parameters  # on demand, since it loads JAX
+
+    return tuple(coil_parameters())
 
 
 def _stretch(name: str, bounds: Any) -> tuple[float, ...]:

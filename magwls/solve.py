@@ -1,47 +1,115 @@
-"""The differentiable weighted least-squares solve that AI-WLS is trained through.
+"""The one least-squares solve: column-scaled normal equations, factored by Cholesky.
 
-Call it in JAX's 64-bit mode. Columns are scaled to unit weighted norm before the paper's ridge is
-added: in SI units the ridge would otherwise rival the susceptibility's own entry.
+Training, analysis and planning all end here. In SI units the columns differ by many orders of
+magnitude, so they are scaled to unit weighted norm before anything is added or factored.
+Call the JAX functions in 64-bit mode. `covariance_of` and `weighted_without` take NumPy arrays.
 """
+
+from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.linalg import cho_solve
+from jax.typing import ArrayLike
 
-RIDGE = 1e-12
+from magwls.errors import MagwlsError
+from magwls.precision import in_float64
+
+PAPER_RIDGE = 1e-12  # added after the scaling; in SI units it would rival χ's own entry
+SMALLEST_PIVOT = 1e-14  # of a unit column: what the others must leave of its squared norm
+PADDED_SIZES = (8, 64)  # and then multiples of the last, so that few shapes are ever compiled
+
+Weighting = Callable[[np.ndarray], np.ndarray]  # from columns (rows, k) to W times them
 
 
-def solve_normal(normal: jax.Array, projections: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """`normal`⁻¹ `projections`, for shapes (k, k) and (k, n), and whether the data fixed it.
+class Prior(NamedTuple):
+    """An independent Gaussian for each unknown. A precision of zero leaves that one free."""
 
-    Where they do not, the ridge picks the smallest solution.
+    precision: ArrayLike  # (k,), 1/σ²
+    mean: ArrayLike = 0.0  # (k,)
+
+
+class Solution(NamedTuple):
+    values: jax.Array  # (k, n)
+    determined: jax.Array  # False if the data and the priors leave some combination open
+
+
+def solve_normal(
+    normal: jax.Array, projections: jax.Array, prior: Prior | None = None, ridge: ArrayLike = 0.0
+) -> Solution:
+    """Solve AᵀWA x = AᵀW y, given as `normal` (k, k) and `projections` (k, n).
+
+    Where the unknowns are not determined, a `ridge` picks the smallest solution.
     """
+    if prior is not None:
+        precision = jnp.asarray(prior.precision)
+        normal = normal + jnp.diag(precision)
+        projections = projections + (precision * prior.mean)[:, None]
     diagonal = jnp.diagonal(normal)
     scale = jax.lax.stop_gradient(jnp.where(diagonal > 0, diagonal, 1.0) ** -0.5)[:, None]
-    factor = jnp.linalg.cholesky(normal * scale * scale.T + RIDGE * jnp.eye(len(normal)))
-    fixed = jnp.all(jnp.diagonal(factor) ** 2 > 100 * RIDGE)
-    return scale * cho_solve((factor, True), scale * projections), fixed
+    factor = jnp.linalg.cholesky(normal * scale * scale.T + ridge * jnp.eye(len(normal)))
+    determined = jnp.all(jnp.diagonal(factor) ** 2 > SMALLEST_PIVOT + 100 * ridge)
+    return Solution(scale * cho_solve((factor, True), scale * projections), determined)
+
+
+def eliminate(products: jax.Array, count: int, ridge: float = 0.0) -> jax.Array:
+    """XᵀWX once its first `count` columns are solved for: the Schur complement."""
+    if not count:
+        return products
+    mixed = products[:count, count:]
+    taken_up = solve_normal(products[:count, :count], mixed, ridge=ridge).values
+    return products[count:, count:] - mixed.T @ taken_up
 
 
 def solve_weighted(
     design: jax.Array, drift: jax.Array, torque: jax.Array, weights: jax.Array
 ) -> jax.Array:
-    """The k parameters that all segments share, or NaN if the design cannot fix them all.
+    """The paper's solve: the k parameters that all segments share, or NaN if any is undetermined.
 
     `design` is (segments, rows, k). Each segment has its own amount of each column of `drift`
     (segments, rows, terms). `torque` and the inverse variances `weights` are (segments, rows).
     Rows of zero weight may hold anything.
     """
-    terms = drift.shape[-1]
     columns = jnp.concatenate([drift, design, torque[..., None]], axis=-1)
     columns = jnp.where(weights[..., None] != 0, columns, 0.0)
     products = jnp.einsum("sri,srj->sij", columns * weights[..., None], columns)
-    reduced = products[:, terms:, terms:]
-    if terms:
-        # The Schur complement: what is left of each product once the drift is solved for.
-        mixed = products[:, :terms, terms:]
-        taken_up, _ = jax.vmap(solve_normal)(products[:, :terms, :terms], mixed)
-        reduced = reduced - mixed.mT @ taken_up
-    total = reduced.sum(axis=0)
-    solution, fixed = solve_normal(total[:-1, :-1], total[:-1, -1:])
-    return jnp.where(fixed, solution[:, 0], jnp.nan)
+    total = jax.vmap(lambda own: eliminate(own, drift.shape[-1], PAPER_RIDGE))(products).sum(axis=0)
+    values, determined = solve_normal(total[:-1, :-1], total[:-1, -1:], ridge=PAPER_RIDGE)
+    return jnp.where(determined, values[:, 0], jnp.nan)
+
+
+@jax.jit
+def _inverse(normal: jax.Array, precision: jax.Array, ridge: jax.Array) -> Solution:
+    return solve_normal(normal, jnp.eye(len(normal)), Prior(precision), ridge)
+
+
+@in_float64
+def covariance_of(
+    normal: np.ndarray, prior_precision: np.ndarray | float = 0.0, ridge: float = 0.0
+) -> np.ndarray:
+    """(AᵀWA + the priors' precision)⁻¹, which times AᵀW y is the estimate.
+
+    It is the estimate's covariance if W is the inverse covariance of the rows. Without a `ridge`,
+    a singular system is refused.
+    """
+    count, step = len(normal), PADDED_SIZES[-1]
+    size = next((size for size in PADDED_SIZES if size >= count), count + -count % step)
+    padded, precision = np.zeros((size, size)), np.ones(size)
+    padded[:count, :count], precision[:count] = normal, prior_precision
+    values, determined = map(np.asarray, _inverse(padded, precision, float(ridge)))
+    if not (np.isfinite(values).all() and (determined or ridge)):
+        raise MagwlsError("the weighted fit is singular: too little usable data is left")
+    return values[:count, :count]
+
+
+def weighted_without(nuisance: np.ndarray, columns: np.ndarray, weigh: Weighting) -> np.ndarray:
+    """W `columns`, less what the `nuisance` columns take up when they are solved with them."""
+    weighted, weighted_nuisance = np.hsplit(
+        weigh(np.hstack([columns, nuisance])), [columns.shape[1]]
+    )
+    if not nuisance.size:
+        return weighted
+    amounts = covariance_of(nuisance.T @ weighted_nuisance) @ (nuisance.T @ weighted)
+    return weighted - weighted_nuisance @ amounts

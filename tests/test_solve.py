@@ -4,8 +4,10 @@ import pytest
 import scipy.linalg
 import statsmodels.api as sm
 
+from magwls import MagwlsError
+from magwls import solve as solve_module
 from magwls.precision import in_float64
-from magwls.solve import solve_weighted
+from magwls.solve import Prior, covariance_of, solve_normal, solve_weighted
 
 SEGMENTS, ROWS = 2, 150
 TRUTH = np.array([3e-8, -9e-8, 9e-5])
@@ -65,7 +67,7 @@ def test_rows_of_zero_weight_and_a_common_factor_change_nothing(case):
 
 
 @pytest.mark.parametrize("multiple", [0.0, 3.0])
-def test_the_ridge_does_not_make_an_unfixed_parameter_look_estimated(case, multiple):
+def test_the_ridge_does_not_make_an_undetermined_parameter_look_estimated(case, multiple):
     case["design"][..., 1] = multiple * case["design"][..., 0]
     assert np.isnan(solve(**case)).all()
 
@@ -78,3 +80,25 @@ def test_the_gradient_equals_finite_differences_and_is_finite_at_zero_weight(cas
     change = 1e-4 * weights * np.random.default_rng(1).standard_normal(weights.shape)
     up, down = (reference(weights=weights + sign * change, **case)[2] for sign in (1, -1))
     np.testing.assert_allclose(np.vdot(gradient, change), (up - down) / 2, rtol=1e-4, atol=0)
+
+
+@in_float64
+def test_a_gaussian_prior_is_one_more_measurement(case):
+    design, torque = case["design"][0] * 1e12, case["torque"][0] * 1e12
+    mean, sigma = 1.1 * TRUTH, np.array([1e-10, np.inf, 1e-7])
+    rows, data = np.vstack([design, np.diag(1 / sigma)]), np.append(torque, mean / sigma)
+    expected = sm.OLS(data, rows * TRUTH).fit()
+    found = solve_normal(design.T @ design, design.T @ torque[:, None], Prior(sigma**-2, mean))
+    np.testing.assert_allclose(found.values[:, 0], expected.params * TRUTH, rtol=1e-10, atol=0)
+    covariance = expected.normalized_cov_params * np.outer(TRUTH, TRUTH)
+    np.testing.assert_allclose(covariance_of(design.T @ design, sigma**-2), covariance, rtol=1e-9)
+
+
+def test_analysis_is_refused_a_singular_system_and_compiles_few_shapes():
+    with pytest.raises(MagwlsError, match="singular"):
+        covariance_of(np.ones((2, 2)))
+    covariance_of(np.eye(9))
+    compiled = solve_module._inverse._cache_size()
+    for count in range(1, 65):
+        np.testing.assert_allclose(covariance_of(4 * np.eye(count)), np.eye(count) / 4, atol=0)
+    assert solve_module._inverse._cache_size() == compiled

@@ -1,4 +1,4 @@
 # @package _global_
-# Train on configuration I alone, with the loss on what its runs fix.
+# Train on configuration I alone, with the loss on what its runs determine.
 defaults:
   - override /configuration: I

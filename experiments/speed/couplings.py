@@ -17,31 +17,48 @@ from magpylib.core import current_circle_Hfield
 from scipy.spatial.transform import Rotation
 
 from experiments.speed.timing import best_seconds
-from magwls.physics.couplings import Quadrature, geometry_of, unit_cube_faces
+from magwls.physics.apparatus import PAPER_PENDULUM
+from magwls.physics.couplings import Quadrature, unit_cube_faces
+from magwls.physics.design import assemble, term_coefficients, term_derivatives
 from magwls.physics.fields import MU_0
-from magwls.physics.sensitivity import coefficients_and_derivatives
+from magwls.physics.setup import Geometry, setups_of
+from magwls.physics.terms import PAPER_TERMS
+from magwls.physics.tolerances import errors_of
 from magwls.precision import in_float64
-from magwls.simulation.protocol import stock_protocol
+from magwls.simulation.protocol import TRUE_PARAMETERS, stock_protocol
 
 TOLERANCE = 1e-7
 # Central differences: one-sided ones do not reach the tolerance at any step.
 STEPS = np.array([1e-6, 1e-6, 1e-6, 3e-5, 3e-5, 1e-6, 1e-6])  # position, tilt, radius, cube size
 PROTOCOL = stock_protocol()
-GEOMETRY_ERRORS = [*range(12), 13]  # of the error vector: both coils' own, and the cube's size
+MOVED = ("coil_position", "coil_tilt", "coil_radius", "cube_size")
+# The peer has one row for each product of two sources, and both terms use the first three.
+BY_PRODUCT = np.hstack([np.eye(6, 3), np.eye(6)])
 
 Outputs = tuple[np.ndarray, np.ndarray]  # (runs, products, 4) and (runs, 13, products, 4)
 
 
 def ours(quadrature: Quadrature) -> Callable[[], Outputs]:
-    runs = [geometry_of(r.coils, PROTOCOL.test_mass, r.orientation_deg) for r in PROTOCOL.runs]
-    geometries = jax.tree.map(lambda *leaves: np.stack(leaves), *runs)
-    each = jax.jit(
-        lambda g: jax.lax.map(lambda one: coefficients_and_derivatives(one, quadrature), g)
-    )
+    setups = setups_of(PROTOCOL, PAPER_PENDULUM)
+    geometries = jax.tree.map(lambda *leaves: np.stack(leaves), *(s.geometry for s in setups))
+    errors = errors_of(setups[0], Geometry)
+    order = [
+        index
+        for owner in ("coil 1", "coil 2", "cube_size")
+        for index, error in enumerate(errors)
+        if owner in str(error) and error.key in MOVED
+    ]
+    directions = np.eye(len(errors))[order]
+
+    def one(geometry: Geometry) -> Any:
+        values = [term.values for term in term_coefficients(geometry, PAPER_TERMS, quadrature)]
+        return values, term_derivatives(geometry, directions, PAPER_TERMS, quadrature)
+
+    each = jax.jit(lambda stacked: jax.lax.map(one, stacked))
 
     def compute() -> Outputs:
-        values, derivatives = each(geometries)
-        return np.asarray(values), np.asarray(derivatives)[:, GEOMETRY_ERRORS]
+        values, derivatives = (assemble(PAPER_TERMS, p, TRUE_PARAMETERS) for p in each(geometries))
+        return BY_PRODUCT @ values, BY_PRODUCT @ derivatives
 
     return compute
 

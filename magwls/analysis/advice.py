@@ -1,38 +1,42 @@
-"""Which runs to add so that a campaign fixes all its parameters."""
+"""Which runs to add so that a campaign determines all its parameters."""
 
 import numpy as np
 
-from magwls.campaign import MAGNETIC_PARAMETERS, Campaign
+from magwls.campaign import Campaign
 from magwls.errors import MagwlsError
-from magwls.estimators.identifiability import FixedCombinations, fixed_combinations
+from magwls.estimators.identifiability import Determined, determined_by
 from magwls.physics.apparatus import CONFIGURATIONS, Coil
-from magwls.physics.design import placement_coefficients, waveforms
+from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
+from magwls.physics.setup import Setup
+from magwls.physics.terms import coil_parameters, coil_terms, drive_of, waveforms
 
 
-def runs_to_add(campaign: Campaign, fixed: FixedCombinations) -> list[str]:
-    """Descriptions of a few further runs which, together, fix what is undetermined."""
+def runs_to_add(campaign: Campaign, determined: Determined) -> list[str]:
+    """Descriptions of a few further runs which, together, determine all that is still open."""
+    magnetic = tuple(coil_parameters())
     advice = []
-    if set(fixed.undetermined) & set(MAGNETIC_PARAMETERS):
-        advice += _magnetic_runs(campaign, fixed)
+    if set(determined.undetermined) & set(magnetic):
+        advice += _magnetic_runs(campaign, determined, magnetic)
     return advice + [
         f"a run in which {name} varies, unlike a steady drift, the currents or another regressor"
-        for name in fixed.undetermined
-        if name not in MAGNETIC_PARAMETERS
+        for name in determined.undetermined
+        if name not in magnetic
     ]
 
 
-def _magnetic_runs(campaign: Campaign, fixed: FixedCombinations) -> list[str]:
-    """Take the run that fixes most, until none helps. Coils already built win a tie."""
-    candidates = _candidates(campaign)
+def _magnetic_runs(campaign: Campaign, determined: Determined, names: tuple[str, ...]) -> list[str]:
+    """Take the run that determines most, until none helps. Coils already built win a tie."""
+    candidates = _candidates(campaign, names)
     if not candidates:
         return []
     scales = np.max([scales for _, scales in candidates.values()], axis=0)
-    known = fixed.matrix[~fixed.matrix[:, 4:].any(axis=1), :4]
+    magnetic, others = np.hsplit(determined.matrix, [len(names)])
+    known = magnetic[~others.any(axis=1)]
     known = known / np.linalg.norm(known / scales, axis=1, keepdims=True)
 
     def rank(*designs: np.ndarray) -> int:
-        return len(fixed_combinations(np.vstack(designs), scales, MAGNETIC_PARAMETERS).pivots)
+        return len(determined_by(np.vstack(designs), scales, names).pivots)
 
     chosen: list[str] = []
     reached = len(known)
@@ -45,7 +49,9 @@ def _magnetic_runs(campaign: Campaign, fixed: FixedCombinations) -> list[str]:
         known, reached = np.vstack([known, candidates[best][0]]), ranks[best]
 
 
-def _candidates(campaign: Campaign) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _candidates(
+    campaign: Campaign, names: tuple[str, ...]
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each possible run's design over one period of a unit sine, and its columns' scales."""
     stock: dict[tuple[Coil, ...], str] = {
         coils: f"configuration {name}" for name, coils in CONFIGURATIONS.items()
@@ -56,17 +62,17 @@ def _candidates(campaign: Campaign) -> dict[str, tuple[np.ndarray, np.ndarray]]:
             placements.setdefault(coils, stock.get(coils, f"the coils of run {number}"))
     candidates = {}
     for coils, label in (placements | stock).items():
-        shapes = waveforms(SineDrive(1.0, 1.0).currents(np.arange(8) / 8, len(coils)))
-        shapes -= shapes.mean(axis=0)
+        drive = drive_of(SineDrive(1.0, 1.0).currents(np.arange(8) / 8, len(coils)))
         for degrees in (0.0, 90.0):
+            setup = Setup(coils, campaign.test_mass, degrees, campaign.ambient_field)
             try:
-                values, scales = placement_coefficients(
-                    coils, campaign.test_mass, degrees, campaign.ambient_field
-                )
+                values, sizes = coefficients_of(setup, names)
             except MagwlsError:  # these coils do not fit round this test mass
                 continue
+            shapes = waveforms(coil_terms(setup), drive)
+            shapes -= shapes.mean(axis=0)
             candidates[f"a driven run with {label} at orientation {degrees:g}°"] = (
                 shapes @ values,
-                np.linalg.norm(shapes @ scales, axis=0),
+                np.linalg.norm(shapes @ sizes, axis=0),
             )
     return candidates

@@ -28,6 +28,6 @@ def compare_methods(measurement: Measurement, methods: Sequence[str]) -> Compari
         numbers = zip(fit.values.tolist(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True)
         comparison[method] = {
             name: Estimate(*pair)
-            for name, pair in zip(fit.problem.fixed.names, numbers, strict=True)
+            for name, pair in zip(fit.problem.determined.names, numbers, strict=True)
         }
     return comparison

@@ -10,7 +10,6 @@ import numpy as np
 from magwls.analysis.advice import runs_to_add
 from magwls.analysis.budget import (
     COVERAGE_FACTOR,
-    UNITS,
     Budget,
     monte_carlo_covariance,
     needed_uncertainties,
@@ -19,13 +18,17 @@ from magwls.analysis.budget import (
 from magwls.analysis.checks.findings import check_fit, check_recordings
 from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Combination, Estimate, Result
-from magwls.analysis.verdict import JUDGED_PARAMETERS, judge
-from magwls.campaign import Campaign, Uncertainty
+from magwls.analysis.verdict import judge
+from magwls.campaign import Campaign
 from magwls.errors import MagwlsError
+from magwls.estimators.fit import Fit
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.methods import make_estimator
-from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.problem import Problem
 from magwls.method_names import DEFAULT_METHOD
+from magwls.notices import details, notice
+from magwls.physics.setup import placements_of
+from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.threads import on_one_thread
 
 REJECTED_BELOW = 0.5  # a row's weight
@@ -33,7 +36,7 @@ REJECTED_BELOW = 0.5  # a row's weight
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """A result with what a report needs beside it. There is no fit if the runs fix nothing."""
+    """A result with what a report needs beside it. Runs that determine nothing have no fit."""
 
     result: Result
     problem: Problem
@@ -71,12 +74,16 @@ def measure(
     result = Result(
         method=method,
         parameters={},
-        undetermined=list(problem.fixed.undetermined),
+        undetermined=list(problem.determined.undetermined),
         warnings=check_recordings(problem),
-        runs_to_add=runs_to_add(campaign, problem.fixed),
+        runs_to_add=runs_to_add(campaign, problem.determined),
         provenance=provenance(campaign, method, checkpoint),
+        placements=[
+            {"name": found.name, "named": found.named, "runs": [run + 1 for run in found.runs]}
+            for found in placements_of(campaign.runs)
+        ],
     )
-    fit = estimator(problem) if problem.fixed.pivots else None
+    fit = estimator(problem) if problem.determined.pivots else None
     if fit is not None:
         budget = systematic_budget(fit)
         result = _with_checks(_with_values(result, fit, budget), problem, fit, budget)
@@ -84,7 +91,13 @@ def measure(
             result = replace(result, budget=_budget_entry(fit, budget, monte_carlo, seed))
     statistical_only = campaign.uncertainty == Uncertainty()
     verdict = judge(campaign, result.parameters, COVERAGE_FACTOR, statistical_only)
-    return Measurement(replace(result, verdict=verdict), problem, fit)
+    result = replace(
+        result,
+        verdict=verdict,
+        warnings=[str(warning) for warning in result.warnings],
+        warning_details=[details(warning) for warning in result.warnings],
+    )
+    return Measurement(result, problem, fit)
 
 
 def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
@@ -101,23 +114,23 @@ def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
 
 
 def _with_values(result: Result, fit: Fit, budget: Budget | None) -> Result:
-    fixed = fit.problem.fixed
+    determined = fit.problem.determined
     systematic = budget.covariance if budget else np.zeros_like(fit.covariance)
     sigmas, systematic_sigmas = _sigmas(fit, fit.covariance), _sigmas(fit, systematic)
     parameters, combinations = {}, {}
-    for name, row, value in zip(fixed.names, fixed.matrix, fit.values, strict=True):
+    for name, row, value in zip(determined.names, determined.matrix, fit.values, strict=True):
         numbers = (float(value), sigmas[name], systematic_sigmas[name])
-        if name in fixed.parameters:
+        if name in determined.parameters:
             parameters[name] = Estimate(*numbers)
         else:
-            terms = {p: float(c) for p, c in zip(fixed.parameters, row, strict=True) if c}
+            terms = {p: float(c) for p, c in zip(determined.parameters, row, strict=True) if c}
             combinations[name] = Combination(*numbers, coefficients=terms)
     return replace(
         result,
         parameters=parameters,
         combinations=combinations,
         covariance={
-            "names": list(fixed.names),
+            "names": list(determined.names),
             "statistical": fit.covariance.tolist(),
             "systematic": systematic.tolist(),
         },
@@ -163,12 +176,13 @@ def _variance_factors(problem: Problem, fit: Fit) -> dict[str, dict[str, float]]
 
 def _budget_warnings(problem: Problem) -> list[str]:
     stated = problem.campaign.uncertainty
-    if not (problem.fixed.undetermined and (stated.coil_position or stated.coil_tilt)):
+    if not (problem.determined.undetermined and (stated.coil_position or stated.coil_tilt)):
         return []
-    return [
-        f"The budget may be too small: it takes {', '.join(problem.fixed.undetermined)} as zero "
-        "where the runs do not fix them, and a misplaced coil can couple them in."
-    ]
+    sentence = (
+        f"The budget may be too small: it takes {', '.join(problem.determined.undetermined)} as "
+        "zero where the runs do not determine them, and a misplaced coil can couple them in."
+    )
+    return [notice("budget_incomplete", sentence)]
 
 
 def _rejected_stretches(fit: Fit, index: int) -> list[list[float]]:
@@ -182,18 +196,12 @@ def _rejected_stretches(fit: Fit, index: int) -> list[list[float]]:
 
 def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, Any]:
     """The sources, ranked by the most that each takes of any requirement."""
-    campaign, fixed = fit.problem.campaign, fit.problem.fixed
-    limits = {
-        name: getattr(campaign.requirements, quantity)
-        for quantity, names in JUDGED_PARAMETERS.items()
-        for name in names
-    }
-    totals = np.sqrt(np.diag(fit.covariance + budget.covariance))
-    # A regressor has no requirement, and is held against its own total.
+    campaign, totals = fit.problem.campaign, np.sqrt(np.diag(fit.covariance + budget.covariance))
+    # A parameter with no requirement is held against its own total.
     scales = np.array(
         [
-            limits.get(fixed.parameters[p], total)
-            for p, total in zip(fixed.pivots, totals, strict=True)
+            getattr(campaign.requirements, first.requirement) if first.requirement else total
+            for first, total in zip(fit.problem.determined.leading, totals, strict=True)
         ]
     )
     ranked = sorted(budget.sources.items(), key=lambda s: -np.max(np.diag(s[1]) / scales**2))
@@ -206,7 +214,7 @@ def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, 
             {
                 "source": source,
                 "uncertainty": getattr(campaign.uncertainty, source),
-                "unit": UNITS[source],
+                "unit": TOLERANCES[source].unit,
                 "sigma": _sigmas(fit, covariance),
             }
             for source, covariance in ranked
@@ -216,4 +224,6 @@ def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, 
 
 
 def _sigmas(fit: Fit, covariance: np.ndarray) -> dict[str, float]:
-    return dict(zip(fit.problem.fixed.names, np.sqrt(np.diag(covariance)).tolist(), strict=True))
+    return dict(
+        zip(fit.problem.determined.names, np.sqrt(np.diag(covariance)).tolist(), strict=True)
+    )

@@ -54,6 +54,7 @@ def _run_settings(run: Run) -> dict[str, Any]:
     return _recording_settings(run, *channels) | {
         "coils": [to_entry(coil) for coil in run.coils],
         "orientation_deg": run.orientation_deg,
+        "placement": run.placement,
         "drive": drive,
         "delay": run.delay,
         "regressors": list(run.regressors),

@@ -31,7 +31,7 @@ class Residuals:
 def run_residuals(
     problem: Problem, index: int, values: np.ndarray, rejected: Sequence[Sequence[float]]
 ) -> Residuals:
-    """For `values` of the fixed combinations, and `rejected` stretches [start, end] in s."""
+    """For `values` of the determined combinations, and `rejected` stretches [start, end] in s."""
     stream, row_filter = problem.streams[index], problem.streams[index].row_filter
     inside = np.searchsorted(np.ravel(rejected), stream.time) % 2 == 1
     trusted = np.convolve(inside, np.ones(3), mode="same") == 0  # a glitch's flanks go with it

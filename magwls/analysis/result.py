@@ -31,7 +31,7 @@ class Estimate:
 
 @dataclass(frozen=True, kw_only=True)
 class Combination(Estimate):
-    """A sum of parameters, each times its coefficient, that is fixed though they are not."""
+    """A sum of parameters, each times its coefficient, that is determined though they are not."""
 
     coefficients: dict[str, float]
 
@@ -52,10 +52,12 @@ class Result:
     needed_uncertainties: dict[str, float | None] = field(default_factory=dict)
     diagnostics: dict[str, Any] = field(default_factory=dict)
     provenance: dict[str, Any] = field(default_factory=dict)
+    warning_details: list[dict[str, Any]] = field(default_factory=list)
+    placements: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def estimates(self) -> dict[str, Estimate]:
-        """All that the runs fix: the single parameters, then the combinations."""
+        """All that the runs determine: the single parameters, then the combinations."""
         return {**self.parameters, **self.combinations}
 
     def to_dict(self) -> dict[str, Any]:

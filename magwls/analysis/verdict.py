@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 from magwls.analysis.result import Estimate
 from magwls.campaign import Campaign
+from magwls.physics.terms import parameter_named
 
-JUDGED_PARAMETERS = {"moment": ("m_x", "m_y", "m_z"), "susceptibility": ("chi",)}
 _WORST_FIRST = ("not met", "undetermined", "met")
 
 
@@ -22,10 +23,11 @@ def judge(
     For the moment, that is the root sum square over its three components.
     """
     requirements = {}
-    for quantity, names in JUDGED_PARAMETERS.items():
-        if names[0] not in campaign.parameters:
+    for quantity, limit in asdict(campaign.requirements).items():
+        names = [n for n in campaign.parameters if parameter_named(n).requirement == quantity]
+        if not names:
             continue
-        limit, expanded, status = getattr(campaign.requirements, quantity), None, "undetermined"
+        expanded, status = None, "undetermined"
         if all(name in parameters for name in names):
             expanded = coverage_factor * math.hypot(*(parameters[n].sigma_total for n in names))
             status = "met" if expanded <= limit else "not met"

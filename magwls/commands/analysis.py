@@ -5,7 +5,7 @@ from pathlib import Path
 
 from omegaconf import MISSING
 
-from magwls.commands.console import require_room, show
+from magwls.commands.console import require_writable, show
 from magwls.errors import MagwlsError, non_negative
 from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.storage import write_atomically, write_json
@@ -36,7 +36,7 @@ def analyze(config: AnalyzeConfig) -> None:
     from magwls.recordings.campaign_file import load_campaign
 
     folder = Path(config.output).expanduser()
-    require_room(folder, (RESULT_FILE, REPORT_FILE), config.overwrite)
+    require_writable(folder, (RESULT_FILE, REPORT_FILE), config.overwrite)
     campaign = load_campaign(Path(config.campaign).expanduser())
 
     from magwls.analysis.comparison import compare_methods
@@ -50,12 +50,15 @@ def analyze(config: AnalyzeConfig) -> None:
     result = measurement.result
     show(summary(result))
     report = report_html(measurement, compare_methods(measurement, config.compare))
-    require_room(folder, (RESULT_FILE, REPORT_FILE), config.overwrite)  # another run may have won
+    require_writable(
+        folder, (RESULT_FILE, REPORT_FILE), config.overwrite
+    )  # another run may have won
     write_json(folder / RESULT_FILE, result.to_dict())
     write_atomically(folder / REPORT_FILE, report)
     show(f"\nWrote {folder / RESULT_FILE} and {folder / REPORT_FILE}")
     if not result.estimates:
         raise MagwlsError(
-            f"{config.campaign}: these runs fix none of {', '.join(result.undetermined)}: "
-            "no current or regressor varies and couples to the pendulum"
+            f"{config.campaign}: these runs determine none of "
+            f"{', '.join(result.undetermined)}: no current or regressor varies and couples to the "
+            "pendulum"
         )

@@ -23,7 +23,7 @@ def show(text: str) -> None:
     print(text)
 
 
-def require_room(folder: Path, names: Iterable[str], overwrite: bool) -> None:
+def require_writable(folder: Path, names: Iterable[str], overwrite: bool) -> None:
     """Refuse unless these files can be written into `folder` with nothing lost unasked."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not nearest.is_dir():

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
-from magwls.campaign import Requirements, Uncertainty
-from magwls.commands.console import require_room, show
+from magwls.campaign import Requirements
+from magwls.commands.console import require_writable, show
 from magwls.commands.simulation import Truth
 from magwls.errors import MagwlsError, non_negative
+from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal, Limits
 from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
 from magwls.storage import write_atomically, write_json
@@ -66,7 +67,7 @@ def _overridden(key: str, stated: Any, entries: dict[str, float | None]) -> Any:
 
 def plan(config: PlanConfig) -> None:
     folder, names = Path(config.output).expanduser(), (CAMPAIGN_FILE, PLAN_FILE)
-    require_room(folder, names, config.overwrite)
+    require_writable(folder, names, config.overwrite)
 
     from magwls.planning.plan import make_plan
     from magwls.planning.plan_file import plan_text, read_laboratory
@@ -88,7 +89,7 @@ def plan(config: PlanConfig) -> None:
 
     protocol = made.forecasts[made.chosen].protocol
     text = plan_text(protocol, goal, sample, laboratory.recording if laboratory else {})
-    require_room(folder, names, config.overwrite)  # another run may have won
+    require_writable(folder, names, config.overwrite)  # another run may have won
     write_atomically(folder / CAMPAIGN_FILE, text)
     write_json(folder / PLAN_FILE, made.to_dict())
     show(f"\nWrote {folder / CAMPAIGN_FILE} and {folder / PLAN_FILE}")

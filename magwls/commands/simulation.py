@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
-from magwls.commands.console import require_room, show
+from magwls.commands.console import require_writable, show
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import finite
 from magwls.physics.apparatus import CONFIGURATIONS
@@ -44,10 +44,10 @@ class SimulateConfig(ScenarioConfig):
 
 def simulate(config: SimulateConfig) -> None:
     folder = Path(config.output).expanduser()
-    require_room(folder, (CAMPAIGN_FILE, TRUTH_FILE), config.overwrite)
+    require_writable(folder, (CAMPAIGN_FILE, TRUTH_FILE), config.overwrite)
     campaign = _example_campaign(config)
     files = {f"run{number}.csv": run for number, run in enumerate(campaign.runs, start=1)}
-    require_room(folder, files, config.overwrite)
+    require_writable(folder, files, config.overwrite)
     for name, run in files.items():
         write_atomically(folder / name, _recording_text(run))
     origin = {"noise": config.noise.label, "seed": config.seed}

@@ -7,8 +7,9 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from magwls.estimators.fit import Fit
 from magwls.estimators.gls import generalised_fit
-from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.problem import Problem
 from magwls.networks.settings import ModelSettings
 from magwls.networks.variances import (
     NetworkInputs,

@@ -8,8 +8,9 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from magwls.estimators.fit import Fit, assemble_fit, row_by_row, weighted_gains
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains, without_drift
+from magwls.estimators.problem import Problem
 from magwls.networks.row_weights import initial_params, row_weights
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params, load_network
@@ -32,7 +33,7 @@ class AiWls:
         gains = self.gains(own, weights)
         trust = [np.minimum(weight / np.median(weight), 1.0) for weight in weights]
         if own is problem:
-            return assemble_fit(problem, gains, problem.noise.covariance_of(gains), trust)
+            return assemble_fit(problem, gains, weights=trust)
         # The noise model holds for the standard rows only. An efficient estimate is uncorrelated
         # with its distance from any other, so that distance squared estimates the excess variance.
         efficient = robust_gls(problem)
@@ -48,17 +49,9 @@ class AiWls:
         return replace(problem, rows_per_period=rows[0], segment_rows=rows[1])
 
     def gains(self, problem: Problem, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """Each segment's gain (combinations, rows): the solve of `solver`, as a linear map."""
-        instruments = [
-            without_drift(
-                segment,
-                problem.design_of(segment),
-                self.model.degree_for(int(segment.offsets[-1]) + 1),
-                functools.partial(np.multiply, weight[:, None]),
-            )
-            for segment, weight in zip(problem.segments, weights, strict=True)
-        ]
-        return solve_gains(problem, instruments)
+        """Each segment's gain (combinations, rows), with the drift terms that it trained with."""
+        degrees = [self.model.degree_for(int(s.offsets[-1]) + 1) for s in problem.segments]
+        return weighted_gains(problem, [row_by_row(weight) for weight in weights], degrees)
 
     @in_float64
     def weights(self, segments: Sequence[Segment]) -> list[np.ndarray]:
@@ -71,7 +64,7 @@ class AiWls:
             torque, mask = np.zeros(shape), np.zeros(shape, bool)
             basis = np.zeros((*shape, widest + -widest % BASIS_COLUMNS))
             for index, segment in enumerate(group):
-                torque[index, segment.offsets] = segment.stream.torque[segment.rows]
+                torque[index, segment.offsets] = segment.torque
                 mask[index, segment.offsets] = True
                 basis[index, segment.offsets, : segment.own_basis.shape[1]] = segment.own_basis
             padded = np.asarray(_weigh(astuple(self.model), self.params, torque, mask, basis))

@@ -5,17 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from magwls.estimators.problem import (
-    Fit,
-    Problem,
-    assemble_fit,
-    inverse_normal,
-    solve_gains,
-    without_drift,
-)
+from magwls.estimators.fit import Fit, assemble_fit, normal_matrix
+from magwls.estimators.problem import Problem
 from magwls.estimators.quadrature import design_rates, immune_to_delay, peak_allowance
 from magwls.noise_model.covariance import SegmentNoise, invert
-from magwls.preprocessing.segments import Segment
+from magwls.preprocessing.segments import Segment, drift_basis
+from magwls.solve import covariance_of, weighted_without
 from magwls.threads import on_one_thread
 
 DRIFT_DEGREE = 1
@@ -27,7 +22,8 @@ def whitened_columns(segment: Segment, columns: np.ndarray, covariance: np.ndarr
 
 
 def _weighted(segment: Segment, columns: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    return without_drift(segment, columns, DRIFT_DEGREE, functools.partial(np.matmul, precision))
+    drift = drift_basis(segment.offsets, DRIFT_DEGREE)
+    return weighted_without(drift, columns, functools.partial(np.matmul, precision))
 
 
 def gls_instruments(problem: Problem, precisions: Sequence[np.ndarray]) -> list[np.ndarray]:
@@ -43,7 +39,8 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     """The best linear estimate, if each segment's rows have the given covariance."""
     precisions = [invert(covariance) for covariance in covariances]
     instruments = gls_instruments(problem, precisions)
-    gains, covariance = solve_gains(problem, instruments), inverse_normal(problem, instruments)
+    covariance = covariance_of(normal_matrix(problem, instruments))
+    gains = [covariance @ weighted.T for weighted in instruments]
     trust = [noise.trust(c) for noise, c in zip(problem.noise.segments, covariances, strict=True)]
     fit = assemble_fit(problem, gains, covariance, trust)
     return fit.widened("spectral_peak", peak_allowance(fit, precisions))
@@ -59,20 +56,18 @@ def fit_columns(
     problem: Problem,
     run: int,
     columns: np.ndarray,
-    covariance_of: Callable[[SegmentNoise], np.ndarray] = lambda n: n.covariance(lines=False),
+    noise_covariance: Callable[[SegmentNoise], np.ndarray] = lambda n: n.covariance(lines=False),
 ) -> tuple[np.ndarray, np.ndarray]:
     """Amplitudes and covariance of independent `columns` (rows, k), from one run alone.
 
     By default fitted lines are left out of the noise, since a tone may be just what is looked for.
     """
-    scale = 1 / np.linalg.norm(columns, axis=0)
-    normal, projection = np.zeros((len(scale),) * 2), np.zeros(len(scale))
+    normal, projection = np.zeros((columns.shape[1],) * 2), np.zeros(columns.shape[1])
     for noise in problem.noise.segments:
         segment = noise.segment
         if segment.run == run:
-            design = columns[segment.rows] * scale
-            weighted = whitened_columns(segment, design, covariance_of(noise))
-            normal += weighted.T @ design
-            projection += weighted.T @ segment.stream.torque[segment.rows]
-    inverse = invert(normal)
-    return scale * (inverse @ projection), inverse * np.outer(scale, scale)
+            weighted = whitened_columns(segment, columns[segment.rows], noise_covariance(noise))
+            normal += weighted.T @ columns[segment.rows]
+            projection += weighted.T @ segment.torque
+    covariance = covariance_of(normal)
+    return covariance @ projection, covariance

@@ -1,16 +1,18 @@
-"""Which parameters, and which combinations of the rest, a design can fix."""
+"""Which parameters, and which combinations of the rest, a design determines."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from magwls.physics.terms import Parameter, parameter_named
+
 WEAKEST = 1e-6  # a coupling below this share of its natural size counts as none
 
 
 @dataclass(frozen=True, eq=False)
-class FixedCombinations:
-    """The quantities `matrix @ parameters` that the runs fix, in reduced row echelon form.
+class Determined:
+    """The quantities `matrix @ parameters` that the runs determine, in reduced row echelon form.
 
     Row k has a 1 at `pivots[k]`, and its other entries only on parameters that no row leads.
     So the design of the combinations is the full design's columns `pivots`.
@@ -22,7 +24,7 @@ class FixedCombinations:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """A parameter's own name where it is fixed alone, else a sum such as `m_z + 0.6242 m_y`."""
+        """A parameter's own name where it stands alone, else a sum such as `m_z + 0.6242 m_y`."""
         return tuple(
             self.parameters[pivot]
             + "".join(
@@ -34,13 +36,24 @@ class FixedCombinations:
         )
 
     @property
+    def leading(self) -> list[Parameter]:
+        """The parameter that leads each combination, and gives it its unit and its requirement."""
+        return [parameter_named(self.parameters[pivot]) for pivot in self.pivots]
+
+    def combine(self, parameters: Sequence[float]) -> np.ndarray:
+        """The combinations' values, from those of the first parameters; any others are zero."""
+        return self.matrix[:, : len(parameters)] @ parameters
+
+    def spread(self, values: np.ndarray) -> np.ndarray:
+        """Parameters that give the combinations these `values`; those that lead none are zero."""
+        return values @ np.eye(len(self.parameters))[list(self.pivots)]
+
+    @property
     def undetermined(self) -> tuple[str, ...]:
         return tuple(name for name in self.parameters if name not in self.names)
 
 
-def fixed_combinations(
-    design: np.ndarray, scales: np.ndarray, parameters: Sequence[str]
-) -> FixedCombinations:
+def determined_by(design: np.ndarray, scales: np.ndarray, parameters: Sequence[str]) -> Determined:
     """From a design with its drift removed, (rows, parameters), and its columns' natural norms.
 
     Scaling by the columns' own norms would blow a symmetry's rounding error up into a signal.
@@ -60,4 +73,4 @@ def fixed_combinations(
     matrix[np.abs(matrix) < WEAKEST] = 0.0
     matrix[:, pivots] = np.eye(len(pivots))
     matrix *= scales / scales[pivots][:, None]
-    return FixedCombinations(tuple(parameters), matrix, tuple(pivots))
+    return Determined(tuple(parameters), matrix, tuple(pivots))

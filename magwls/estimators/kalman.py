@@ -11,8 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from magwls.estimators.problem import Fit, Problem, assemble_fit
+from magwls.estimators.fit import Fit, assemble_fit
+from magwls.estimators.problem import Problem
 from magwls.precision import in_float64
+from magwls.solve import covariance_of
 
 BLOCK_ROWS = 640  # records are filtered block by block, so that one compilation serves all lengths
 PRIOR_WIDTH = 1e10  # the prior covariance over that of the least-squares estimate
@@ -64,7 +66,9 @@ def kalman_gains(design: np.ndarray, process_ratio: float) -> tuple[np.ndarray, 
     scaled = np.pad((design / scale[:, None]).transpose(1, 2, 0), [(0, padding), (0, 0), (0, 0)])
     process = np.pad(np.full(rows, float(process_ratio)), (0, padding))
 
-    covariance = (PRIOR_WIDTH * np.linalg.inv(normal / scales)).transpose(1, 2, 0)
+    covariance = (
+        PRIOR_WIDTH * np.array([covariance_of(each) for each in normal / scales])
+    ).transpose(1, 2, 0)
     blocks = []
     for start in range(0, rows, BLOCK_ROWS):
         block = slice(start, start + BLOCK_ROWS)
@@ -90,8 +94,7 @@ class KalmanFilter:
         return np.hsplit(gains, np.cumsum([len(design) for design in designs])[:-1])
 
     def __call__(self, problem: Problem) -> Fit:
-        gains = self.gains(problem)
-        return assemble_fit(problem, gains, problem.noise.covariance_of(gains))
+        return assemble_fit(problem, self.gains(problem))
 
 
 def tune_kalman(noise_only: Sequence[Problem]) -> KalmanFilter:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from magwls.errors import MagwlsError
+from magwls.estimators.fit import Estimator
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.kalman import KalmanFilter
 from magwls.estimators.least_squares import ols, ols_drift
-from magwls.estimators.problem import Estimator
 from magwls.estimators.psd_wls import psd_wls
 from magwls.method_names import TRAINED_METHODS, require_methods
 

@@ -1,19 +1,22 @@
-"""The contract of every method: a `Problem` in, a `Fit` out."""
+"""What every method is given: a campaign as rows, segments, a design and a noise model."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from magwls.campaign import Campaign, FreeRun
 from magwls.errors import MagwlsError
-from magwls.estimators.identifiability import FixedCombinations, fixed_combinations
+from magwls.estimators.identifiability import Determined, determined_by
+from magwls.estimators.run_model import RunModel
 from magwls.noise_model.fit import NoiseFit, fit_noise
 from magwls.noise_model.settings import NoiseModelSettings, noise_settings
+from magwls.physics.setup import Geometry, setups_of
+from magwls.physics.tolerances import Error, tolerances_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
-from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments, drift_basis
+from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments
 from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
 
 
@@ -35,12 +38,18 @@ class Problem:
     segment_rows: int = SEGMENT_ROWS
 
     @cached_property
+    def models(self) -> tuple[RunModel, ...]:
+        campaign, models = self.campaign, list[RunModel]()
+        for run, setup in zip(campaign.runs, setups_of(campaign, campaign.pendulum), strict=True):
+            with _naming(run, f"run {len(models) + 1}"):
+                stream = prepare_run(run, setup, self.rows_per_period)
+                models.append(RunModel(setup, stream, campaign.parameters))
+                _ = models[-1].coefficients  # so that impossible coils are refused by their run
+        return tuple(models)
+
+    @cached_property
     def streams(self) -> tuple[Stream, ...]:
-        streams = []
-        for number, run in enumerate(self.campaign.runs, start=1):
-            with _naming(run, f"run {number}"):
-                streams.append(prepare_run(run, self.campaign, self.rows_per_period))
-        return tuple(streams)
+        return tuple(model.stream for model in self.models)
 
     @cached_property
     def segments(self) -> list[Segment]:
@@ -58,29 +67,32 @@ class Problem:
             return []
         period = float(np.median([stream.period_s for stream in self.streams]))
         with _naming(free_run, "free_run"):
-            stream = prepare_free_run(free_run, self.campaign, period, self.rows_per_period)
+            stream = prepare_free_run(
+                free_run, self.campaign.pendulum, period, self.rows_per_period
+            )
         segments = cut_segments([stream], self.segment_rows)
         return segments[:: max(1, -(-len(segments) // NoiseModelSettings.most_free_segments))]
 
     @cached_property
-    def fixed(self) -> FixedCombinations:
+    def determined(self) -> Determined:
         designs, squares = [], np.zeros(len(self.campaign.parameters))
         for segment in self.segments:
             columns = segment.stream.waveforms[segment.rows]
             drift = segment.own_basis[:, :2]
-            designs.append((columns - drift @ (drift.T @ columns)) @ segment.stream.coefficients)
-            squares += np.sum(columns**2, axis=0) @ segment.stream.coefficient_scales**2
-        return fixed_combinations(np.vstack(designs), np.sqrt(squares), self.campaign.parameters)
+            values, sizes = self.models[segment.run].coefficients
+            designs.append((columns - drift @ (drift.T @ columns)) @ values)
+            squares += np.sum(columns**2, axis=0) @ sizes**2
+        return determined_by(np.vstack(designs), np.sqrt(squares), self.campaign.parameters)
 
     @cached_property
     def designs(self) -> tuple[np.ndarray, ...]:
-        """Each run's design for the fixed combinations, of shape (rows, combinations)."""
-        if not self.fixed.pivots:
+        """Each run's design for the determined combinations, (rows, combinations)."""
+        if not self.determined.pivots:
             raise MagwlsError(
-                f"these runs fix none of {', '.join(self.fixed.parameters)}: "
+                f"these runs determine none of {', '.join(self.determined.parameters)}: "
                 "no current or regressor varies and couples to the pendulum"
             )
-        return tuple(stream.design[:, self.fixed.pivots] for stream in self.streams)
+        return tuple(model.design[:, self.determined.pivots] for model in self.models)
 
     @cached_property
     def noise(self) -> NoiseFit:
@@ -91,77 +103,25 @@ class Problem:
     def design_of(self, segment: Segment) -> np.ndarray:
         return self.designs[segment.run][segment.rows]
 
+    @cached_property
+    def errors(self) -> list[Error]:
+        """Every independent error that the apparatus can have, stated or not."""
+        return list(dict.fromkeys(error for model in self.models for error in model.errors))
 
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """Values of `problem.fixed.names`. Once its weights are set, every method is linear:
+    def residuals(self, values: np.ndarray, errors: np.ndarray) -> list[np.ndarray]:
+        """Of each run, for `values` of the determined combinations and of `self.errors`."""
+        by_name = dict(zip(self.errors, errors, strict=True))
+        parameters = self.determined.spread(values)
+        return [
+            model.residual(parameters, np.array([by_name[error] for error in model.errors]))
+            for model in self.models
+        ]
 
-    `values = Σ gains[run] @ problem.streams[run].torque`, and `Σ gains[run] @ designs[run] = 1`.
-    """
-
-    problem: Problem  # the one that was solved; a method may have asked for other rows
-    values: np.ndarray  # (combinations,)
-    covariance: np.ndarray  # (combinations, combinations), statistical
-    gains: tuple[np.ndarray, ...]  # for each run, (combinations, rows)
-    weights: tuple[np.ndarray, ...]  # for each run, (rows,): near 1 if trusted, 0 if rejected
-    # By name, for each value: the factors that its variance was multiplied by after the solve.
-    variance_factors: dict[str, np.ndarray] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        finite = np.isfinite(self.values).all() and np.isfinite(self.covariance).all()
-        if not finite or (np.diag(self.covariance) <= 0).any():
-            raise MagwlsError("the fit did not give finite values with positive variances")
-
-    def widened(self, name: str, factors: np.ndarray) -> "Fit":
-        """With each value's variance multiplied by its factor, and a record of that."""
-        covariance = self.covariance * np.sqrt(np.outer(factors, factors))
-        record = self.variance_factors | {name: factors}
-        return replace(self, covariance=covariance, variance_factors=record)
-
-
-Estimator = Callable[[Problem], Fit]
-
-
-def without_drift(
-    segment: Segment, columns: np.ndarray, degree: int, weigh: Callable[[np.ndarray], np.ndarray]
-) -> np.ndarray:
-    """`weigh(columns)`, less what a polynomial of `degree` solved with them would take up."""
-    drift = drift_basis(segment.offsets, degree)
-    weighted, weighted_drift = np.hsplit(weigh(np.hstack([columns, drift])), [columns.shape[1]])
-    return weighted - weighted_drift @ np.linalg.solve(drift.T @ weighted_drift, drift.T @ weighted)
-
-
-def solve_gains(problem: Problem, instruments: Sequence[np.ndarray]) -> list[np.ndarray]:
-    """Each segment's gain (combinations, rows), from its W A (rows, combinations)."""
-    inverse = inverse_normal(problem, instruments)
-    return [inverse @ weighted.T for weighted in instruments]
-
-
-def inverse_normal(problem: Problem, instruments: Sequence[np.ndarray]) -> np.ndarray:
-    """(Σ AᵀW A)⁻¹: the estimate's covariance, if W is the inverse covariance of the rows."""
-    normal = sum(
-        weighted.T @ problem.design_of(segment)
-        for segment, weighted in zip(problem.segments, instruments, strict=True)
-    )
-    with np.errstate(all="ignore"):
-        scale = np.outer(*[np.diag(normal) ** -0.5] * 2)
-    if not np.isfinite(normal * scale).all() or np.linalg.cond(normal * scale) > 1e14:
-        raise MagwlsError("the weighted fit is singular: too little usable data is left")
-    return np.linalg.inv(normal * scale) * scale
-
-
-def assemble_fit(
-    problem: Problem,
-    gains: Sequence[np.ndarray],
-    covariance: np.ndarray,
-    weights: Sequence[np.ndarray] | None = None,
-) -> Fit:
-    """Lay each segment's gain and weights out over its run, and apply the gains."""
-    run_gains = [np.zeros(design.T.shape) for design in problem.designs]
-    run_weights = [np.zeros(len(design)) for design in problem.designs]
-    for index, segment in enumerate(problem.segments):
-        run_gains[segment.run][:, segment.rows] = gains[index]
-        run_weights[segment.run][segment.rows] = 1.0 if weights is None else weights[index]
-    values = np.sum([g @ s.torque for g, s in zip(run_gains, problem.streams, strict=True)], axis=0)
-    covariance = (covariance + covariance.T) / 2
-    return Fit(problem, values, covariance, tuple(run_gains), tuple(run_weights))
+    def slopes(self, values: np.ndarray, errors: Sequence[Error]) -> list[np.ndarray]:
+        """The derivatives of each run's residual by `errors`, of shape (rows, errors)."""
+        of_geometry = any(error.key in tolerances_of(Geometry) for error in errors)
+        return [
+            model.slopes(self.determined.spread(values), of_geometry)
+            @ np.array([[own == error for error in errors] for own in model.errors])
+            for model in self.models
+        ]

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.fft import dct
 from scipy.linalg import orth
 
-from magwls.estimators.problem import Fit, Problem, assemble_fit, solve_gains
+from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
+from magwls.estimators.problem import Problem
 from magwls.preprocessing.segments import Segment, drift_basis
 from magwls.threads import on_one_thread
 
@@ -73,15 +74,18 @@ class _Spectral:
             segment.residual[:, None], np.hstack([self.nuisance, signal])
         )
         freedom = np.maximum(1 - leverage, 1e-9)
-        rounding = (1e-12 * np.abs(segment.stream.torque[segment.rows]).max()) ** 2 or 1e-60
+        rounding = (1e-12 * np.abs(segment.torque).max()) ** 2 or 1e-60
         return self.spectrum * white[:, 0] ** 2 + rounding * freedom, freedom
 
     def smoothed(self, power: np.ndarray, freedom: np.ndarray, width: float) -> np.ndarray:
         smoother = _own_smoother(len(power), width)
         return (smoother @ power) / (smoother @ freedom)
 
-    def instrument(self, design: np.ndarray) -> np.ndarray:
-        """Bins far quieter than the templates' own hold only leakage, which is not independent."""
+    def weigh(self, design: np.ndarray) -> np.ndarray:
+        """W A, with the drift and the gaps already solved for.
+
+        Bins far quieter than the templates' own hold only leakage, which is not independent.
+        """
         power = np.square(self.transform @ (design - design.mean(axis=0)))
         levels = self.spectrum[np.argmax(power[:, power.any(axis=0)], axis=0)]
         self.spectrum = np.maximum(self.spectrum, DEEPEST * min(levels, default=0.0))
@@ -111,8 +115,5 @@ def _reweight(parts: list[_Spectral]) -> None:
 def psd_wls(problem: Problem) -> Fit:
     parts = [_Spectral.of(segment) for segment in (*problem.segments, *problem.free_segments)]
     _reweight(parts)
-    instruments = [
-        p.instrument(problem.design_of(p.segment)) for p in parts[: len(problem.segments)]
-    ]
-    gains = solve_gains(problem, instruments)
-    return assemble_fit(problem, gains, problem.noise.covariance_of(gains))
+    weightings = [part.weigh for part in parts[: len(problem.segments)]]
+    return assemble_fit(problem, weighted_gains(problem, weightings, drift_degree=-1))

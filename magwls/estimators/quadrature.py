@@ -1,11 +1,14 @@
 """The signal in quadrature with the drive: kept out of the estimate, and used as a witness."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
-from magwls.estimators.problem import Fit, Problem, inverse_normal
+from magwls.estimators.fit import Fit, normal_matrix
+from magwls.estimators.problem import Problem
 from magwls.preprocessing.segments import Segment
+from magwls.solve import covariance_of, weighted_without
 
 LARGEST_INFORMATION_LOSS = 0.15  # the share that may be given up for immunity to a delay
 LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, not noise
@@ -13,8 +16,7 @@ LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, n
 
 def design_rates(problem: Problem, segment: Segment) -> np.ndarray:
     """The time derivative of the segment's design, (rows, combinations)."""
-    stream = segment.stream
-    return stream.waveform_rates[segment.rows] @ stream.coefficients[:, problem.fixed.pivots]
+    return problem.models[segment.run].design_rates[segment.rows][:, problem.determined.pivots]
 
 
 def immune_to_delay(
@@ -32,9 +34,8 @@ def immune_to_delay(
     scale = 1 / np.sqrt(np.where(np.diag(own) > 0, np.diag(own), 1.0))
     sizes, axes = np.linalg.eigh(own * np.outer(scale, scale))
     unit = scale[:, None] * axes[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
-    costs, axes = np.linalg.eigh(
-        unit.T @ cross @ inverse_normal(problem, instruments) @ cross.T @ unit
-    )
+    covariance = covariance_of(normal_matrix(problem, instruments))
+    costs, axes = np.linalg.eigh(unit.T @ cross @ covariance @ cross.T @ unit)
     cheap = unit @ axes[:, costs < LARGEST_INFORMATION_LOSS]
     leak = cheap @ cheap.T @ cross
     return [z - w @ leak for z, w in zip(instruments, weighted_rates, strict=True)]
@@ -52,14 +53,12 @@ def peak_allowance(fit: Fit, precisions: Sequence[np.ndarray]) -> np.ndarray:
         return np.ones_like(fit.values)
     scores, delayed = np.zeros((2, len(precisions), len(fit.values)))
     for index, (segment, precision) in enumerate(zip(problem.segments, precisions, strict=True)):
-        stream, in_phase = segment.stream, segment.in_phase_basis
-        rates = design_rates(problem, segment)
-        weighted, before = precision @ in_phase, np.sum(rates * (precision @ rates), axis=0)
-        rates = rates - in_phase @ np.linalg.solve(in_phase.T @ weighted, weighted.T @ rates)
-        after = np.sum(rates * (precision @ rates), axis=0)
+        rates, weigh = design_rates(problem, segment), functools.partial(np.matmul, precision)
+        weighted = weighted_without(segment.in_phase_basis, rates, weigh)
+        before, after = np.sum(rates * weigh(rates), axis=0), np.sum(rates * weighted, axis=0)
         seen = after > 0.1 * before
-        probes = precision @ rates[:, seen] / np.sqrt(after[seen])
-        scores[index, seen] = stream.torque[segment.rows] @ probes
+        probes = weighted[:, seen] / np.sqrt(after[seen])
+        scores[index, seen] = segment.torque @ probes
         delayed[index, seen] = (rates @ fit.values) @ probes
     counts = np.count_nonzero(scores, axis=0).astype(float)
     if strength := np.sum(delayed**2):

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from magwls.networks.resnet import DilatedResNet, draw_params
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params
-from magwls.solve import solve_normal
+from magwls.solve import PAPER_RIDGE, solve_normal
 
 WEIGHT_FLOOR = 1e-6
 ROBUST_ROUNDS = 3
@@ -62,7 +62,7 @@ def _residual_features(
         ratio = residual / _typical_size(residual, mask, rounding)
         weights = mask / (STUDENT_FREEDOM + jnp.where(index > 0, ratio**2, 0.0))
         weighted = basis.T * weights
-        amounts, _ = solve_normal(weighted @ basis, weighted @ residual[:, None])
+        amounts, _ = solve_normal(weighted @ basis, weighted @ residual[:, None], ridge=PAPER_RIDGE)
         return residual - basis @ amounts[:, 0]
 
     residual = jax.lax.fori_loop(0, ROBUST_ROUNDS + 1, refit, torque)

@@ -4,6 +4,8 @@ It is a stationary coloured part (`spectrum`) plus a few disturbances (`pursuit`
 fitted in turn, since each needs the other: a glitch inflates the spectrum, and only a spectrum
 says what counts as a glitch. The restricted likelihood is Patterson and Thompson's (1971): that of
 the residual which is left once the signal's own columns are projected out.
+
+A change that gives the same rows another fit must raise `noise_model.VERSION`.
 """
 
 from collections.abc import Sequence

@@ -3,7 +3,7 @@
 Laboratory frame: the origin lies on the fibre, x runs along it, z along untilted coils' axes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from magwls.errors import MagwlsError, finite_vector, non_negative, positive
@@ -15,17 +15,33 @@ def settle(instance: object, **values: Any) -> None:
         object.__setattr__(instance, name, value)
 
 
+class Assumed(float):
+    """A default that stands for the paper's hardware. A result warns where one was relied on."""
+
+
+def assumed_in(part: Any) -> list[str]:
+    """The fields of a pendulum or a test mass that its maker left to the paper's values."""
+    return [entry.name for entry in fields(part) if isinstance(getattr(part, entry.name), Assumed)]
+
+
+def _positive_unless_assumed(name: str, value: Any) -> float:
+    return value if isinstance(value, Assumed) else positive(name, value)
+
+
+PAPER_INERTIA, PAPER_RESONANCE_HZ, PAPER_QUALITY_FACTOR, PAPER_SIDE = 3.1474e-4, 1.85e-3, 1e5, 0.046
+
+
 @dataclass(frozen=True)
 class Pendulum:
     """A viscously damped torsion oscillator; `inertia` in kg m². The defaults are the paper's."""
 
-    inertia: float = 3.1474e-4
-    resonance_hz: float = 1.85e-3
-    quality_factor: float = 1.0e5
+    inertia: float = Assumed(PAPER_INERTIA)
+    resonance_hz: float = Assumed(PAPER_RESONANCE_HZ)
+    quality_factor: float = Assumed(PAPER_QUALITY_FACTOR)
 
     def __post_init__(self) -> None:
         for name in ("inertia", "resonance_hz", "quality_factor"):
-            settle(self, **{name: positive(name, getattr(self, name))})
+            settle(self, **{name: _positive_unless_assumed(name, getattr(self, name))})
 
 
 @dataclass(frozen=True)
@@ -71,7 +87,7 @@ class TestMass:
 
     __test__ = False  # pytest would collect the class for its name
 
-    side: float | tuple[float, ...] = 0.046
+    side: float | tuple[float, ...] = Assumed(PAPER_SIDE)
     center: tuple[float, ...] = (0.0, 0.0, 0.0)
     rotation_deg: tuple[float, ...] = (0.0, 0.0, 0.0)
 
@@ -79,7 +95,7 @@ class TestMass:
         if hasattr(self.side, "__len__") and not isinstance(self.side, str):
             settle(self, side=finite_vector("side", self.side, 3))
         else:
-            settle(self, side=positive("side", self.side))
+            settle(self, side=_positive_unless_assumed("side", self.side))
         for edge in self.edges:
             positive("side", edge)
         settle(
@@ -90,9 +106,11 @@ class TestMass:
 
     @property
     def edges(self) -> tuple[float, ...]:
-        return self.side if isinstance(self.side, tuple) else (self.side,) * 3
+        return self.side if isinstance(self.side, tuple) else (float(self.side),) * 3
 
 
+PAPER_PENDULUM = Pendulum(PAPER_INERTIA, PAPER_RESONANCE_HZ, PAPER_QUALITY_FACTOR)
+PAPER_CUBE = TestMass(PAPER_SIDE)
 CONFIGURATIONS = {
     "I": (Coil((0, 0, 0.0625)), Coil((0, 0, -0.0625))),
     "II": (Coil((0, 0.025, 0.0625)), Coil((0, -0.025, -0.0625))),

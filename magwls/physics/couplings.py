@@ -11,30 +11,20 @@ Both v and B are free of divergence, so Gauss's theorem moves every term onto th
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, TestMass
-from magwls.physics.fields import MU_0, CoilGeometry, FactoredField, factored_field, rotation
+from magwls.physics.fields import MU_0, CoilGeometry, factored_field, rotation
+from magwls.physics.setup import Geometry
 
 SMALLEST_CLEARANCE = 1e-3  # m between a winding and the test mass
-
-
-class Geometry(NamedTuple):
-    """Everything the couplings depend on, as a pytree to differentiate. Metres, radians, tesla."""
-
-    coils: CoilGeometry  # with a leading axis of coils
-    edges: ArrayLike  # (3,), along the body's axes
-    center: ArrayLike  # (3,)
-    rotation: ArrayLike  # (3,), applied after the orientation
-    orientation: ArrayLike
-    ambient_field: ArrayLike  # (3,)
 
 
 class Quadrature(NamedTuple):
@@ -45,40 +35,16 @@ class Quadrature(NamedTuple):
     winding_nodes: int = 1
 
 
-class Couplings(NamedTuple):
+class StaticCouplings(NamedTuple):
     """N = cᵀ moment m + χ cᵀ susceptibility c, for c = (1, I_1, I_2, ...) and m in the body frame.
 
-    The first source is the ambient field. The two scales say how large each coupling would be
+    The first source is the ambient field. The scale says how large each coupling would be
     were no symmetry to cancel it, which tells a true zero from a small number.
     """
 
     moment: jax.Array  # (sources, 3), T/A
     susceptibility: jax.Array  # (sources, sources), symmetric, N m/A²
     field_scale: jax.Array  # (sources,), RMS field on the faces, T/A
-    volume: jax.Array  # m³
-
-
-def geometry_of(
-    coils: Sequence[Coil],
-    test_mass: TestMass,
-    orientation_deg: float = 0.0,
-    ambient_field: Sequence[float] = (0.0, 0.0, 0.0),
-) -> Geometry:
-    return Geometry(
-        coils=CoilGeometry(
-            center=np.array([coil.center for coil in coils]),
-            tilt=np.radians([coil.tilt_deg for coil in coils]),
-            radius=np.array([coil.radius for coil in coils]),
-            width=np.array([coil.width for coil in coils]),
-            depth=np.array([coil.depth for coil in coils]),
-            signed_turns=np.array([coil.sign * coil.turns for coil in coils]),
-        ),
-        edges=np.array(test_mass.edges),
-        center=np.array(test_mass.center),
-        rotation=np.radians(test_mass.rotation_deg),
-        orientation=np.radians(orientation_deg),
-        ambient_field=np.array(ambient_field, dtype=float),
-    )
 
 
 def winding_points(coil: Coil) -> np.ndarray:
@@ -177,15 +143,24 @@ def faces_of(geometry: Geometry, quadrature: Quadrature, printed: bool) -> Faces
     return Faces(to_lab, jnp.tensordot(moment, products), jnp.tensordot(energy, products))
 
 
-def coil_fields(coils: CoilGeometry, to_lab: jax.Array, quadrature: Quadrature) -> FactoredField:
-    """Each coil's field on the faces, along a leading axis."""
-    rule = (face_nodes(quadrature), quadrature.loop_nodes, quadrature.winding_nodes)
-    return jax.vmap(lambda coil: factored_field(coil, to_lab, *rule))(coils)
+def coils_of(geometry: Geometry) -> CoilGeometry:
+    """The coils, along a leading axis."""
+    (cos_x, cos_y), (sin_x, sin_y) = jnp.cos(geometry.coil_tilt.T), jnp.sin(geometry.coil_tilt.T)
+    return CoilGeometry(
+        center=geometry.coil_center,
+        axis=jnp.column_stack([cos_x * sin_y, -sin_x, cos_x * cos_y]),
+        radius=geometry.coil_radius,
+        width=geometry.coil_width,
+        depth=geometry.coil_depth,
+        signed_turns=geometry.signed_turns * geometry.current_gain,
+    )
 
 
-def source_fields(geometry: Geometry, per_coil: FactoredField, quadrature: Quadrature) -> jax.Array:
-    """The ambient field and then each coil's, of shape (sources, 3, points)."""
-    fields = jax.vmap(lambda field: field.at(face_nodes(quadrature)))(per_coil)
+def source_fields(geometry: Geometry, to_lab: jax.Array, quadrature: Quadrature) -> jax.Array:
+    """On the faces, the ambient field and then each coil's, of shape (sources, 3, points)."""
+    nodes = face_nodes(quadrature)
+    rule = (nodes, quadrature.loop_nodes, quadrature.winding_nodes)
+    fields = jax.vmap(lambda c: factored_field(c, to_lab, *rule).at(nodes))(coils_of(geometry))
     ambient = jnp.asarray(geometry.ambient_field)[None, :, None]
     return jnp.concatenate([jnp.broadcast_to(ambient, fields[:1].shape), fields])
 
@@ -203,16 +178,25 @@ def integrate(fields: jax.Array, weights: jax.Array) -> jax.Array:
     return pairs[0::3, 0::3] + pairs[1::3, 1::3] + pairs[2::3, 2::3]
 
 
-@functools.partial(jax.jit, static_argnames=("quadrature", "printed"))
-def couplings(geometry: Geometry, quadrature: Quadrature, printed: bool = False) -> Couplings:
-    """Integrate over the test mass. `printed` drops every B_x term, as the paper's formula does."""
-    faces = faces_of(geometry, quadrature, printed)
-    per_coil = coil_fields(geometry.coils, faces.to_lab, quadrature)
-    fields = source_fields(geometry, per_coil, quadrature)
-    integrals = integrate(fields, torque_weights(faces, fields))
-    return Couplings(
-        moment=integrals[:, :3],
-        susceptibility=integrals[:, 3:],
-        field_scale=jax.lax.stop_gradient(jnp.sqrt(3 * jnp.mean(fields**2, axis=(1, 2)))),
-        volume=jnp.prod(jnp.asarray(geometry.edges)),
-    )
+@dataclass(frozen=True, eq=False)
+class Body:
+    """The test mass among its coils. Each integral is made once, for all the terms that use it.
+
+    `printed` drops every B_x term of the static couplings, as the paper's formula does.
+    """
+
+    geometry: Geometry
+    quadrature: Quadrature = Quadrature()  # noqa: RUF009
+    printed: bool = False
+
+    @property
+    def volume(self) -> jax.Array:
+        return jnp.prod(jnp.asarray(self.geometry.edges))
+
+    @functools.cached_property
+    def static(self) -> StaticCouplings:
+        faces = faces_of(self.geometry, self.quadrature, self.printed)
+        fields = source_fields(self.geometry, faces.to_lab, self.quadrature)
+        integrals = integrate(fields, torque_weights(faces, fields))
+        field_scale = jax.lax.stop_gradient(jnp.sqrt(3 * jnp.mean(fields**2, axis=(1, 2))))
+        return StaticCouplings(integrals[:, :3], integrals[:, 3:], field_scale)

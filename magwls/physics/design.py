@@ -1,68 +1,102 @@
-"""The design matrix A, factored into what varies in time and what depends on geometry.
-
-A = waveforms @ coefficients. The waveforms are the products c_i c_j, i ≤ j, of the sources
-c = (1, I_1, I_2, ...): first the constant, then each current, then each product of two currents.
-"""
+"""The design matrix A = waveforms @ coefficients, assembled from a run's terms under jit."""
 
 import functools
+from collections.abc import Sequence
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
-from magwls.physics.apparatus import Coil, TestMass
-from magwls.physics.couplings import Couplings, couplings, geometry_of, quadrature_for
-from magwls.physics.fields import MU_0
+from magwls.physics.couplings import Body, Quadrature, quadrature_for
+from magwls.physics.setup import Geometry, Setup
+from magwls.physics.terms import Coefficients, Term, coil_terms, regressor_terms
+from magwls.physics.tolerances import errors_of, with_errors
 from magwls.precision import in_float64
 
-
-def waveforms(currents: np.ndarray) -> np.ndarray:
-    """From currents (samples, coils) in A to waveforms (samples, products)."""
-    sources = np.column_stack([np.ones(len(currents)), currents])
-    first, second = np.triu_indices(sources.shape[1])
-    return sources[:, first] * sources[:, second]
-
-
-@jax.jit
-def coefficients(coupling: Couplings) -> jax.Array:
-    """The torque of each waveform per unit of (m_x, m_y, m_z, χ), shape (products, 4)."""
-    return by_waveform(coupling.moment, coupling.susceptibility)
-
-
-def by_waveform(moment: jax.Array, susceptibility: jax.Array) -> jax.Array:
-    """`coefficients` from the two couplings, or their derivatives from the couplings'."""
-    first, second = np.triu_indices(len(moment))
-    linear = jnp.pad(moment, ((0, len(first) - len(moment)), (0, 0)))
-    chi = susceptibility[first, second] * np.where(first == second, 1.0, 2.0)
-    return jnp.column_stack([linear, chi])
+ROUNDING = 1e-13  # of a coefficient's natural size: what rounding leaves of an exact symmetry
+_STATIC = ("terms", "quadrature", "printed")
 
 
 @jax.jit
 def design_matrix(waveform_rows: jax.Array, waveform_coefficients: jax.Array) -> jax.Array:
-    """A, shape (..., rows, parameters), from (..., rows, products) and (..., products, params)."""
+    """A, shape (..., rows, parameters), from (..., rows, waveforms) and their coefficients."""
     return waveform_rows @ waveform_coefficients
 
 
-@functools.lru_cache(maxsize=256)
+@functools.partial(jax.jit, static_argnames=_STATIC)
+def term_coefficients(
+    geometry: Geometry, terms: tuple[Term, ...], quadrature: Quadrature, printed: bool = False
+) -> list[Coefficients]:
+    body = Body(geometry, quadrature, printed)
+    return [term.coefficients(body) for term in terms]
+
+
+@functools.partial(jax.jit, static_argnames=_STATIC)
+def term_derivatives(
+    geometry: Geometry,
+    directions: jax.Array,
+    terms: tuple[Term, ...],
+    quadrature: Quadrature,
+    printed: bool = False,
+) -> list[jax.Array]:
+    """Of each term's coefficients along `directions` (directions, errors of the geometry)."""
+
+    def values(errors: jax.Array) -> list[jax.Array]:
+        body = Body(with_errors(geometry, errors), quadrature, printed)
+        return [term.coefficients(body).values for term in terms]
+
+    return jax.vmap(lambda step: jax.jvp(values, (0 * directions[0],), (step,))[1])(directions)
+
+
+def assemble(
+    terms: Sequence[Term], blocks: Sequence[jax.Array | np.ndarray], parameters: Sequence[str]
+) -> np.ndarray:
+    """Each term's block under its own parameters, as one array (..., waveforms, parameters)."""
+    names = [[parameter.name for parameter in term.parameters] for term in terms]
+    places = [np.equal.outer(own, list(parameters)) for own in names]
+    parts = [np.asarray(block) @ place for block, place in zip(blocks, places, strict=True)]
+    return np.concatenate(parts, axis=-2)
+
+
+@functools.lru_cache(maxsize=512)
 @in_float64
-def placement_coefficients(
-    coils: tuple[Coil, ...],
-    test_mass: TestMass,
-    orientation_deg: float = 0.0,
-    ambient_field: tuple[float, ...] = (0.0, 0.0, 0.0),
-    torque_model: str = "complete",
-) -> tuple[np.ndarray, np.ndarray]:
-    """`coefficients` for one placement, and the sizes they would have without cancellation."""
-    coupling = couplings(
-        geometry_of(coils, test_mass, orientation_deg, ambient_field),
-        quadrature_for(coils, test_mass, orientation_deg),
-        printed=torque_model == "printed",
+def coefficients_of(
+    setup: Setup, parameters: tuple[str, ...], errors: tuple[float, ...] = ()
+) -> Coefficients:
+    """For all the run's waveforms, with any `errors` added to its geometry."""
+    on_body, own = coil_terms(setup), regressor_terms(setup)
+    blocks = [term.coefficients(Body(setup.geometry)) for term in own]
+    if on_body:
+        blocks[:0] = term_coefficients(_geometry(setup, errors), on_body, *_rules(setup))
+    values, sizes = (
+        assemble(on_body + own, part, parameters) for part in zip(*blocks, strict=True)
     )
-    field = np.asarray(coupling.field_scale)
-    first, second = np.triu_indices(len(field))
-    moment = np.where(first == 0, field[second], 0.0)
-    chi = field[first] * field[second] * float(coupling.volume) / MU_0
-    values, scales = np.array(coefficients(coupling)), np.column_stack([moment] * 3 + [chi])
-    values[np.abs(values) < 1e-13 * scales] = 0.0  # what rounding leaves of an exact symmetry
-    values.flags.writeable = scales.flags.writeable = False
-    return values, scales
+    values[np.abs(values) < ROUNDING * sizes] = 0.0
+    values.flags.writeable = sizes.flags.writeable = False
+    return Coefficients(values, sizes)
+
+
+@functools.lru_cache(maxsize=512)
+@in_float64
+def derivatives_of(
+    setup: Setup, parameters: tuple[str, ...], errors: tuple[float, ...] = ()
+) -> np.ndarray:
+    """Of `coefficients_of` by each error of the geometry: (errors, waveforms, parameters)."""
+    directions, terms = np.eye(len(errors_of(setup, Geometry))), coil_terms(setup)
+    shape = coefficients_of(setup, parameters, errors).values.shape
+    derivatives = np.zeros((len(directions), *shape))
+    if terms:
+        blocks = term_derivatives(_geometry(setup, errors), directions, terms, *_rules(setup))
+        on_body = assemble(terms, blocks, parameters)
+        derivatives[:, : on_body.shape[1]] = on_body
+    derivatives.flags.writeable = False
+    return derivatives
+
+
+def _geometry(setup: Setup, errors: tuple[float, ...]) -> Geometry:
+    return with_errors(setup.geometry, np.array(errors)) if errors else setup.geometry
+
+
+@functools.lru_cache(maxsize=512)
+def _rules(setup: Setup) -> tuple[Quadrature, bool]:
+    quadrature = quadrature_for(setup.coils, setup.test_mass, setup.orientation_deg)
+    return quadrature, setup.torque_model == "printed"

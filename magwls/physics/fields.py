@@ -15,7 +15,7 @@ class CoilGeometry(NamedTuple):
     """One coil, or several along a leading axis. Metres and radians, laboratory frame."""
 
     center: ArrayLike  # (3,)
-    tilt: ArrayLike  # (2,): about x, then about y
+    axis: ArrayLike  # (3,), of unit length
     radius: ArrayLike
     width: ArrayLike
     depth: ArrayLike
@@ -39,7 +39,7 @@ class FactoredField(NamedTuple):
 
 
 def rotation(about_x: ArrayLike, about_y: ArrayLike, about_z: ArrayLike) -> jax.Array:
-    """The matrix that turns right-handedly about the fixed x, then y, then z axis (rad)."""
+    """The matrix that turns right-handedly about the laboratory's x, then y, then z (rad)."""
     angles = jnp.array([about_x, about_y, about_z])[:, None, None]
     generators = np.cross(np.eye(3)[None], np.eye(3)[:, None])
     turns = jnp.sin(angles) * generators + (1 - jnp.cos(angles)) * (generators @ generators)
@@ -100,8 +100,7 @@ def factored_field(
 
     `loop_nodes` is a multiple of 4. The winding's cross-section is summed by Gauss-Legendre.
     """
-    (cos_x, cos_y), (sin_x, sin_y) = jnp.cos(coil.tilt), jnp.sin(coil.tilt)
-    axis = jnp.stack([cos_x * sin_y, -sin_x, cos_x * cos_y])
+    axis = jnp.asarray(coil.axis)
     to_offset = to_lab - jnp.asarray(coil.center)[:, None] * np.eye(4)[3:]
     to_height = axis[None] @ to_offset
     outward = to_offset - axis[:, None] * to_height

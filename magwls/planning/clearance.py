@@ -14,7 +14,7 @@ _clearance = functools.lru_cache(maxsize=256)(clearance)
 _winding_points = functools.lru_cache(maxsize=64)(winding_points)
 
 
-def spare_room(coils: tuple[Coil, ...], test_mass: TestMass, limits: Limits) -> np.ndarray:
+def spare_clearance(coils: tuple[Coil, ...], test_mass: TestMass, limits: Limits) -> np.ndarray:
     """Each distance less its limit, in m: to the test mass, to the fibre, and between coils."""
     to_body = [_clearance(coil, test_mass, turn) for coil in coils for turn in ORIENTATIONS_DEG]
     to_fibre = [np.hypot(*_winding_points(coil)[:, 1:].T).min() for coil in coils]

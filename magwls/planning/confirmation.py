@@ -14,13 +14,13 @@ from magwls.simulation.protocol import Protocol
 def injected_errors(
     protocol: Protocol, source: NoiseSource, goal: Goal, campaigns: int
 ) -> np.ndarray:
-    """The RMS error of each fixed combination, on the test part of the noise, which no forecast
-    has seen. Every campaign has its own draw of the apparatus."""
+    """The RMS error of each determined combination, on the test part of the noise, which no
+    forecast has seen. Every campaign has its own draw of the apparatus."""
     estimator, durations = make_estimator(DEFAULT_METHOD), [r.duration_s for r in protocol.runs]
     errors = []
     for index in range(campaigns):
         rng = np.random.default_rng([source.seed, 3, index])
         noise = source.windows("test", durations, rng)
         problem = Problem(inject_as_built(protocol, goal.expected, noise, goal.uncertainty, rng))
-        errors.append(estimator(problem).values - problem.fixed.matrix @ goal.expected)
+        errors.append(estimator(problem).values - problem.determined.combine(goal.expected))
     return np.sqrt(np.mean(np.square(errors), axis=0))

@@ -8,14 +8,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
-from magwls.campaign import MAGNETIC_PARAMETERS, Requirements
+from magwls.campaign import Requirements
+from magwls.estimators.fit import Fit, assemble_fit
 from magwls.estimators.gls import gls_instruments
-from magwls.estimators.problem import Fit, Problem, assemble_fit
+from magwls.estimators.problem import Problem
 from magwls.noise_model.covariance import invert
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
 from magwls.simulation.injection import inject
-from magwls.simulation.protocol import Protocol
+from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol
+from magwls.solve import covariance_of
 from magwls.threads import on_one_thread
 
 # The estimators must find the covariance and the transients in the data that they fit.
@@ -27,7 +29,7 @@ MOST_PERIODS = 64  # of a run that are laid out; a longer run is those, with les
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Standard uncertainties of `names`, the parameters or combinations that the runs fix."""
+    """Standard uncertainties of `names`: the determined parameters, or their combinations."""
 
     protocol: Protocol
     names: tuple[str, ...]
@@ -36,7 +38,7 @@ class Forecast:
 
     @property
     def complete(self) -> bool:
-        return self.names == MAGNETIC_PARAMETERS
+        return self.names[: len(TRUE_PARAMETERS)] == TRUE_PARAMETERS
 
     @property
     def systematic(self) -> np.ndarray:
@@ -49,16 +51,16 @@ class Forecast:
     def time_needed(self, requirements: Requirements) -> float | None:
         """The total time (s), shared as now, at which `COVERAGE_FACTOR` σ meets `requirements`.
 
-        No run gets less than `FEWEST_PERIODS`. None if no time will do: a parameter is not fixed,
-        or the systematic part is too large.
+        No run gets less than `FEWEST_PERIODS`. None if no time will do: a parameter is
+        undetermined, or the systematic part is too large.
         """
         if not self.complete:
             return None
         limits = np.array([requirements.moment, requirements.susceptibility]) / COVERAGE_FACTOR
-        room = limits**2 - judged(self.systematic) ** 2
-        if (room <= 0).any():
+        allowed = limits**2 - judged(self.systematic) ** 2
+        if (allowed <= 0).any():
             return None
-        stretch = float(np.max(judged(self.statistical) ** 2 / room))
+        stretch = float(np.max(judged(self.statistical) ** 2 / allowed))
         return sum(
             max(stretch * run.duration_s, FEWEST_PERIODS / run.drive.frequency_hz)
             for run in self.protocol.runs
@@ -83,9 +85,12 @@ def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> F
     rng = np.random.default_rng(0)
 
     _, normals = _fit(problem, shares, lambda run: own[run].covariance)
-    luck = [n.luck(r.duration_s, TIMINGS, rng) for n, r in zip(own, protocol.runs, strict=True)]
-    tones = [int(MAGNETIC_PARAMETERS[pivot] == "chi") for pivot in problem.fixed.pivots]
-    statistical = ESTIMATOR_LOSS * _mean_over_timings(normals, np.array(luck)[..., tones])
+    ratios = [
+        n.information_ratios(r.duration_s, TIMINGS, rng)
+        for n, r in zip(own, protocol.runs, strict=True)
+    ]
+    tones = [int(first.name == "chi") for first in problem.determined.leading]
+    statistical = ESTIMATOR_LOSS * _mean_over_timings(normals, np.array(ratios)[..., tones])
 
     # The budget depends on the weights, and so on where the transients happen to fall.
     def some_window(run: int) -> np.ndarray:
@@ -99,7 +104,7 @@ def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> F
         for source, covariance in budget.sources.items():
             variances[source].append(np.diag(covariance))
     sources = {source: np.sqrt(np.mean(found, axis=0)) for source, found in variances.items()}
-    return Forecast(protocol, problem.fixed.names, statistical, sources)
+    return Forecast(protocol, problem.determined.names, statistical, sources)
 
 
 def _fit(
@@ -111,20 +116,19 @@ def _fit(
         for s in problem.segments
     ]
     instruments = gls_instruments(problem, precisions)
-    normals = np.zeros((len(shares), *[len(problem.fixed.pivots)] * 2))
+    normals = np.zeros((len(shares), *[len(problem.determined.pivots)] * 2))
     for segment, weighted in zip(problem.segments, instruments, strict=True):
         normals[segment.run] += weighted.T @ problem.design_of(segment)
-    covariance = invert(normals.sum(axis=0))
+    covariance = covariance_of(normals.sum(axis=0))
     gains = [covariance @ weighted.T for weighted in instruments]
     return assemble_fit(problem, gains, covariance), normals
 
 
-def _mean_over_timings(normals: np.ndarray, luck: np.ndarray) -> np.ndarray:
-    """RMS errors, from each run's mean normal matrix and its `luck` (runs, timings, parameters).
+def _mean_over_timings(normals: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """RMS errors, from each run's mean normal matrix and its information at each timing over that
+    mean, `ratios` (runs, timings, parameters).
 
     Where the noise changes, a run in a quiet hour gains less than one in a loud hour loses.
     """
-    scale = np.diag(normals.sum(axis=0)) ** -0.5
-    factors = np.sqrt(luck) * scale
-    inverses = np.linalg.inv(np.einsum("rti,rij,rtj->tij", factors, normals, factors))
-    return scale * np.sqrt(np.diag(inverses.mean(axis=0)))
+    timed = np.einsum("rti,rij,rtj->tij", np.sqrt(ratios), normals, np.sqrt(ratios))
+    return np.sqrt(np.mean([np.diag(covariance_of(normal)) for normal in timed], axis=0))

@@ -9,7 +9,7 @@ import numpy as np
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.errors import MagwlsError
 from magwls.method_names import DEFAULT_METHOD
-from magwls.planning.clearance import spare_room
+from magwls.planning.clearance import spare_clearance
 from magwls.planning.confirmation import injected_errors
 from magwls.planning.forecast import Forecast, forecast, judged
 from magwls.planning.plan_file import paper_protocol
@@ -145,7 +145,7 @@ def _learn_noise(protocol: Protocol, source: NoiseSource, noises: dict[float, Ro
 def _within(protocol: Protocol, current: float, limits: Limits) -> bool:
     low, high = limits.frequency_hz
     return all(
-        spare_room(run.coils, protocol.test_mass, limits).min() > -1e-9
+        spare_clearance(run.coils, protocol.test_mass, limits).min() > -1e-9
         and np.abs([coil.center[1:] for coil in run.coils]).max() <= limits.reach
         and np.abs(run.drive.amplitude).max() <= current
         and low <= run.drive.frequency_hz <= high

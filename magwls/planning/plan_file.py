@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from magwls.campaign import Requirements, Uncertainty
+from magwls.campaign import Requirements
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
+from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_entries import (
@@ -75,7 +76,9 @@ def _planned_run(entry: Block, duration_s: float, delay: float) -> PlannedRun:
         if np.shape(getattr(drive, name)) not in ((), (len(coils),)):
             raise stated.error(f"{name} must be one number, or one for each coil", name)
     turn, lag = entry.number("orientation_deg", 0.0), entry.number("delay", delay)
-    return PlannedRun(coils, drive, turn, duration_s, lag, entry.text("name") or "")
+    return PlannedRun(
+        coils, drive, turn, duration_s, lag, entry.text("name") or "", entry.text("placement")
+    )
 
 
 def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
@@ -112,6 +115,7 @@ def plan_text(
                 "file": f"run{number}{suffix}",
                 **({"name": run.name} if run.name else {}),
                 **saved_as,
+                **({"placement": run.placement} if run.placement else {}),
                 "coils": [to_entry(coil) for coil in run.coils],
                 "orientation_deg": run.orientation_deg,
                 "drive": to_entry(run.drive),

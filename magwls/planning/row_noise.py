@@ -3,11 +3,12 @@
 Simulated and measured noise take the same route, so transients, lines and gaps all count.
 """
 
-from dataclasses import dataclass, replace
+import functools
+from dataclasses import dataclass
 
 import numpy as np
 
-from magwls.campaign import Campaign, Run
+from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
 from magwls.noise_model.covariance import invert
 from magwls.noise_model.fit import fit_noise
@@ -16,6 +17,7 @@ from magwls.preprocessing.segments import SEGMENT_ROWS, cut_segments, drift_basi
 from magwls.preprocessing.streams import prepare_free_run
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.solve import weighted_without
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +32,9 @@ class RowNoise:
     # drive frequency, and at twice it.
     information_rates: np.ndarray
 
-    def luck(self, duration_s: float, draws: int, rng: np.random.Generator) -> np.ndarray:
+    def information_ratios(
+        self, duration_s: float, draws: int, rng: np.random.Generator
+    ) -> np.ndarray:
         """The information of a run at a random time over the mean, for each tone: (draws, 2)."""
         rates, window_s = (
             self.information_rates,
@@ -87,27 +91,21 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
 def _information_rates(precision: np.ndarray, rows: RowFilter, frequency_hz: float) -> np.ndarray:
     offsets, cycles = np.arange(len(precision)), frequency_hz * rows.row_interval * np.array([1, 2])
     drift, tones = drift_basis(offsets, 1), np.exp(2j * np.pi * np.outer(offsets, cycles))
-    weighted_drift = precision @ drift
-    tones -= drift @ np.linalg.solve(drift.T @ weighted_drift, weighted_drift.T @ tones)
-    information = np.sum(tones.conj() * (precision @ tones), axis=0).real / 2
+    columns = np.hstack([tones.real, tones.imag])
+    weighted = weighted_without(drift, columns, functools.partial(np.matmul, precision))
+    information = np.sum(columns * weighted, axis=0).reshape(2, 2).mean(axis=0)
     return information * rows.power_gain(cycles) / (len(offsets) * rows.row_interval)
 
 
 def _precisions(windows: list[NoiseRecord], period_s: float, rows: int) -> list[np.ndarray]:
     """Each usable window's inverse covariance on all of its rows, next to none where missing."""
-    first = windows[0]
-    template = Run(
-        signal=first.values,
-        quantity=first.quantity,
-        sample_rate_hz=first.sample_rate_hz,
-        regressors={"none": np.zeros(len(first.values))},
-    )
-    campaign = Campaign(runs=[template], pendulum=first.pendulum)
     streams = []
     for window in windows:
         try:
-            run = replace(template, signal=window.values)
-            streams.append(prepare_free_run(run, campaign, period_s))
+            free_run = FreeRun(
+                signal=window.values, quantity=window.quantity, sample_rate_hz=window.sample_rate_hz
+            )
+            streams.append(prepare_free_run(free_run, window.pendulum, period_s))
         except MagwlsError:
             continue  # a window that its gaps leave too short adds no information
     segments = cut_segments(streams)

@@ -6,7 +6,6 @@ Each placement is run in both orientations. Its coils move in y and z, and keep 
 import functools
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,19 +14,22 @@ from scipy.optimize import minimize
 from magwls.analysis.checks.recordings import NEAR_RESONANCE
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil
-from magwls.physics.couplings import geometry_of, quadrature_at
+from magwls.physics.couplings import quadrature_at
+from magwls.physics.design import assemble, term_coefficients, term_derivatives
 from magwls.physics.drive import SineDrive
-from magwls.physics.sensitivity import coefficients_and_derivatives
-from magwls.planning.clearance import spare_room
+from magwls.physics.setup import Geometry, Setup
+from magwls.physics.terms import PAPER_TERMS
+from magwls.physics.tolerances import errors_of
+from magwls.planning.clearance import spare_clearance
 from magwls.planning.row_noise import learn_row_noise, sample_of
 from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
 from magwls.planning.tones import ToneModel
 from magwls.precision import in_float64
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.sources import NoiseSource
-from magwls.simulation.protocol import PlannedRun, Protocol
+from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol
 
-GRID = 1e-4  # m; positions are rounded to this, and searched with this much room to spare
+GRID = 1e-4  # m; positions are rounded to this, and searched with this much to spare
 LENGTH = 0.02  # m, the search's unit
 FREQUENCY_STEP = 1.2  # the ratio between candidates, or more if there would be too many
 MOST_FREQUENCIES = 12
@@ -53,8 +55,8 @@ class _Space:
         self.quadrature = quadrature_at(2 * limits.clearance, self.coils, start.test_mass)
         self.placement = functools.lru_cache(maxsize=64)(self._placement)
         self.tables = functools.lru_cache(maxsize=64)(self._tables)
-        self.room = functools.lru_cache(maxsize=64)(
-            functools.partial(spare_room, test_mass=start.test_mass, limits=limits)
+        self.margins = functools.lru_cache(maxsize=64)(
+            functools.partial(spare_clearance, test_mass=start.test_mass, limits=limits)
         )
 
     @property
@@ -74,7 +76,7 @@ class _Space:
         owners = np.repeat(range(len(self.originals)), [2 * len(p) for p in self.originals])
         for _ in range(OUTWARD_STEPS):
             vector = np.clip(vector, *self.bounds.T)
-            cramped = np.array([self.room(p).min() < GRID for p in self.placements(vector)])
+            cramped = np.array([self.margins(p).min() < GRID for p in self.placements(vector)])
             if not cramped.any():
                 return vector
             vector[: len(owners)] *= np.where(cramped[owners], 1.05, 1.0)
@@ -102,11 +104,13 @@ class _Space:
 
     def _tables(self, coils: Placement, orientation_deg: float) -> np.ndarray:
         start = self.start
-        geometry = geometry_of(coils, start.test_mass, orientation_deg, start.ambient_field)
-        values, slopes = coefficients_and_derivatives(
-            geometry, self.quadrature, printed=start.torque_model == "printed"
-        )
-        return np.concatenate([np.asarray(values)[None], slopes])
+        setup = Setup(coils, start.test_mass, orientation_deg, start.ambient_field)
+        rules = (PAPER_TERMS, self.quadrature, start.torque_model == "printed")
+        directions = np.eye(len(errors_of(setup, Geometry)))
+        values = [term.values for term in term_coefficients(setup.geometry, *rules)]
+        slopes = term_derivatives(setup.geometry, directions, *rules)
+        blocks = [np.vstack([np.asarray(v)[None], s]) for v, s in zip(values, slopes, strict=True)]
+        return assemble(PAPER_TERMS, blocks, TRUE_PARAMETERS)
 
     def shortfall(self, vector: np.ndarray, model: ToneModel) -> float:
         placements = self.placements(vector)
@@ -119,7 +123,7 @@ class _Space:
         return model.shortfall(np.tensordot(self.durations(vector, model.frequency_hz), terms, 1))
 
     def spare(self, vector: np.ndarray) -> np.ndarray:
-        return (np.concatenate([self.room(p) for p in self.placements(vector)]) - GRID) / LENGTH
+        return (np.concatenate([self.margins(p) for p in self.placements(vector)]) - GRID) / LENGTH
 
     def improved(self, vector: np.ndarray, model: ToneModel, iterations: int) -> np.ndarray:
         return minimize(
@@ -134,7 +138,7 @@ class _Space:
 
     def protocol(self, vector: np.ndarray, frequency_hz: float) -> Protocol:
         """With numbers that can be set in a laboratory."""
-        placements = _told_apart([tuple(map(_on_grid, p)) for p in self.placements(vector)])
+        placements = [tuple(map(_on_grid, p)) for p in self.placements(vector)]
         runs = tuple(
             PlannedRun(
                 placements[index],
@@ -143,6 +147,7 @@ class _Space:
                 float(math.floor(duration)),
                 delay=self.start.runs[0].delay,
                 name=f"placement {index + 1}, {turn:g}°",
+                placement=f"placement {index + 1}",
             )
             for (index, turn), phases, duration in zip(
                 self.runs, self.phases(vector), self.durations(vector, frequency_hz), strict=True
@@ -158,18 +163,6 @@ def _on_grid(coil: Coil) -> Coil:
 
 def _settable(phases: np.ndarray) -> tuple[float, ...]:
     return tuple(np.round(np.angle(np.exp(1j * phases)), 2) + 0.0)
-
-
-def _told_apart(placements: Sequence[Placement]) -> list[Placement]:
-    """A placement that is set up twice has two sets of errors; a micrometre says so in the file."""
-    seen: list[frozenset[tuple[float, ...]]] = []
-    distinct = []
-    for first, *others in placements:
-        seen.append(frozenset(coil.center for coil in (first, *others)))
-        x, y, z = first.center
-        nudge = 1e-6 * (seen.count(seen[-1]) - 1)
-        distinct.append((replace(first, center=(round(x + nudge, 9), y, z)), *others))
-    return distinct
 
 
 def candidate_frequencies(limits: Limits, runs: int, noise: NoiseRecord) -> list[float]:
@@ -207,8 +200,13 @@ def optimise(
             "limits: found no place for the coils that keeps limits.clearance and limits.coil_gap "
             "within limits.reach; all three are in metres"
         )
+    pendulum = sample_of(source).pendulum
+    setups = [
+        Setup(coils, start.test_mass, pendulum=pendulum, placement=str(index))
+        for index, coils in enumerate(space.originals)
+    ]
     models = [
-        ToneModel(space.originals, learn_row_noise(source, frequency, SURVEY_SEGMENTS), goal)
+        ToneModel(setups, learn_row_noise(source, frequency, SURVEY_SEGMENTS), goal)
         for frequency in candidate_frequencies(limits, len(space.runs), sample_of(source))
     ]
 

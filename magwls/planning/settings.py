@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from magwls.campaign import Requirements, Uncertainty
+from magwls.campaign import Requirements
 from magwls.errors import MagwlsError, finite_vector, positive
+from magwls.physics.tolerances import Uncertainty
 
 ORIENTATIONS_DEG = (0.0, 90.0)
 FEWEST_PERIODS = 4  # of the drive, in each run

@@ -10,12 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from magwls.physics.apparatus import Pendulum
-from magwls.physics.design import waveforms
 from magwls.physics.drive import SineDrive
 from magwls.physics.pendulum import angle_to_torque, recurrence
+from magwls.physics.terms import Term, drive_of, waveforms
 
 ROWS_PER_PERIOD = 20
 SPLINE_ORDER = 4
+HARMONICS = 8  # of a sine drive, counting the constant, that a term's waveforms may hold
 
 
 @functools.lru_cache(maxsize=64)
@@ -105,17 +106,23 @@ class RowFilter:
 
 @functools.lru_cache(maxsize=32)
 def sine_rows(
-    row_filter: RowFilter, drive: SineDrive, coil_count: int, start: float, samples: int
+    row_filter: RowFilter,
+    terms: tuple[Term, ...],
+    drive: SineDrive,
+    coil_count: int,
+    start: float,
+    samples: int,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A sine drive's waveforms and their time derivatives, each of shape (rows, products).
+    """A sine drive's waveforms and their time derivatives, each of shape (rows, waveforms).
 
     The first sample lies `start` s after the drive's time zero. The waveforms hold a constant and
-    two harmonics, which the filter only scales and shifts: one complex gain for each is enough.
+    a few harmonics, which the filter only scales and shifts: one complex gain for each is enough.
     """
-    omega = 2 * np.pi * drive.frequency_hz * np.arange(3)
-    cycle = np.arange(8) / (8 * drive.frequency_hz)
-    amplitudes = np.fft.rfft(waveforms(drive.currents(cycle, coil_count)), axis=0)[:3]
-    amplitudes *= np.array([[1], [2], [2]]) / 8
+    cycle = np.arange(2 * HARMONICS) / (2 * HARMONICS * drive.frequency_hz)
+    amplitudes = np.fft.rfft(waveforms(terms, drive_of(drive.currents(cycle, coil_count))), axis=0)
+    present = np.flatnonzero((np.abs(amplitudes) > 1e-13 * np.abs(amplitudes).max(axis=0)).any(1))
+    amplitudes = amplitudes[present] * np.where(present, 1, 0.5)[:, None] / HARMONICS
+    omega = 2 * np.pi * drive.frequency_hz * present
     first_row = row_filter.interval * np.arange(len(row_filter.kernel) + 2)
     gain = row_filter.template(np.exp(1j * np.outer(first_row, omega)))[0]
     starts = start + row_filter.row_interval * np.arange(row_filter.row_count(samples))

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
 
-from magwls.campaign import Campaign, FreeRun, Run
+from magwls.campaign import FreeRun, Run
 from magwls.errors import MagwlsError
-from magwls.physics.design import placement_coefficients, waveforms
+from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import RecordedDrive, SineDrive
+from magwls.physics.setup import Setup
+from magwls.physics.terms import coil_terms, drive_of, regressor_terms, waveforms
 from magwls.preprocessing.grid import Grid, grid_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD, RowFilter, sine_rows
 
@@ -19,7 +21,7 @@ FEWEST_ROWS = 16
 class Stream:
     """Rows that are not `valid` hold zero torque, and must get no weight.
 
-    The waveforms are those of `physics.design` if the run has coils, then its regressors.
+    The waveforms are those of the coils' terms if the run has coils, then its regressors.
     """
 
     row_filter: RowFilter
@@ -30,14 +32,7 @@ class Stream:
     valid: np.ndarray  # (rows,)
     waveforms: np.ndarray  # (rows, waveforms)
     waveform_rates: np.ndarray  # their time derivatives, per s
-    coefficients: np.ndarray  # (waveforms, parameters)
-    coefficient_scales: np.ndarray  # what those would be without cancellation
     missing_samples: int  # not counting those trimmed or excluded
-
-    @property
-    def design(self) -> np.ndarray:
-        """A, of shape (rows, parameters)."""
-        return self.waveforms @ self.coefficients
 
 
 def robust_sigma(values: np.ndarray) -> float:
@@ -46,7 +41,7 @@ def robust_sigma(values: np.ndarray) -> float:
     return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if len(values) else np.inf
 
 
-def prepare_run(run: Run, campaign: Campaign, rows_per_period: float = ROWS_PER_PERIOD) -> Stream:
+def prepare_run(run: Run, setup: Setup, rows_per_period: float = ROWS_PER_PERIOD) -> Stream:
     grid = grid_of(run)
     period = _period(run, grid)
     if period < 4.4 * grid.interval and run.coils:
@@ -55,29 +50,28 @@ def prepare_run(run: Run, campaign: Campaign, rows_per_period: float = ROWS_PER_
             "its second harmonic must lie below the Nyquist frequency"
         )
     row_filter = RowFilter.for_period(
-        campaign.pendulum,
+        setup.pendulum,
         run.quantity,
         grid.interval,
         min(period, grid.slots * grid.interval / 2),
         rows_per_period,
     )
     _require_rows(row_filter.row_count(grid.slots))
-    columns, rates = _waveform_rows(run, grid, row_filter)
-    return _stream(run, grid, row_filter, period, columns, rates, *_coefficients(run, campaign))
+    columns, rates = _waveform_rows(run, setup, grid, row_filter)
+    return _stream(run, grid, row_filter, period, columns, rates)
 
 
 def prepare_free_run(
-    free_run: FreeRun, campaign: Campaign, period_s: float, rows_per_period: float = ROWS_PER_PERIOD
+    free_run: FreeRun, pendulum: Pendulum, period_s: float, rows_per_period: float = ROWS_PER_PERIOD
 ) -> Stream:
     """The free run with the rows that a drive of `period_s` would have, and no waveforms."""
     grid = grid_of(free_run)
     row_filter = RowFilter.for_period(
-        campaign.pendulum, free_run.quantity, grid.interval, period_s, rows_per_period
+        pendulum, free_run.quantity, grid.interval, period_s, rows_per_period
     )
     _require_rows(row_filter.row_count(grid.slots))
     nothing = np.zeros((row_filter.row_count(grid.slots), 0))
-    uncoupled = np.zeros((0, len(campaign.parameters)))
-    return _stream(free_run, grid, row_filter, period_s, nothing, nothing, uncoupled, uncoupled)
+    return _stream(free_run, grid, row_filter, period_s, nothing, nothing)
 
 
 def _require_rows(rows: int) -> None:
@@ -95,8 +89,6 @@ def _stream(
     period_s: float,
     columns: np.ndarray,
     rates: np.ndarray,
-    coefficients: np.ndarray,
-    scales: np.ndarray,
 ) -> Stream:
     selected = recording.selected
     signal = np.where(selected, recording.signal, np.nan)
@@ -121,45 +113,33 @@ def _stream(
         valid=valid,
         waveforms=np.nan_to_num(columns),
         waveform_rates=np.nan_to_num(rates),
-        coefficients=coefficients,
-        coefficient_scales=scales,
         missing_samples=int(
             np.isnan(recording.signal[selected]).sum() + (np.rint(steps[steps > 1.75]) - 1).sum()
         ),
     )
 
 
-def _waveform_rows(run: Run, grid: Grid, row_filter: RowFilter) -> tuple[np.ndarray, np.ndarray]:
+def _waveform_rows(
+    run: Run, setup: Setup, grid: Grid, row_filter: RowFilter
+) -> tuple[np.ndarray, np.ndarray]:
     def even(values: np.ndarray) -> np.ndarray:
-        return grid.resample(values, row_filter.longest_gap, run.delay)
+        return grid.resample(values, row_filter.longest_gap, setup.delay)
 
-    blocks, recorded = [], [even(values)[:, None] for values in run.regressors.values()]
+    blocks, recorded = [], regressor_terms(setup)
+    currents = np.zeros((grid.slots, 0))
     if isinstance(run.drive, SineDrive):
-        start = grid.start - run.delay
-        blocks.append(sine_rows(row_filter, run.drive, len(run.coils), start, grid.slots))
+        sampling = (len(run.coils), grid.start - setup.delay, grid.slots)
+        blocks.append(sine_rows(row_filter, coil_terms(setup), run.drive, *sampling))
     elif run.drive is not None:
         currents = np.column_stack([even(column) for column in run.drive.currents.T])
-        recorded.insert(0, waveforms(np.broadcast_to(currents, (grid.slots, len(run.coils)))))
-    for series in recorded:
+        currents = np.broadcast_to(currents, (grid.slots, len(run.coils)))
+        recorded = coil_terms(setup) + recorded
+    if recorded:
+        regressors = {name: even(values) for name, values in run.regressors.items()}
+        series = waveforms(recorded, drive_of(currents, regressors))
         rates = np.gradient(series, grid.interval, axis=0, edge_order=2)
         blocks.append((row_filter.template(series), row_filter.template(rates)))
     return np.hstack([rows for rows, _ in blocks]), np.hstack([rates for _, rates in blocks])
-
-
-def _coefficients(run: Run, campaign: Campaign) -> tuple[np.ndarray, np.ndarray]:
-    names = campaign.parameters
-    own = np.eye(len(names))[[names.index(name) for name in run.regressors]]
-    if not run.coils:
-        return own, own
-    values, scales = placement_coefficients(
-        tuple(run.coils),
-        campaign.test_mass,
-        run.orientation_deg,
-        campaign.ambient_field,
-        campaign.torque_model,
-    )
-    magnetic = np.eye(4, len(names))
-    return np.vstack([values @ magnetic, own]), np.vstack([scales @ magnetic, own])
 
 
 def _period(run: Run, grid: Grid) -> float:

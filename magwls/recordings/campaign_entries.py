@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from magwls.campaign import TORQUE_MODELS, Requirements, Uncertainty
+from magwls.campaign import TORQUE_MODELS, Requirements
 from magwls.errors import finite_vector
 from magwls.physics.apparatus import Coil, Pendulum, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
+from magwls.physics.tolerances import Uncertainty
 from magwls.recordings.block import Block
 from magwls.recordings.document import campaign_text, read_document
 
@@ -44,8 +45,14 @@ def to_entry(part: Part) -> dict[str, Any]:
     for field in fields(part):
         value = getattr(part, field.name)
         if field.name in _REQUIRED.get(type(part), ()) or value != field.default:
-            entry[field.name] = list(value) if isinstance(value, tuple) else value
+            entry[field.name] = _plain(value)
     return entry
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(value)
+    return float(value) if isinstance(value, float) else value
 
 
 def from_entry(kind: type[Part], entry: Mapping[str, Any], place: str = "") -> Part:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from magwls.campaign import Campaign, Run
+from magwls.notices import merged, notice
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_entries import keys_of, read_apparatus, read_coils, read_part
@@ -23,7 +24,7 @@ from magwls.recordings.units import CURRENT_UNITS, read_unit
 
 RUN_KEYS = (
     *RECORDING_KEYS,
-    *("configuration", "coils", "orientation_deg", "drive", "delay", "regressors"),
+    *("configuration", "coils", "orientation_deg", "drive", "delay", "regressors", "placement"),
 )
 _RECORDED_DRIVE_KEYS = ("columns", "unit", "scale")
 
@@ -43,11 +44,12 @@ def load_campaign(path: str | Path) -> Campaign:
     free_entry = top.block("free_run", RECORDING_KEYS)
     delay = top.number("delay", 0.0)
 
-    runs, warnings = [], []
-    for entry in entries:
+    runs, about_runs = [], []
+    for number, entry in enumerate(entries, start=1):
         run, run_warnings = _read_run(entry, path.parent, delay)
         runs.append(run)
-        warnings += run_warnings
+        about_runs += [(number, warning) for warning in run_warnings]
+    warnings: list[str] = [*merged(about_runs)]
     free_run = None
     if "free_run" in top:
         free_run, free_warnings = read_free_run(free_entry, path.parent)
@@ -55,17 +57,20 @@ def load_campaign(path: str | Path) -> Campaign:
         entries.append(free_entry)
     if "test_mass" not in top and any(run.coils for run in runs):
         side = apparatus["test_mass"].side
-        warnings.append(f"{path}: no test_mass is given, so a cube of side {side} m was assumed")
+        sentence = f"{path}: no test_mass is given, so a cube of side {side} m was assumed"
+        warnings.append(notice("assumed_test_mass", sentence))
 
     files = dict.fromkeys(str(entry.text("file")) for entry in entries)
     inputs = {name: sha256(locate_file(name, path.parent)) for name in files}
-    return Campaign(
-        runs=runs,
-        free_run=free_run,
-        inputs={path.name: sha256(path)} | inputs,
-        warnings=tuple(dict.fromkeys(warnings)),
-        **apparatus,
-    )
+    inputs = {path.name: sha256(path)} | inputs
+    with top.naming_errors("runs"):
+        return Campaign(
+            runs=runs,
+            free_run=free_run,
+            inputs=inputs,
+            warnings=tuple(dict.fromkeys(warnings)),
+            **apparatus,
+        )
 
 
 def _read_run(entry: Block, folder: Path, default_delay: float) -> tuple[Run, list[str]]:
@@ -73,6 +78,7 @@ def _read_run(entry: Block, folder: Path, default_delay: float) -> tuple[Run, li
         "coils": read_coils(entry.entry, entry.path),
         "orientation_deg": entry.number("orientation_deg", 0.0),
         "delay": entry.number("delay", default_delay),
+        "placement": entry.text("placement"),
     }
     if fields["coils"]:
         entry.require("drive")

@@ -11,6 +11,7 @@ import numpy as np
 
 from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError, finite, positive
+from magwls.notices import notice
 from magwls.recordings import time_base, units
 from magwls.recordings.block import Block
 from magwls.recordings.files import locate_file
@@ -170,8 +171,11 @@ def _compare_unit(table: Table, signal: Block, quantity: str, path: Path) -> Non
         stated = units.read_unit(signal, known, default="")
         if labelled != stated:
             table.warnings.append(
-                f"{path}: the column is labelled {table.labels[0]!r}, but was read in {stated}, "
-                "as signal.unit says"
+                notice(
+                    "unit_label_differs",
+                    f"{path}: the column is labelled {table.labels[0]!r}, but was read in "
+                    f"{stated}, as signal.unit says",
+                )
             )
 
 
@@ -185,8 +189,11 @@ def _stated_rate(entry: Block) -> float | None:
 def _compare_rate(table: Table, stated: float | None, found: float | None, used: str) -> None:
     if stated and found and abs(found / stated - 1) > _RATE_TOLERANCE:
         table.warnings.append(
-            f"{table.place(0)}: sample_rate_hz is {stated:g}, but the file's own rate is "
-            f"{found:g} Hz; {used} was used"
+            notice(
+                "sample_rate_differs",
+                f"{table.place(0)}: sample_rate_hz is {stated:g}, but the file's own rate is "
+                f"{found:g} Hz; {used} was used",
+            )
         )
 
 

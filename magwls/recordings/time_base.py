@@ -3,6 +3,7 @@
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.notices import notice
 from magwls.recordings.date_times import parse_date_times
 from magwls.recordings.readers.table import Table
 from magwls.recordings.units import TIME_UNITS
@@ -28,7 +29,11 @@ def counted_rows(table: Table, empty_rows: str | None) -> np.ndarray:
     remedy = "set empty_rows: missing if such rows are lost samples, or skip if they are spacing"
     if filled[0] > 0 and table.width == 1:
         table.warnings.append(
-            f"{table.place(0)}: an empty row above the data was not taken as a sample; {remedy}"
+            notice(
+                "empty_rows",
+                f"{table.place(0)}: an empty row above the data was not taken as a sample; "
+                f"{remedy}",
+            )
         )
     rows = rows[filled[0] : filled[-1] + 1]
     inside = rows[table.empty[rows]]
@@ -38,8 +43,11 @@ def counted_rows(table: Table, empty_rows: str | None) -> np.ndarray:
         )
     if len(inside):
         table.warnings.append(
-            f"{table.place(inside[0])}: {_rows(inside)} empty and taken as missing; "
-            "set empty_rows: skip if they are only spacing"
+            notice(
+                "empty_rows",
+                f"{table.place(inside[0])}: {_rows(inside)} empty and taken as missing; "
+                "set empty_rows: skip if they are only spacing",
+            )
         )
     return rows
 
@@ -123,7 +131,10 @@ def timed_rows(table: Table, seconds: np.ndarray, sort: bool, keep_first: bool) 
         )
     if len(repeats):
         table.warnings.append(
-            f"{table.place(repeats.min())}: {_rows(repeats)} repeated and dropped"
+            notice(
+                "repeated_times",
+                f"{table.place(repeats.min())}: {_rows(repeats)} repeated and dropped",
+            )
         )
     return rows
 
@@ -140,7 +151,12 @@ def _rows_with_time(table: Table, seconds: np.ndarray) -> np.ndarray:
             "origin; give it one, or remove the row and count the phase from the next"
         )
     if len(lost):
-        table.warnings.append(f"{table.place(lost[0])}: {_rows(lost)} without a time and left out")
+        table.warnings.append(
+            notice(
+                "rows_without_time",
+                f"{table.place(lost[0])}: {_rows(lost)} without a time and left out",
+            )
+        )
     return rows
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.fit import Fit
+from magwls.estimators.problem import Problem
 from magwls.preprocessing.row_filter import RowFilter
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.settings import Background

@@ -77,7 +77,7 @@ def _outlook(found: Forecast, requirements: Requirements) -> str:
         planned = sum(run.duration_s for run in found.protocol.runs)
         return f"needs {needed:.0f} s in all; {planned:.0f} s are planned"
     if not found.complete:
-        return f"no time is enough, since the runs fix only {', '.join(found.names)}"
+        return f"no time is enough, since the runs determine only {', '.join(found.names)}"
     limits = np.array([requirements.moment, requirements.susceptibility])
     excess = COVERAGE_FACTOR * judged(found.systematic) / limits
     worse = int(np.argmax(excess))

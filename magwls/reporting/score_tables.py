@@ -36,7 +36,8 @@ def statistics_table(entries: Sequence[Entry]) -> Table:
     header = ["quantity", "bias", "RMS", "RMS/floor", "95th", "99th", "in 68 %", "in 95 %", "met %"]
     note = (
         "Moments in A m². 95th, 99th: percentiles of |error|. in 68 %, in 95 %: the share of "
-        "intervals that hold the truth. met: the share within Taiji's targets on what the runs fix."
+        "intervals that hold the truth. met: the share within Taiji's targets on what "
+        "is determined."
     )
     if windows := {entry["independent_windows"] for entry in entries} - {None}:
         note += f" Independent windows of measured noise behind these: {min(windows)}."

@@ -3,12 +3,12 @@
 import math
 import textwrap
 
-from magwls.analysis.budget import UNITS
 from magwls.analysis.result import Result
+from magwls.physics.terms import parameter_named
+from magwls.physics.tolerances import TOLERANCES
 from magwls.reporting.rounding import rounded_to
 from magwls.reporting.table import Table
 
-PARAMETER_UNITS = {"m_x": "A m²", "m_y": "A m²", "m_z": "A m²", "chi": ""}
 REQUIREMENT_UNITS = {"moment": " A m²", "susceptibility": ""}
 WIDTH = 100
 
@@ -53,7 +53,7 @@ def verdict_basis(result: Result) -> str:
 
 
 def undetermined_text(result: Result) -> str:
-    remedy = " To fix them, add:" if result.runs_to_add else ""
+    remedy = " To determine them, add:" if result.runs_to_add else ""
     return f"Undetermined: {', '.join(result.undetermined)}.{remedy}"
 
 
@@ -88,7 +88,7 @@ def unit_of(result: Result, name: str) -> str:
         name = max(
             (p for p in result.combinations[name].coefficients if name.startswith(p)), key=len
         )
-    return PARAMETER_UNITS.get(name, "N m per unit")
+    return parameter_named(name).unit
 
 
 def budget_table(result: Result) -> Table:
@@ -135,7 +135,7 @@ def _contribution(sigma: float, result: Result, name: str) -> str:
 
 
 def _amount(value: float, source: str) -> str:
-    return f"{value:.1e} {UNITS[source] or '(relative)'}"
+    return f"{value:.1e} {TOLERANCES[source].unit or '(relative)'}"
 
 
 def _rounded_down(value: float) -> float:

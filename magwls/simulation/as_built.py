@@ -6,11 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from magwls.campaign import Campaign, Uncertainty
-from magwls.physics.sensitivity import ErrorName, error_names
+from magwls.campaign import Campaign
+from magwls.physics.apparatus import Coil, Pendulum
+from magwls.physics.setup import Geometry, Instrument, setups_of
+from magwls.physics.tolerances import Error, Uncertainty, errors_of, with_errors
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.injection import inject
-from magwls.simulation.protocol import PlannedRun, Protocol
+from magwls.simulation.protocol import Protocol
 
 
 def inject_as_built(
@@ -21,40 +23,38 @@ def inject_as_built(
     rng: np.random.Generator,
 ) -> Campaign:
     """A campaign that describes `protocol`, recorded with one Gaussian draw of every error."""
-    unit_errors: dict[ErrorName, float] = defaultdict(rng.standard_normal)
+    unit_errors: dict[Error, float] = defaultdict(rng.standard_normal)
 
-    def error(source: str, which: object = None) -> float:
-        return getattr(uncertainty, source) * unit_errors[source, which]
+    def drawn(errors: list[Error]) -> np.ndarray:
+        return np.array([getattr(uncertainty, error.key) * unit_errors[error] for error in errors])
 
-    def built(run: PlannedRun) -> PlannedRun:
-        errors = np.array([error(*name) for name in error_names(run.coils)])
-        coils = tuple(
-            replace(
-                coil,
-                center=tuple(coil.center + own[:3]),
-                tilt_deg=tuple(coil.tilt_deg + np.degrees(own[3:5])),
-                radius=coil.radius + own[5],
-                turns=coil.turns * (1 + error("current_scale")),
-            )
-            for coil, own in zip(run.coils, errors[:-5].reshape(-1, 6), strict=True)
-        )
-        return replace(run, coils=coils, delay=run.delay + error("delay"))
-
-    body, stated = protocol.test_mass, noise[0].pendulum
+    stated, runs = noise[0].pendulum, []
+    for run, setup in zip(protocol.runs, setups_of(protocol, stated), strict=True):
+        geometry = with_errors(setup.geometry, drawn(errors_of(setup, Geometry)))
+        true = with_errors(setup.instrument, drawn(errors_of(setup, Instrument)))
+        runs.append(replace(run, coils=_coils_of(geometry), delay=true.delay))
     as_built = replace(
         protocol,
-        runs=tuple(map(built, protocol.runs)),
-        test_mass=replace(body, side=tuple(edge + error("cube_size") for edge in body.edges)),
-        ambient_field=tuple(
-            field + error("ambient_field", axis)
-            for field, axis in zip(protocol.ambient_field, "xyz", strict=True)
-        ),
+        runs=tuple(runs),
+        test_mass=replace(protocol.test_mass, side=tuple(geometry.edges)),
+        ambient_field=tuple(geometry.ambient_field),
     )
-    pendulum = replace(
-        stated,
-        inertia=stated.inertia + error("inertia"),
-        resonance_hz=stated.resonance_hz + error("resonance_hz"),
-    )
+    pendulum = Pendulum(true.inertia, true.resonance_hz, true.quality_factor)
     campaign = inject(protocol, truth, [replace(w, pendulum=pendulum) for w in noise], as_built)
-    runs = [replace(run, signal=run.signal * (1 + error("angle_scale"))) for run in campaign.runs]
-    return replace(campaign, runs=runs, pendulum=stated, uncertainty=uncertainty)
+    recorded = [replace(run, signal=run.signal / true.signal_gain) for run in campaign.runs]
+    return replace(campaign, runs=recorded, pendulum=stated, uncertainty=uncertainty)
+
+
+def _coils_of(geometry: Geometry) -> tuple[Coil, ...]:
+    return tuple(
+        Coil(
+            center=tuple(geometry.coil_center[index]),
+            radius=geometry.coil_radius[index],
+            turns=abs(turns) * geometry.current_gain,
+            sign=int(np.sign(turns)),
+            tilt_deg=tuple(np.degrees(geometry.coil_tilt[index])),
+            width=geometry.coil_width[index],
+            depth=geometry.coil_depth[index],
+        )
+        for index, turns in enumerate(geometry.signed_turns)
+    )

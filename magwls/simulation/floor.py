@@ -14,6 +14,7 @@ from magwls.simulation.backgrounds.settings import Background
 from magwls.simulation.backgrounds.spectra import torque_psd
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import Protocol
+from magwls.solve import covariance_of, weighted_without
 
 # Finer rows than the estimators use, so that the bound owes nothing to their filter.
 BOUND_ROWS_PER_PERIOD = 100
@@ -50,18 +51,14 @@ def silent_problem(
 def floor_covariance(
     protocol: Protocol, background: Background, pendulum: Pendulum, rate_hz: float
 ) -> np.ndarray:
-    """For the fixed combinations, with the spectrum known, no transients, and each run's offset
-    and initial state unknown."""
+    """For the determined combinations, with the spectrum known, no transients, and each run's
+    offset and initial state unknown."""
     psd = functools.partial(torque_psd, background=background, pendulum=pendulum)
     problem = silent_problem(protocol, pendulum, rate_hz, BOUND_ROWS_PER_PERIOD)
-    information = np.zeros((len(problem.fixed.pivots),) * 2)
+    information = np.zeros((len(problem.determined.pivots),) * 2)
     for stream, design in zip(problem.streams, problem.designs, strict=True):
         readout_asd = background.scale * background.readout_asd
         lags = row_autocovariance(stream.row_filter, len(design), psd, readout_asd)
-        columns = np.column_stack([design, np.ones(len(design))])
-        normal = columns.T @ solve_toeplitz(lags, columns)
-        information += (
-            normal[:-1, :-1] - np.outer(normal[-1, :-1], normal[-1, :-1]) / normal[-1, -1]
-        )
-    scale = np.outer(*[np.diag(information) ** -0.5] * 2)
-    return np.linalg.inv(information * scale) * scale
+        weigh = functools.partial(solve_toeplitz, lags)
+        information += design.T @ weighted_without(np.ones((len(design), 1)), design, weigh)
+    return covariance_of(information)

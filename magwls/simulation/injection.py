@@ -50,6 +50,7 @@ def inject(
                 orientation_deg=planned.orientation_deg,
                 delay=planned.delay,
                 name=planned.name,
+                placement=planned.placement,
             )
         )
     return Campaign(

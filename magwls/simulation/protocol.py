@@ -1,14 +1,17 @@
 """What is to be done with the apparatus, before there are any data, and the torque it makes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from magwls.physics.apparatus import Coil, TestMass, stock_coils
-from magwls.physics.design import placement_coefficients, waveforms
+from magwls.physics.apparatus import PAPER_CUBE, PAPER_PENDULUM, Coil, TestMass, stock_coils
+from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
+from magwls.physics.setup import setups_of
+from magwls.physics.terms import PAPER_TERMS, coil_terms, drive_of, parameters_of, waveforms
 
+TRUE_PARAMETERS = tuple(parameters_of(PAPER_TERMS))  # what a simulation's truth gives values to
 PAPER_TRUTH = (-9.0230e-8, -3.1700e-8, -9.8120e-8, 9.0900e-5)  # m_x, m_y, m_z in A m², and χ
 
 
@@ -20,25 +23,22 @@ class PlannedRun:
     duration_s: float = 1000.0
     delay: float = 0.0
     name: str = ""
+    placement: str | None = None
 
 
 @dataclass(frozen=True)
 class Protocol:
     runs: tuple[PlannedRun, ...]
-    test_mass: TestMass = field(default_factory=TestMass)
+    test_mass: TestMass = PAPER_CUBE
     ambient_field: tuple[float, ...] = (0.0, 0.0, 0.0)
     torque_model: str = "complete"
 
-    def coefficients(self, run: PlannedRun) -> tuple[np.ndarray, np.ndarray]:
-        """The run's coefficients and their scales, each of shape (products, 4)."""
-        return placement_coefficients(
-            run.coils, self.test_mass, run.orientation_deg, self.ambient_field, self.torque_model
-        )
-
     def torque(self, run: PlannedRun, truth: Sequence[float], time: np.ndarray) -> np.ndarray:
-        """The torque (N m) on a test mass with `truth` = (m_x, m_y, m_z, χ), at `time` (s)."""
-        currents = run.drive.currents(time - run.delay, len(run.coils))
-        return waveforms(currents) @ (self.coefficients(run)[0] @ np.asarray(truth))
+        """The paper's torque (N m) on a test mass with `truth`, at `time` (s)."""
+        (setup,) = setups_of(replace(self, runs=(run,)), PAPER_PENDULUM)
+        drive = drive_of(run.drive.currents(time - run.delay, len(run.coils)))
+        strengths = coefficients_of(setup, TRUE_PARAMETERS).values @ np.asarray(truth)
+        return waveforms(coil_terms(setup), drive) @ strengths
 
 
 def stock_protocol(

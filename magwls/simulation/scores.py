@@ -13,7 +13,7 @@ TAIJI = Requirements()
 
 
 def target_errors(trials: Trials, errors: np.ndarray) -> dict[str, np.ndarray]:
-    """|Δm| and |Δχ| of `errors` (..., quantities), over the quantities that the runs fix."""
+    """|Δm| and |Δχ| of `errors` (..., quantities), over the quantities that the runs determine."""
     is_chi = np.array([name.startswith("chi") for name in trials.names])
     return {
         target: np.linalg.norm(errors[..., chosen], axis=-1)

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from magwls.estimators.fit import Estimator
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
-from magwls.estimators.problem import Estimator, Problem
+from magwls.estimators.problem import Problem
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, Protocol
@@ -95,9 +96,9 @@ def _run_chunk(study: Study, factory: EstimatorFactory, chunk: int) -> dict[str,
         for name, estimator in estimators.items():
             fit = estimator(problem)
             rows[name].append(np.stack([fit.values, np.sqrt(np.diag(fit.covariance))]))
-    truth = problem.fixed.matrix @ study.truth
+    truth = problem.determined.combine(study.truth)
     return {
-        name: Trials(problem.fixed.names, truth, *np.stack(results, axis=1))
+        name: Trials(problem.determined.names, truth, *np.stack(results, axis=1))
         for name, results in rows.items()
     }
 

@@ -14,7 +14,7 @@ from magwls.preprocessing.segments import drift_basis
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject
-from magwls.simulation.protocol import Protocol
+from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol
 from magwls.training.noise_pool import NoisePool, facility_rows, noise_rows
 from magwls.training.settings import TrainingSettings
 
@@ -30,11 +30,11 @@ class Layout(NamedTuple):
     """What an example owes to its protocol. Rows and columns are padded with zeros."""
 
     spanned: np.ndarray  # (segments, rows): not padding
-    waveforms: np.ndarray  # (segments, rows, products)
-    coefficients: np.ndarray  # (segments, products, 4)
+    waveforms: np.ndarray  # (segments, rows, waveforms)
+    coefficients: np.ndarray  # (segments, waveforms, 4)
     basis: np.ndarray  # (segments, rows, columns): each segment's `own_basis`, if it is used
     drift: np.ndarray  # (segments, rows, terms)
-    combinations: np.ndarray  # (k, 4): what the runs fix
+    combinations: np.ndarray  # (k, 4): what the runs determine
     pivots: np.ndarray  # (k,): the design's columns for those
     loss_weights: np.ndarray  # (k,)
 
@@ -105,7 +105,7 @@ class Examples:
 
 
 def _truths(layout: Layout, rng: np.random.Generator) -> np.ndarray:
-    """Draws from the paper's prior, redrawn while a fixed combination lies near zero."""
+    """Draws from the paper's prior, redrawn while a determined combination lies near zero."""
     truths = np.zeros((len(layout.combinations), 4))
     while True:
         values = np.einsum("ekp,ep->ek", layout.combinations, truths)
@@ -148,17 +148,20 @@ def _layout(
     problem = Problem(
         inject(protocol, (0.0,) * 4, silence), model.rows_per_period, model.segment_rows
     )
-    segments, pivots = problem.segments, np.array(problem.fixed.pivots)
+    segments, count = problem.segments, len(TRUE_PARAMETERS)  # the paper's loss knows no others
+    pivots = np.array([pivot for pivot in problem.determined.pivots if pivot < count])
     basis = _stack_padded([s.own_basis for s in segments])
     return Layout(
         spanned=_stack_padded([np.ones(len(s.rows), bool) for s in segments]),
         waveforms=_stack_padded([s.stream.waveforms[s.rows] for s in segments]),
-        coefficients=_stack_padded([s.stream.coefficients for s in segments]),
+        coefficients=_stack_padded(
+            [problem.models[s.run].coefficients.values[:, :count] for s in segments]
+        ),
         basis=basis if model.features == "residual" else basis[..., :0],
         drift=_stack_padded(
             [drift_basis(s.offsets, model.degree_for(len(s.rows))) for s in segments]
         ),
-        combinations=problem.fixed.matrix,
+        combinations=problem.determined.matrix[: len(pivots), :count],
         pivots=pivots,
         loss_weights=np.take(training.loss_weights, np.take(LOSS_WEIGHT_OF, pivots)),
     )

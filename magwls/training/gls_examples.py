@@ -24,6 +24,7 @@ from magwls.simulation.backgrounds.spectra import torque_psd
 from magwls.simulation.floor import row_autocovariance
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import Protocol, stock_protocol
+from magwls.solve import covariance_of
 from magwls.threads import on_one_thread
 
 BASIS_COLUMNS = 6  # offset, slope, and two harmonics in phase and in quadrature
@@ -130,7 +131,7 @@ def facility_examples(seed: Sequence[int]) -> list[Example]:
         segment, (example, unit) = problem.segments[index], _example(problem, index, FACILITY_ROWS)
         lags = (gains[segment.run] ** 2 * torque_lags + readout_lags) / unit**2
         weighted = invert(toeplitz(lags)[np.ix_(segment.rows, segment.rows)]) @ segment.own_basis
-        covariance = np.linalg.inv(segment.own_basis.T @ weighted)
+        covariance = covariance_of(segment.own_basis.T @ weighted)
         calm = row_filter.data(steady.cut(stretches[segment.run]).recorded(pendulum, rate).values)
         error = covariance @ weighted.T @ calm[segment.rows] / unit
         examples.append(

@@ -19,6 +19,7 @@ from magwls.noise_model.disturbances import shape_index
 from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
 from magwls.simulation.protocol import Protocol
+from magwls.solve import eliminate, solve_normal
 from magwls.training.gls_examples import Example, facility_examples, recorded_examples
 from magwls.training.settings import TrainingSettings
 from magwls.workers import worker_pool
@@ -54,9 +55,9 @@ def solve_example(
     quadratic = (seen.T * weights[None]) @ seen + variances.readout * solved.T @ readout @ solved
     normal = 2 * example.columns.T @ solved - quadratic
 
-    normal = normal[2:, 2:] - normal[2:, :2] @ jnp.linalg.solve(normal[:2, :2], normal[:2, 2:])
+    normal = eliminate(normal, 2)  # the offset and the slope
     information = normal[:-1, :-1]
-    return cho_solve((jnp.linalg.cholesky(information), True), normal[:-1, -1]), information
+    return solve_normal(information, normal[:-1, -1:]).values[:, 0], information
 
 
 class GlsObjective:

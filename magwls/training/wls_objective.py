@@ -29,13 +29,13 @@ class WlsObjective:
         return self.examples.validation_batch()
 
     def estimate(self, params: Params, example: Example) -> jax.Array:
-        """The fixed combinations, from the example's noise with its true signal added."""
+        """The determined combinations, from the example's noise with its true signal added."""
         layout, mask = example.layout, jnp.asarray(example.mask)
         design = design_matrix(layout.waveforms, layout.coefficients)
         torque = example.noise + design @ example.truth
         weights = row_weights(self.model, params, torque, mask, jnp.asarray(layout.basis))
-        fixed_design = design_matrix(layout.waveforms, layout.coefficients[..., layout.pivots])
-        return solve_weighted(fixed_design, jnp.asarray(layout.drift), torque, weights)
+        leading_design = design_matrix(layout.waveforms, layout.coefficients[..., layout.pivots])
+        return solve_weighted(leading_design, jnp.asarray(layout.drift), torque, weights)
 
     def loss(self, params: Params, example: Example) -> jax.Array:
         truth = example.layout.combinations @ example.truth

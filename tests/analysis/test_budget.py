@@ -8,17 +8,17 @@ from numpy.testing import assert_allclose
 from experiments import budget_study
 from magwls.analysis.budget import (
     COVERAGE_FACTOR,
-    UNITS,
     monte_carlo_covariance,
     needed_uncertainties,
     systematic_budget,
 )
-from magwls.campaign import Requirements, Run, Uncertainty
+from magwls.campaign import Requirements, Run
 from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.problem import Problem
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import RecordedDrive
+from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
@@ -59,7 +59,7 @@ def solved_again(fit, **changes):
 
 def test_no_stated_uncertainty_gives_no_budget(fit):
     assert systematic_budget(fit) is None
-    assert list(UNITS) == [entry.name for entry in fields(Uncertainty)]
+    assert list(TOLERANCES) == [entry.name for entry in fields(Uncertainty)]
 
 
 def test_displaced_coils_give_the_reference_budget_and_honest_errors():
@@ -110,8 +110,7 @@ def test_repeating_a_placement_does_not_average_its_error_away():
         return sigmas(robust_gls(Problem(quiet_campaign(protocol))), coil_position=1e-4)[-1]
 
     run = stock_protocol().runs[1]
-    first, second = run.coils
-    remounted = replace(run, coils=(replace(first, center=(0, 0.025, 0.0625001)), second))
+    remounted = replace(run, placement="again")
     assert relative_sigma((run, run)) == pytest.approx(relative_sigma((run,)), rel=0.01)
     assert relative_sigma((run, remounted)) == pytest.approx(
         relative_sigma((run,)) / np.sqrt(2), rel=0.05
@@ -121,7 +120,7 @@ def test_repeating_a_placement_does_not_average_its_error_away():
 def test_torque_changes_carry_the_whole_covariance(fit):
     budget = systematic_budget(restated(fit, uncertainty=budget_study.EVERYTHING))
     shifts = sum(g @ change for g, change in zip(fit.gains, budget.torque_changes, strict=True))
-    assert list(budget.sources) == list(UNITS)
+    assert list(budget.sources) == list(TOLERANCES)
     assert_allclose(shifts @ shifts.T, budget.covariance, rtol=1e-9)
 
 
@@ -145,7 +144,7 @@ def test_each_needed_uncertainty_just_meets_the_requirements(fit):
 
 def test_nothing_is_enough_where_the_noise_alone_fails(fit):
     hopeless = restated(fit, requirements=Requirements(susceptibility=1e-9))
-    assert needed_uncertainties(hopeless) == dict.fromkeys(UNITS)
+    assert needed_uncertainties(hopeless) == dict.fromkeys(TOLERANCES)
 
 
 def test_a_torque_record_owes_nothing_to_the_pendulum():
@@ -167,7 +166,7 @@ def test_recorded_currents_with_a_gap_and_a_regressor_give_the_sines_budget():
     heat = {"heat": np.sin(runs[0].time / 20)}
     runs.append(Run(signal=runs[0].signal, time=runs[0].time, regressors=heat))
     fit = robust_gls(Problem(replace(campaign, runs=runs, uncertainty=Uncertainty(**stated))))
-    assert fit.problem.fixed.names == ("m_y", "m_z", "chi", "heat")
+    assert fit.problem.determined.names == ("m_y", "m_z", "chi", "heat")
     assert_allclose(sigmas(fit, **stated), [*expected, 0], rtol=0.1, atol=1e-25)
     drawn = np.diag(monte_carlo_covariance(fit, 100, seed=0)) ** 0.5
     assert_allclose(drawn[:3], expected, rtol=0.3)

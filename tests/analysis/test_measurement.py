@@ -60,7 +60,7 @@ def test_monte_carlo_checks_the_budget():
     assert check["sigma"]["heater"] == pytest.approx(0.01 * HEATER_COUPLING, rel=0.15, abs=0)
 
 
-def test_one_run_fixes_a_combination_and_says_what_to_add():
+def test_one_run_determines_a_combination_and_says_what_to_add():
     result = estimate(single_run())
     assert (list(result.parameters), result.undetermined) == (["chi"], ["m_x", "m_y", "m_z"])
     (combination,) = result.combinations.values()

@@ -86,12 +86,12 @@ def test_analyze_refuses_to_replace_a_result_before_it_reads_anything(capsys):
     assert Result.load("out/result.json").method == "ols"
 
 
-def test_a_campaign_that_fixes_nothing_gets_a_result_and_fails(capsys):
+def test_a_campaign_that_determines_nothing_gets_a_result_and_fails(capsys):
     simulate.main(ONE_RUN)
     campaign = Path("demo/campaign.yaml")
     campaign.write_text(campaign.read_text().replace("amplitude: 0.6", "amplitude: 0"))
     assert analyze.main(QUICK) == 2
-    assert "fix none of m_x, m_y, m_z, chi" in capsys.readouterr().err
+    assert "determine none of m_x, m_y, m_z, chi" in capsys.readouterr().err
     assert Result.load("out/result.json").undetermined == ["m_x", "m_y", "m_z", "chi"]
     assert "Verdict: undetermined" in Path("out/report.html").read_text("utf-8")
 

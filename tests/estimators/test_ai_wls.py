@@ -78,10 +78,10 @@ def test_other_lengths_rates_and_gaps_need_no_new_compilation(ai_wls):
     assert _weigh._cache_size() == compiled
 
 
-def test_one_configuration_gives_only_what_it_fixes(ai_wls):
+def test_one_configuration_gives_only_what_it_determines(ai_wls):
     fit = ai_wls(problem_of(steady_noise(runs=1), configurations=["III"], orientations_deg=[0]))
-    assert fit.problem.fixed.undetermined == ("m_x", "m_y", "m_z")
-    errors = fit.values - fit.problem.fixed.matrix @ PAPER_TRUTH
+    assert fit.problem.determined.undetermined == ("m_x", "m_y", "m_z")
+    errors = fit.values - fit.problem.determined.matrix @ PAPER_TRUTH
     assert errors.shape == (2,)
     assert (np.abs(errors) < 4 * np.sqrt(np.diag(fit.covariance))).all()
 

@@ -109,7 +109,7 @@ def test_least_squares_equals_statsmodels(name, degree, problem):
 
 def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
     drift = block_diag(*(np.vander(s.time / 500 - 1, 2) for s in problem.streams))
-    quadrature = np.vstack([s.waveform_rates @ s.coefficients for s in problem.streams])
+    quadrature = np.vstack([model.design_rates for model in problem.models])
     design = np.hstack([np.vstack(problem.designs) * 1e5, quadrature * 1e7, drift])
     torque = np.concatenate([stream.torque for stream in problem.streams])
     covariance = block_diag(*(noise.covariance() for noise in problem.noise.segments))
@@ -158,25 +158,27 @@ def test_process_noise_changes_the_kalman_estimate(problem):
         (["II"], [0, 90], None),
     ],
 )
-def test_only_what_the_runs_fix_is_estimated(configurations, orientations, names, make_campaign):
+def test_only_what_the_runs_determine_is_estimated(
+    configurations, orientations, names, make_campaign
+):
     protocol = stock_protocol(0.6, configurations, orientations)
     problem = Problem(make_campaign(protocol, background=SILENCE))
     if names is None:
-        assert problem.fixed.undetermined == ("m_x", "m_y", "m_z")
+        assert problem.determined.undetermined == ("m_x", "m_y", "m_z")
     else:
-        assert problem.fixed.names == names
+        assert problem.determined.names == names
     values = make_estimator("ols_drift")(problem).values
-    np.testing.assert_allclose(values, problem.fixed.matrix @ PAPER_TRUTH, rtol=1e-7)
+    np.testing.assert_allclose(values, problem.determined.matrix @ PAPER_TRUTH, rtol=1e-7)
 
 
-def test_different_phases_separate_the_moments_and_no_current_fixes_nothing(make_campaign):
+def test_different_phases_separate_the_moments_and_no_current_determines_nothing(make_campaign):
     protocol = stock_protocol(0.6, ["III"], [0])
     phased, dead = (
         Problem(make_campaign(replace(protocol, runs=(replace(protocol.runs[0], drive=drive),))))
         for drive in (SineDrive(0.6, 5e-3, (0.0, 1.0)), SineDrive(0.0, 5e-3))
     )
-    assert phased.fixed.names == ("m_y", "m_z", "chi")
-    with pytest.raises(MagwlsError, match="fix none of m_x, m_y, m_z, chi"):
+    assert phased.determined.names == ("m_y", "m_z", "chi")
+    with pytest.raises(MagwlsError, match="determine none of m_x, m_y, m_z, chi"):
         make_estimator("ols")(dead)
 
 

@@ -8,11 +8,14 @@ from numpy.testing import assert_allclose
 
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, TestMass, stock_coils
-from magwls.physics.couplings import Quadrature, clearance, couplings, geometry_of
-from magwls.physics.design import coefficients, design_matrix, placement_coefficients, waveforms
+from magwls.physics.couplings import Quadrature, clearance
+from magwls.physics.design import assemble, design_matrix, term_coefficients
+from magwls.physics.setup import Setup
+from magwls.physics.terms import PAPER_TERMS, coil_terms, drive_of, waveforms
 from magwls.precision import in_float64
-from magwls.simulation.protocol import PAPER_TRUTH
+from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS
 from tests.physics import magpylib_oracle
+from tests.physics.helpers import columns_at, table_of
 
 CUBE = TestMass()
 # C_y and C_z in T/A, then the complete and the printed K in N m/A².
@@ -33,25 +36,24 @@ GEOMETRIES = {
 }
 
 
-def in_series(table):
-    """The moment's and χ's coefficients when one current flows through both coils."""
-    return table[1:3, :3].sum(axis=0), table[3:, 3].sum()
+def in_series(*arguments, **options):
+    """The moment's and χ's coefficients when one ampere flows through both coils."""
+    *moment, chi = columns_at([1, 1], *arguments, **options)
+    return moment, chi
 
 
 @pytest.mark.parametrize("name", REFERENCE)
 def test_reference_coefficients(name):
     c_y, c_z, complete, printed = REFERENCE[name]
     for model, k in (("complete", complete), ("printed", printed)):
-        moment, chi = in_series(
-            placement_coefficients(stock_coils(name), CUBE, torque_model=model)[0]
-        )
+        moment, chi = in_series(stock_coils(name), CUBE, torque_model=model)
         assert_allclose(moment, [0, c_y, c_z], rtol=1e-7, atol=1e-16)
         assert_allclose(chi, k, rtol=1e-7, atol=1e-18)
 
 
 def test_the_second_orientation_puts_minus_m_x_along_z():
     c_y, c_z, k, _ = REFERENCE["II"]
-    moment, chi = in_series(placement_coefficients(stock_coils("II"), CUBE, 90.0)[0])
+    moment, chi = in_series(stock_coils("II"), CUBE, 90.0)
     assert_allclose([*moment, chi], [-c_z, c_y, 0, k], rtol=1e-7, atol=1e-16)
 
 
@@ -60,8 +62,7 @@ def test_the_second_orientation_puts_minus_m_x_along_z():
 def test_other_geometries_match_magpylib(name, orientation):
     coils, test_mass = GEOMETRIES[name]
     ambient, currents = (2e-5, -3e-5, 4e-5), np.array([0.6, -0.4, 0.5])[: len(coils)]
-    table = placement_coefficients(coils, test_mass, orientation, ambient)[0]
-    found = (waveforms(currents[None]) @ table)[0]
+    found = columns_at(currents, coils, test_mass, orientation, ambient)
     expected = [
         magpylib_oracle.torque(coils, currents, test_mass, orientation, ambient, unit)
         for unit in np.eye(4)
@@ -74,7 +75,10 @@ def test_a_steady_field_mimics_remanence():
         true, assumed = (
             np.array(
                 [
-                    placement_coefficients(stock_coils(name), CUBE, turn, field)[0][1:3].sum(axis=0)
+                    np.subtract(
+                        *(columns_at([i, i], stock_coils(name), CUBE, turn, field) for i in (1, -1))
+                    )
+                    / 2
                     for name in REFERENCE
                     for turn in (0.0, 90.0)
                 ]
@@ -91,7 +95,7 @@ def test_a_steady_field_mimics_remanence():
 def test_couplings_scale_with_size(factor, y, z):
     def table(scale):
         coils = (Coil((0.01 * scale, y * scale, z * scale), 0.03 * scale),) * 2
-        return placement_coefficients(coils, TestMass(0.046 * scale))
+        return table_of(coils, TestMass(0.046 * scale))
 
     (small, sizes), (large, _) = table(1.0), table(factor)
     assert (np.abs(large * factor ** np.array([1, 1, 1, -1]) - small) <= 1e-10 * sizes).all()
@@ -105,15 +109,16 @@ def test_turning_the_whole_apparatus_about_the_fibre_changes_nothing(degrees):
         for c in ASKEW
         for x, y, z in [c.center]
     )
-    found = placement_coefficients(turned, TestMass(rotation_deg=(degrees, 0, 0)))[0]
-    assert_allclose(found, placement_coefficients(ASKEW, CUBE)[0], rtol=1e-8)
+    found = table_of(turned, TestMass(rotation_deg=(degrees, 0, 0)))[0]
+    assert_allclose(found, table_of(ASKEW, CUBE)[0], rtol=1e-8)
 
 
 def test_the_chosen_quadrature_holds_at_5_mm():
     coils = (Coil((0.004, 0.012, 0.028)),)
-    finer = in_float64(couplings)(geometry_of(coils, CUBE), Quadrature(64, 320))
-    expected = np.array(in_float64(coefficients)(finer))
-    assert_allclose(placement_coefficients(coils, CUBE)[0], expected, rtol=1e-7)
+    geometry = Setup(coils, CUBE).geometry
+    finer = in_float64(term_coefficients)(geometry, PAPER_TERMS, Quadrature(64, 320))
+    expected = assemble(PAPER_TERMS, [term.values for term in finer], TRUE_PARAMETERS)
+    assert_allclose(table_of(coils, CUBE).values[: len(expected)], expected, rtol=1e-7)
 
 
 def test_clearance_follows_the_winding_and_the_orientation():
@@ -124,13 +129,13 @@ def test_clearance_follows_the_winding_and_the_orientation():
 
 def test_a_coil_through_the_test_mass_is_refused():
     with pytest.raises(MagwlsError, match="passes through the test mass"):
-        placement_coefficients((Coil((0, 0.02, 0.01)),), CUBE)
+        table_of((Coil((0, 0.02, 0.01)),), CUBE)
 
 
 def test_the_design_matrix_is_the_papers(float64):
     c_y, c_z, k, _ = REFERENCE["III"]
-    current = 0.6 * np.sin(np.linspace(0.1, 6, 9))
-    table = placement_coefficients(stock_coils("III"), CUBE)[0]
-    found = design_matrix(waveforms(np.column_stack([current, current])), table)
+    current, setup = 0.6 * np.sin(np.linspace(0.1, 6, 9)), Setup(stock_coils("III"), CUBE)
+    shapes = waveforms(coil_terms(setup), drive_of(np.column_stack([current, current])))
+    found = design_matrix(shapes, table_of(stock_coils("III"), CUBE).values)
     expected = np.column_stack([0 * current, c_y * current, c_z * current, k * current**2])
     assert_allclose(found, expected, rtol=1e-7)

@@ -5,15 +5,16 @@ from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
 from magwls.physics.apparatus import Coil, TestMass
-from magwls.physics.couplings import geometry_of
+from magwls.physics.couplings import coils_of
 from magwls.physics.fields import MU_0, coil_field, rotation
+from magwls.physics.setup import Setup
 from tests.physics import magpylib_oracle
 
 pytestmark = pytest.mark.usefixtures("float64")
 
 
 def field_of(coil, winding_nodes=1):
-    geometry = jax.tree.map(lambda leaf: leaf[0], geometry_of([coil], TestMass()).coils)
+    geometry = jax.tree.map(lambda leaf: leaf[0], coils_of(Setup((coil,), TestMass()).geometry))
     return lambda points: coil_field(geometry, points, 96, winding_nodes)
 
 
@@ -46,6 +47,6 @@ def test_values_and_gradients_are_continuous_on_the_axis():
         assert_allclose(gradients, expected, rtol=0, atol=1e-7 * abs(slope))
 
 
-def test_rotation_is_about_fixed_axes():
+def test_rotation_is_about_determined_axes():
     expected = Rotation.from_euler("xyz", [0.3, -1.1, 2.0]).as_matrix()
     assert_allclose(jax.jit(rotation)(0.3, -1.1, 2.0), expected, rtol=0, atol=1e-14)

@@ -69,7 +69,7 @@ def test_a_laboratorys_own_apparatus_and_free_run(tmp_path, capsys):
     assert main(["campaign=lab.yaml", *QUICK, "uncertainty.delay=0.1"]) == 0
     shown = capsys.readouterr().out
     assert "measured noise (night.npy)" in shown
-    assert "given: no time is enough, since the runs fix only" in shown
+    assert "given: no time is enough, since the runs determine only" in shown
     assert "mostly through coil_position" in shown
     written = read_laboratory(tmp_path / "plan/campaign.yaml", 6000.0)
     assert written.uncertainty == magwls.Uncertainty(coil_position=1e-4, delay=0.1)

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from magwls.campaign import Requirements, Uncertainty
+from magwls.campaign import Requirements
 from magwls.physics.apparatus import Coil, Pendulum, TestMass
+from magwls.physics.design import coefficients_of, derivatives_of
 from magwls.physics.drive import SineDrive
-from magwls.physics.sensitivity import placement_derivatives
-from magwls.planning.clearance import spare_room
+from magwls.physics.setup import setups_of
+from magwls.physics.tolerances import Uncertainty
+from magwls.planning.clearance import spare_clearance
 from magwls.planning.confirmation import injected_errors
 from magwls.planning.forecast import forecast, judged
 from magwls.planning.row_noise import learn_row_noise
@@ -17,7 +19,7 @@ from magwls.planning.settings import Goal, Limits
 from magwls.planning.tones import ToneModel
 from magwls.simulation.backgrounds.settings import Background, Line, NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
-from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
 
 FLOOR = np.array([5.85e-11, 1.41e-11, 5.85e-11, 8.18e-9])
 GOAL = Goal(PAPER_TRUTH)
@@ -59,10 +61,11 @@ def test_the_searchs_quick_model_follows_the_forecast(noises, stated):
     goal, drive = Goal((0, 0, 0, 9e-5), uncertainty=stated), SineDrive(0.6, 5e-3, (0.0, 1.0))
     protocol = stock_protocol()
     protocol = replace(protocol, runs=tuple(replace(run, drive=drive) for run in protocol.runs))
-    model, terms = ToneModel([run.coils for run in protocol.runs], noises[5e-3], goal), 0
-    for index, run in enumerate(protocol.runs):
-        slopes = placement_derivatives(run.coils, protocol.test_mass, run.orientation_deg)
-        tables = np.concatenate([protocol.coefficients(run)[0][None], slopes])
+    setups = setups_of(protocol, Pendulum())
+    model, terms = ToneModel(setups, noises[5e-3], goal), 0
+    for index, setup in enumerate(setups):
+        values = coefficients_of(setup, TRUE_PARAMETERS).values
+        tables = np.concatenate([values[None], derivatives_of(setup, TRUE_PARAMETERS)])
         terms += 1000 * model.terms(index, 0.6 * np.exp([0, 1j]), tables)
     ratios = judged(forecast(protocol, noises, goal).total) / [1e-9, 1e-7]
     assert np.exp(model.shortfall(terms)) == pytest.approx(np.linalg.norm(ratios, 8), rel=0.12)
@@ -84,7 +87,7 @@ def test_candidate_frequencies_keep_off_the_resonance(noises):
     assert np.abs(np.outer(found, [1, 2]) / 0.01 - 1).min() > 0.1
 
 
-def test_spare_room_counts_the_body_the_fibre_and_the_other_coil():
+def test_spare_clearance_counts_the_body_the_fibre_and_the_other_coil():
     coils = (Coil((0, 0, 0.06), width=0.01), Coil((0, 0, 0.08), width=0.004))
-    found = spare_room(coils, TestMass(), Limits(clearance=0.03, coil_gap=0.01))
+    found = spare_clearance(coils, TestMass(), Limits(clearance=0.03, coil_gap=0.01))
     assert_allclose(found, [0.002, 0.002, 0.025, 0.025, 0.045, 0.068, 0.003], rtol=0, atol=1e-12)

@@ -9,13 +9,16 @@ from hypothesis import strategies as st
 
 from magwls import Campaign, MagwlsError, Pendulum, RecordedDrive, Run, SineDrive, stock_coils
 from magwls.estimators.problem import Problem
+from magwls.physics.apparatus import PAPER_CUBE
 from magwls.preprocessing.row_filter import RowFilter
+from tests.physics.helpers import table_of
 
 # Configuration II's reference coefficients, at 0.6 A and 5 mHz.
 OMEGA = 2 * np.pi * 5e-3
 FIRST = 0.6 * (5.967767551e-4 * -3e-8 + -2.784133013e-4 * 9e-8)
 SECOND = 0.36 * 2.556466884e-6 * 9e-5 / 2
 TRUTH = np.array([0.0, -3e-8, 9e-8, 9e-5])
+STRENGTHS = table_of(stock_coils("II"), PAPER_CUBE).values @ TRUTH
 
 
 def exact_angle(time, pendulum):
@@ -40,7 +43,7 @@ def stream_of(time, pendulum=None, signal=None, **run):
 
 
 def mismatch(stream):
-    return np.abs(stream.torque - stream.design @ TRUTH)[stream.valid].max() / SECOND
+    return np.abs(stream.torque - stream.waveforms @ STRENGTHS)[stream.valid].max() / SECOND
 
 
 @given(

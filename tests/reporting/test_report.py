@@ -48,7 +48,7 @@ def test_the_summary_gives_verdict_budget_and_advice(measurement):
     assert re.search(r"m_z \+ 0\.6242 m_y +-1\.1\d+e-07 .* A m²", text)
     assert re.search(r"Uncertainty budget.*\n.*\n.*\ncoil_position +1\.7e-04 m", text)
     assert re.search(r"coil_position .* times too large", text)
-    assert "Undetermined: m_x, m_y, m_z. To fix them, add:" in text
+    assert "Undetermined: m_x, m_y, m_z. To determine them, add:" in text
 
 
 def test_the_report_stands_alone_and_survives_a_failed_method(measurement, monkeypatch):

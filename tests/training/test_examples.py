@@ -53,7 +53,9 @@ def test_a_batch_depends_on_its_step_alone():
     ("configurations", "loss_weights"),
     [(["I"], [10]), (["II"], [10, 1]), (["III"], [5, 1]), (["I", "II", "III"], [10, 5, 1])],
 )
-def test_the_loss_is_on_what_the_runs_fix_and_that_is_never_near_zero(configurations, loss_weights):
+def test_the_loss_is_on_what_the_runs_determine_and_that_is_never_near_zero(
+    configurations, loss_weights
+):
     batch = examples_of(stock_protocol(0.6, configurations, [0]), batch_size=500).batch(1)
     assert batch.layout.loss_weights[0].tolist() == loss_weights
     assert np.abs(batch.layout.combinations @ batch.truth[..., None]).min() >= 1e-8

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from magwls.campaign import Run
+from magwls.estimators.fit import Fit
 from magwls.estimators.gls import fit_columns
-from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.problem import Problem
 from magwls.noise_model.covariance import SegmentNoise
 from magwls.physics.drive import SineDrive
 from magwls.preprocessing.streams import Stream
@@ -51,7 +51,7 @@ class RunAmplitudes:
 def run_amplitudes(fit: Fit, index: int) -> RunAmplitudes:
     problem = fit.problem
     stream, design = problem.streams[index], problem.designs[index]
-    candidates = _components(problem.campaign.runs[index], stream, fit)
+    candidates = _components(fit, index)
     components, columns = [], np.zeros((len(design), 0))
     for name, pair in candidates.items():
         if unexplained_share(stream, pair, columns) > DISTINCT:
@@ -103,7 +103,9 @@ def unexplained_share(stream: Stream, columns: np.ndarray, others: np.ndarray) -
     return float(np.linalg.svd(remainder, compute_uv=False)[-1])
 
 
-def _components(run: Run, stream: Stream, fit: Fit) -> dict[str, np.ndarray]:
+def _components(fit: Fit, index: int) -> dict[str, np.ndarray]:
+    run, model = fit.problem.campaign.runs[index], fit.problem.models[index]
+    stream = model.stream
     frequency = 1 / stream.period_s
     resolved = {
         name: order
@@ -119,8 +121,8 @@ def _components(run: Run, stream: Stream, fit: Fit) -> dict[str, np.ndarray]:
             name: _tone_rows(stream, order * frequency, order * phase - (order - 1) * np.pi / 2)
             for name, order in resolved.items()
         }
-    strengths = stream.coefficients[:, fit.problem.fixed.pivots] @ fit.values
-    signal, rate = stream.waveforms @ strengths, stream.waveform_rates @ strengths
+    parameters = fit.problem.determined.spread(fit.values)
+    signal, rate = model.design @ parameters, model.design_rates @ parameters
     pair = np.column_stack([signal, rate / (2 * np.pi * frequency)])
     components = {"signal": pair / _amplitude(stream, signal)}
     if run.coils and "3f" in resolved:

@@ -9,6 +9,7 @@ import numpy as np
 from magwls.analysis.budget import Budget
 from magwls.analysis.checks.agreement import Agreement, run_agreement
 from magwls.analysis.checks.amplitudes import HARMONICS, SIGNIFICANT, RunAmplitudes, run_amplitudes
+from magwls.analysis.checks.description import description_warnings
 from magwls.analysis.checks.frequency import frequency_offset, stray_tone
 from magwls.analysis.checks.recordings import (
     CHECK_UNITS,
@@ -18,7 +19,9 @@ from magwls.analysis.checks.recordings import (
     recording_warnings,
 )
 from magwls.campaign import Campaign, Run
-from magwls.estimators.problem import Fit, Problem
+from magwls.estimators.fit import Fit
+from magwls.estimators.problem import Problem
+from magwls.notices import code_of, merged, notice
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
 from magwls.physics.pendulum import thermal_psd
@@ -42,11 +45,16 @@ def check_recordings(problem: Problem) -> list[str]:
     """The readers' warnings, and those that need no fit."""
     campaign = problem.campaign
     found = {
-        index: list(recording_warnings(run, stream, campaign.pendulum))
-        for index, (run, stream) in enumerate(zip(campaign.runs, problem.streams, strict=True))
+        index: list(recording_warnings(run, model))
+        for index, (run, model) in enumerate(zip(campaign.runs, problem.models, strict=True))
     }
     free = readout_warnings(campaign.free_run) if campaign.free_run else ()
-    return [*campaign.warnings, *_by_run(campaign, found), *(f"free_run: {text}" for text in free)]
+    return [
+        *campaign.warnings,
+        *description_warnings(campaign),
+        *_by_run(campaign, found),
+        *(notice(code_of(text), f"free_run: {text}") for text in free),
+    ]
 
 
 def check_fit(fit: Fit, budget: Budget | None) -> Findings:
@@ -65,15 +73,16 @@ def check_fit(fit: Fit, budget: Budget | None) -> Findings:
             found[index] += _phase_warnings(campaign.runs[index], run, total, explained)
             found[index] += _third_harmonic_warnings(run, total, explained)
             found[index] += _thermal_warnings(run, campaign.pendulum)
-    agreement = run_agreement(comparable, problem.designs, changes)
+    agreement = run_agreement(comparable, problem.designs, fit.values, changes)
     warnings = _by_run(campaign, found)
     if agreement and agreement.probability < UNLIKELY:
         warnings.append(_disagreement(campaign, agreement, budget is not None))
     if not warnings and not any(map(_shows_signal, runs)):
-        warnings.append(
+        sentence = (
             "no run shows a signal above its noise, so the values are only limits. If you expected "
             "one, check the drive frequency and the signal's column"
         )
+        warnings.append(notice("no_signal", sentence))
     return Findings(
         [*warnings, *_size_warnings(fit)],
         [
@@ -94,17 +103,25 @@ def _frequency_warnings(problem: Problem, index: int, amplitudes: RunAmplitudes)
     searchable = not run.regressors and periods_in(run, stream) >= FEWEST_PERIODS
     if searchable and (tone := stray_tone(problem, index)):
         yield (
-            f"{opening}: their strongest tone, near {1e3 * tone:.3g} mHz, is neither at it nor "
-            f"at twice it; {remedy}"
+            notice(
+                "drive_frequency",
+                f"{opening}: their strongest tone, near {1e3 * tone:.3g} mHz, is neither at it nor "
+                f"at twice it; {remedy}",
+            )
         )
         return
     offset = frequency_offset(problem, index, amplitudes) or 0.0
     cycles = abs(offset) * np.ptp(stream.time)
     if cycles > MEASURABLE_DRIFT:
-        yield f"{opening}, whose phase drifts far from it during the run; {remedy}"
+        yield notice(
+            "drive_frequency", f"{opening}, whose phase drifts far from it during the run; {remedy}"
+        )
     elif cycles > NEGLIGIBLE:
         decimals = max(0, 1 - int(np.floor(np.log10(1e3 * abs(offset)))))
-        yield f"{opening}, which fit about {1e3 * (stated + offset):.{decimals}f} mHz; {remedy}"
+        yield notice(
+            "drive_frequency",
+            f"{opening}, which fit about {1e3 * (stated + offset):.{decimals}f} mHz; {remedy}",
+        )
 
 
 def _phase_warnings(
@@ -130,13 +147,19 @@ def _phase_warnings(
     if alike or abs(lead) > PHASE_ERROR:
         keys = "drive.phase, delay" if isinstance(run.drive, SineDrive) else "delay"
         yield (
-            f"the drive phase does not match the data: the signal is partly in quadrature, and "
-            f"{shift}; check {keys} and the time of the first row"
+            notice(
+                "drive_phase",
+                f"the drive phase does not match the data: the signal is partly in quadrature, and "
+                f"{shift}; check {keys} and the time of the first row",
+            )
         )
     else:
         yield (
-            f"signal in quadrature{'' if name == 'signal' else f' at {name}'}: it {shift}. "
-            "A wrong phase, a delay or eddy currents would do this"
+            notice(
+                "quadrature",
+                f"signal in quadrature{'' if name == 'signal' else f' at {name}'}: it {shift}. "
+                "A wrong phase, a delay or eddy currents would do this",
+            )
         )
 
 
@@ -150,8 +173,11 @@ def _third_harmonic_warnings(
     size = np.linalg.norm(values)
     if significance > SIGNIFICANT + 0.5 and size > NEGLIGIBLE * np.abs(amplitudes.values).max():
         yield (
-            f"signal at the third harmonic: {size:.2g} N m, or {significance:.0f} σ. A distorted "
-            "current, a non-linear readout or ferromagnetic material would do this"
+            notice(
+                "third_harmonic",
+                f"signal at the third harmonic: {size:.2g} N m, or {significance:.0f} σ. "
+                "A distorted current, a non-linear readout or ferromagnetic material would do this",
+            )
         )
 
 
@@ -163,8 +189,11 @@ def _thermal_warnings(amplitudes: RunAmplitudes, pendulum: Pendulum) -> Iterator
         synthetic = sigma <= 1e-6 * np.abs(amplitudes.values).max() or not stream.torque.any()
         if temperature < COLDEST_FIBRE and not synthetic:
             yield (
-                f"implausible unit: the noise is below the fibre's thermal noise at "
-                f"{COLDEST_FIBRE} K; {CHECK_UNITS}, and the quality_factor"
+                notice(
+                    "implausible_unit",
+                    f"implausible unit: the noise is below the fibre's thermal noise at "
+                    f"{COLDEST_FIBRE} K; {CHECK_UNITS}, and the quality_factor",
+                )
             )
 
 
@@ -178,20 +207,25 @@ def _disagreement(campaign: Campaign, agreement: Agreement, has_budget: bool) ->
         f"{agreement.degrees_of_freedom} degrees of freedom, against the "
         f"{'total' if has_budget else 'statistical'} uncertainty"
     )
-    if agreement.worst_run is not None:
-        text += f", and they agree without {_label(campaign, [agreement.worst_run - 1])}"
+    culprit = [] if agreement.worst_run is None else [agreement.worst_run]
+    if culprit:
+        text += f", and they agree without {_label(campaign, culprit)}"
     remedy = "the stated uncertainties" if has_budget else "give the campaign's uncertainty block"
-    return f"{text}. Check each run's coils, orientation, current and unit, and {remedy}"
+    text += f". Check each run's coils, orientation, current and unit, and {remedy}"
+    return notice("runs_disagree", text, culprit)
 
 
 def _size_warnings(fit: Fit) -> Iterator[str]:
-    names, sigmas = fit.problem.fixed.names, np.sqrt(np.diag(fit.covariance))
+    names, sigmas = fit.problem.determined.names, np.sqrt(np.diag(fit.covariance))
     if "chi" in names:
         chi, sigma = fit.values[names.index("chi")], sigmas[names.index("chi")]
         if abs(chi) - 3 * sigma > LARGEST_SUSCEPTIBILITY:
             yield (
-                f"implausible unit: chi comes out as {chi:.2g}, too large for a weakly magnetic "
-                f"material; {CHECK_UNITS}, and the inertia"
+                notice(
+                    "implausible_unit",
+                    f"implausible unit: chi comes out as {chi:.2g}, too large for a weakly "
+                    f"magnetic material; {CHECK_UNITS}, and the inertia",
+                )
             )
 
 
@@ -213,15 +247,15 @@ def _amplitude_entries(run: RunAmplitudes, fitted_rows: np.ndarray) -> list[dict
 
 def _by_run(campaign: Campaign, found: Mapping[int, Sequence[str]]) -> list[str]:
     """Each distinct warning once, after the runs that it is about."""
-    runs: dict[str, list[int]] = {}
-    for index, texts in found.items():
-        for text in texts:
-            runs.setdefault(text, []).append(index)
-    return [f"{_label(campaign, indices)}: {text}" for text, indices in runs.items()]
+    pairs = ((index + 1, text) for index, texts in found.items() for text in texts)
+    return [
+        notice(text.code, f"{_label(campaign, text.runs)}: {text}", text.runs)
+        for text in merged(pairs)
+    ]
 
 
-def _label(campaign: Campaign, indices: Sequence[int]) -> str:
-    if len(indices) > 1:
-        return "runs " + ", ".join(str(index + 1) for index in indices)
-    name = campaign.runs[indices[0]].name
-    return f"run {indices[0] + 1}" + (f" ({name})" if name else "")
+def _label(campaign: Campaign, numbers: Sequence[int]) -> str:
+    if len(numbers) > 1:
+        return "runs " + ", ".join(map(str, numbers))
+    name = campaign.runs[numbers[0] - 1].name
+    return f"run {numbers[0]}" + (f" ({name})" if name else "")

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from magwls.campaign import FreeRun, Run
+from magwls.estimators.run_model import RunModel
+from magwls.notices import notice
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import stiffness
 from magwls.preprocessing.streams import Stream
@@ -16,12 +18,15 @@ FEWEST_REPEATS = 10  # equal samples, before a readout counts as clipped or stuc
 CHECK_UNITS = "check signal.unit and calibration"
 
 
-def recording_warnings(run: Run, stream: Stream, pendulum: Pendulum) -> Iterator[str]:
+def recording_warnings(run: Run, model: RunModel) -> Iterator[str]:
+    stream, pendulum = model.stream, model.setup.pendulum
     if stream.missing_samples:
-        yield f"missing samples, masked in the fit: {stream.missing_samples}"
+        yield notice(
+            "missing_samples", f"missing samples, masked in the fit: {stream.missing_samples}"
+        )
     yield from readout_warnings(run)
     yield from _unit_warnings(run, stream, pendulum)
-    if run.coils and stream.design[stream.valid].std(axis=0).any():
+    if run.coils and model.design[stream.valid].std(axis=0).any():
         yield from _drive_warnings(run, stream, pendulum)
 
 
@@ -31,7 +36,7 @@ def readout_warnings(recording: FreeRun) -> Iterator[str]:
     time, signal = recording.time[used], recording.signal[used]
     levels, counts = np.unique(signal, return_counts=True)
     if len(levels) == 1:
-        yield "the readout is stuck: every sample has the same value"
+        yield notice("readout_stuck", "the readout is stuck: every sample has the same value")
         return
     # A coarse readout dwells on its last level at a turning point, but also on those next to it.
     rails = [
@@ -42,8 +47,11 @@ def readout_warnings(recording: FreeRun) -> Iterator[str]:
     clipped = np.isin(signal, rails)
     if rails:
         yield (
-            f"the readout looks clipped: {clipped.sum()} samples sit at its extreme value, the "
-            f"first at {time[clipped][0]:.6g} s. Exclude those stretches, or reduce the swing"
+            notice(
+                "readout_clipped",
+                f"the readout looks clipped: {clipped.sum()} samples sit at its extreme value, the "
+                f"first at {time[clipped][0]:.6g} s. Exclude those stretches, or reduce the swing",
+            )
         )
     starts = np.flatnonzero(np.diff(signal, prepend=np.nan) != 0)
     lengths = np.diff(starts, append=len(signal))
@@ -55,8 +63,11 @@ def readout_warnings(recording: FreeRun) -> Iterator[str]:
         longest = np.argmax(lengths * stuck)
         start, end = time[starts[longest]], time[starts[longest] + lengths[longest] - 1]
         yield (
-            f"the readout looks stuck for {lengths[stuck].sum()} samples, longest from "
-            f"{start:.6g} to {end:.6g} s. Leave that out with exclude"
+            notice(
+                "readout_stuck",
+                f"the readout looks stuck for {lengths[stuck].sum()} samples, longest from "
+                f"{start:.6g} to {end:.6g} s. Leave that out with exclude",
+            )
         )
 
 
@@ -70,21 +81,27 @@ def _unit_warnings(run: Run, stream: Stream, pendulum: Pendulum) -> Iterator[str
         swing = torque / max(spring, driven)
         seen = f"the torque varies by {torque:.2g} N m, enough to turn the fibre {swing:.2g} rad"
     if swing > PLAUSIBLE_SWING[1] or 0 < swing < PLAUSIBLE_SWING[0]:
-        yield f"implausible unit: {seen}; {CHECK_UNITS}"
+        yield notice("implausible_unit", f"implausible unit: {seen}; {CHECK_UNITS}")
 
 
 def _drive_warnings(run: Run, stream: Stream, pendulum: Pendulum) -> Iterator[str]:
     for order, name in ((1, "the drive"), (2, "twice the drive frequency, which carries chi,")):
         if abs(order / stream.period_s / pendulum.resonance_hz - 1) < NEAR_RESONANCE:
             yield (
-                f"{name} is on the resonance at {1e3 * pendulum.resonance_hz:.4g} mHz, where the "
-                "result depends strongly on resonance_hz and quality_factor"
+                notice(
+                    "on_resonance",
+                    f"{name} is on the resonance at {1e3 * pendulum.resonance_hz:.4g} mHz, where "
+                    "the result depends strongly on resonance_hz and quality_factor",
+                )
             )
     periods = periods_in(run, stream)
     if periods < FEWEST_PERIODS:
         yield (
-            f"short run: {periods:.2g} periods of the drive. With fewer than {FEWEST_PERIODS}, "
-            "signal and drift are hard to tell apart and the noise is poorly known"
+            notice(
+                "short_run",
+                f"short run: {periods:.2g} periods of the drive. With fewer than {FEWEST_PERIODS}, "
+                "signal and drift are hard to tell apart and the noise is poorly known",
+            )
         )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.notices import notice
 from magwls.recordings import limits
 from magwls.recordings.readers.cells import Kind, kind_of
 from magwls.recordings.readers.table import Request, Table, find_columns, optional_library
@@ -45,7 +46,10 @@ def read(request: Request) -> Table:
     time = None if request.time is None else columns.pop(0)
     if time is None and len(segments) > 1:
         warnings.append(
-            f"{path}: its {len(segments)} segments were taken to follow without a pause"
+            notice(
+                "segments_joined",
+                f"{path}: its {len(segments)} segments were taken to follow without a pause",
+            )
         )
     return Table(
         columns=columns,
@@ -123,6 +127,6 @@ def _positions(request: Request, labels: list[str]) -> list[int]:
 
 
 def _rate(segment: dict[str, Any]) -> float | None:
-    """The rate that Delta_X gives, if its six decimals fix it: 0.1 s does, 0.026844 s does not."""
+    """The rate that Delta_X gives, if its six decimals suffice: 0.1 s does, 0.026844 s does not."""
     step = segment["Delta_X"][0]
     return 1 / step if step > 0 and step != 1 and round(step, 4) == step else None

@@ -12,6 +12,7 @@ from itertools import chain
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.notices import notice
 from magwls.recordings import limits
 from magwls.recordings.readers.cells import (
     SWAP_MARKS,
@@ -189,7 +190,11 @@ class _Collector:
         place = f"{self.place} {line_number}"
         if line in self.title:
             if not self.warnings:
-                self.warnings.append(f"{place}: the header is repeated here, and was skipped")
+                self.warnings.append(
+                    notice(
+                        "header_repeated", f"{place}: the header is repeated here, and was skipped"
+                    )
+                )
             return
         self.faults.append(
             f"{place}: {cause}. Mend the line, write NaN for a lost value, or begin the line "
@@ -208,7 +213,7 @@ class _Collector:
             raise MagwlsError(self.faults[0])
         if self.faults:
             cause = self.faults[0].rpartition(". Mend")[0]
-            self.warnings.append(f"{cause}; the file was read up to here")
+            self.warnings.append(notice("file_cut_short", f"{cause}; the file was read up to here"))
         columns = list(np.concatenate(self.numbers).T)
         labels = [layout.labels[column] for column in layout.numbers]
         time = None

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from magwls.notices import notice
 from magwls.recordings import limits
 from magwls.recordings.readers.table import Request, Table, optional_library
 from magwls.recordings.readers.variables import Variable, choose_variables, read_variables
@@ -39,10 +40,13 @@ def read(request: Request) -> Table:
     if is_cut_short:
         samples = len(table.columns[0])
         table.warnings.append(
-            f"{path}: the file is cut short; its first {samples} samples were read"
+            notice(
+                "file_cut_short",
+                f"{path}: the file is cut short; its first {samples} samples were read",
+            )
         )
     else:
-        table.warnings += [f"{path}: {complaint}" for complaint in complaints[:3]]
+        table.warnings += [notice("file_damaged", f"{path}: {text}") for text in complaints[:3]]
     step = channels[table.labels[0]].properties.get("wf_increment")
     is_waveform = isinstance(step, float) and step > 0 and step != 1  # 1 is LabVIEW's default
     return replace(table, sample_rate_hz=1 / step) if is_waveform else table

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from magwls.errors import MagwlsError
+from magwls.notices import notice
 from magwls.recordings import limits
 from magwls.recordings.encoding import detect_encoding
 from magwls.recordings.readers.rows import read_rows
@@ -53,7 +54,12 @@ def line_blocks(request: Request, warnings: list[str]) -> Iterator[list[str]]:
             limits.check_limit(place, len(rest), limits.LINE_CHARACTERS - 1, "characters in a line")
             if not following and (rest := rest.rstrip("\0\x1a")):
                 if _is_cut_short(rest, lines):
-                    warnings.append(f"{place}: the file ends inside a number; the row was left out")
+                    warnings.append(
+                        notice(
+                            "file_cut_short",
+                            f"{place}: the file ends inside a number; the row was left out",
+                        )
+                    )
                 else:
                     lines.append(rest)
             yield _join_quoted(lines) if '"' in block else lines

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from magwls.errors import MagwlsError, finite, finite_vector, non_negative, positive
-from magwls.physics.apparatus import Pendulum
+from magwls.physics.apparatus import PAPER_PENDULUM, Pendulum
 
 
 @dataclass
@@ -77,9 +77,9 @@ class Background:
 
 @dataclass
 class PendulumSettings:
-    inertia: float = Pendulum.inertia
-    resonance_hz: float = Pendulum.resonance_hz
-    quality_factor: float = Pendulum.quality_factor
+    inertia: float = PAPER_PENDULUM.inertia
+    resonance_hz: float = PAPER_PENDULUM.resonance_hz
+    quality_factor: float = PAPER_PENDULUM.quality_factor
 
     def build(self) -> Pendulum:
         return Pendulum(self.inertia, self.resonance_hz, self.quality_factor)

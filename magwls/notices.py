@@ -1,0 +1,67 @@
+"""Warnings as data. Each is a sentence with a stable code, its runs and a remedy."""
+
+from collections.abc import Iterable
+from typing import Any
+
+# Users' programs test for these codes: add to them freely, and rename none.
+REMEDIES = {
+    "note": "None is known: the sentence was given with the campaign.",
+    "file_cut_short": "Copy the file again once the logger has closed it.",
+    "file_damaged": "Save the file again from the program that wrote it.",
+    "header_repeated": "Check that the joined logs have the same columns.",
+    "segments_joined": "If logging paused between the segments, save a time column.",
+    "empty_rows": "Set empty_rows to missing or to skip.",
+    "repeated_times": "Check the logger's clock and the resolution of its stamps.",
+    "rows_without_time": "Mend those rows, or accept their loss.",
+    "unit_label_differs": "Correct signal.unit or the column's label.",
+    "sample_rate_differs": "Correct sample_rate_hz, or leave it out.",
+    "assumed_test_mass": "State the test mass's side.",
+    "assumed_pendulum": "State the pendulum's inertia, resonance_hz and quality_factor.",
+    "placements_alike": "Name each run's placement.",
+    "missing_samples": "Nothing is needed, unless so many are missing that the logger is at fault.",
+    "readout_stuck": "Leave that stretch out with exclude.",
+    "readout_clipped": "Exclude those stretches, or reduce the swing.",
+    "implausible_unit": "Check signal.unit, signal.calibration and the pendulum.",
+    "on_resonance": "Move the drive frequency, or state how well resonance_hz is known.",
+    "short_run": "Record at least three periods of the drive.",
+    "drive_frequency": "Check frequency_hz and the time base.",
+    "drive_phase": "Check drive.phase, delay and the time of the first row.",
+    "quadrature": "Check drive.phase and delay, or state how well the delay is known.",
+    "third_harmonic": "Record the current, and check the readout's linearity.",
+    "runs_disagree": "Check each run's coils, orientation, current, unit and uncertainties.",
+    "no_signal": "Check the drive frequency and the signal's column.",
+    "budget_incomplete": "Add the runs that runs_to_add lists.",
+}
+
+
+class Notice(str):
+    """A warning's sentence. It is a string, so that it goes wherever a plain sentence does."""
+
+    code: str = "note"
+    runs: tuple[int, ...] = ()  # counted from 1; none if it is about the whole campaign
+
+
+def notice(code: str, sentence: str, runs: Iterable[int] = ()) -> Notice:
+    if code not in REMEDIES:
+        raise KeyError(f"the warning code {code!r} has no remedy")
+    made = Notice(sentence)
+    made.code, made.runs = code, tuple(runs)
+    return made
+
+
+def code_of(sentence: str) -> str:
+    return sentence.code if isinstance(sentence, Notice) else Notice.code
+
+
+def details(sentence: str) -> dict[str, Any]:
+    """The entry of `warning_details` in the result."""
+    runs, code = sentence.runs if isinstance(sentence, Notice) else (), code_of(sentence)
+    return {"code": code, "runs": list(runs), "message": str(sentence), "remedy": REMEDIES[code]}
+
+
+def merged(found: Iterable[tuple[int, str]]) -> list[Notice]:
+    """From (run, sentence) pairs: each distinct sentence once, with all of its runs."""
+    runs: dict[str, dict[int, None]] = {}
+    for run, sentence in found:
+        runs.setdefault(sentence, {})[run] = None
+    return [notice(code_of(sentence), sentence, numbers) for sentence, numbers in runs.items()]

@@ -1,0 +1,85 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from experiments.speed import couplings as speed
+from magwls.physics.apparatus import PAPER_PENDULUM, Coil, TestMass
+from magwls.physics.couplings import Quadrature
+from magwls.physics.design import derivatives_of
+from magwls.physics.setup import Geometry, Instrument, Setup, setups_of
+from magwls.physics.tolerances import TOLERANCES, errors_of, tolerances_of
+from magwls.precision import in_float64
+from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol, stock_protocol
+from tests.physics.helpers import table_of
+
+AMBIENT = np.array([2e-5, -3e-5, 4e-5])
+BODY = TestMass((0.04, 0.046, 0.043), (0.001, -0.002, 0.001), (3, -2, 5))
+THIN = (Coil((0.01, 0.025, 0.07), tilt_deg=(4, -6)), Coil((0, -0.01, -0.07), 0.025, 180, -1))
+THICK = (Coil((0.01, 0.025, 0.075), tilt_deg=(4, -6), width=0.01, depth=0.006),)
+
+
+def rebuilt(coils, errors, model):
+    """The coefficients of an apparatus that is built with `errors`, a mapping from their names."""
+
+    def each(key, owner=""):
+        return np.array([v for e, v in errors.items() if e.key == key and owner in e.owner])
+
+    moved = tuple(
+        replace(
+            coil,
+            center=coil.center + each("coil_position", f"coil {number}"),
+            tilt_deg=coil.tilt_deg + np.degrees(each("coil_tilt", f"coil {number}")),
+            radius=coil.radius + each("coil_radius", f"coil {number}")[0],
+            turns=coil.turns * (1 + each("current_scale")[0]),
+        )
+        for number, coil in enumerate(coils, start=1)
+    )
+    body = replace(BODY, side=BODY.edges + each("cube_size"))
+    return table_of(moved, body, 90.0, tuple(AMBIENT + each("ambient_field")), model).values
+
+
+@pytest.mark.parametrize(("coils", "model"), [(THIN, "complete"), (THICK, "printed")])
+def test_derivatives_match_finite_differences(coils, model):
+    setup = Setup(coils, BODY, 90.0, tuple(AMBIENT), model)
+    names = errors_of(setup, Geometry)
+    for found, name in zip(derivatives_of(setup, TRUE_PARAMETERS), names, strict=True):
+        up, down = (
+            rebuilt(coils, dict.fromkeys(names, 0) | {name: s}, model) for s in (1e-6, -1e-6)
+        )
+        expected = (up - down) / 2e-6
+        for kind in (np.s_[:, :3], np.s_[:, 3]):
+            tolerance = 1e-6 * np.abs(expected[kind]).max() + 1e-14
+            assert_allclose(found[kind], expected[kind], rtol=0, atol=tolerance, err_msg=str(name))
+
+
+@in_float64
+def test_both_sides_of_the_speed_comparison_compute_the_same():
+    found, expected = speed.ours(Quadrature(8, 24))(), speed.peer(12)()
+    values, derivatives = speed.differences(found, expected)
+    assert values < 1e-7
+    assert derivatives < 1e-6
+
+
+def test_placements_share_radii_and_scales_but_not_positions():
+    runs = stock_protocol().runs
+    reverse = replace(runs[1], coils=tuple(replace(coil, sign=-1) for coil in runs[1].coils))
+    first, second, third = (
+        errors_of(setup, Geometry)
+        for setup in setups_of(Protocol((runs[1], runs[2], reverse)), PAPER_PENDULUM)
+    )
+    assert sorted(error.key for error in set(first) & set(second)) == [
+        *["ambient_field"] * 3,
+        *["coil_radius"] * 2,
+        "cube_size",
+        "current_scale",
+    ]
+    assert third == first
+
+
+def test_every_tolerance_moves_one_number_and_stands_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "campaign-file.md").read_text(encoding="utf-8")
+    assert {*tolerances_of(Geometry), *tolerances_of(Instrument)} == set(TOLERANCES)
+    assert [key for key in TOLERANCES if f"`{key}`" not in manual] == []
