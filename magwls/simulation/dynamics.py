@@ -1,0 +1,227 @@
+"""The swing of a metal test mass in the coils' field, from its full equation of motion.
+
+    I θ̈ + I (ω₀ / Q) θ̇ + I ω₀² θ = N(t, θ, θ̇)
+
+N is the torque of `torque_tables`, at the true angle. The terms of the ambient field alone are
+left out, since the rest angle, the resonance and Q are measured with that field present.
+"""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import ODEintWarning, odeint
+
+from magwls.errors import MagwlsError, finite
+from magwls.physics.apparatus import Pendulum
+from magwls.physics.drive import SineDrive
+from magwls.simulation.body import Material, Scene
+from magwls.simulation.smooth_motion import Motion, at_rest, smooth_motion
+from magwls.simulation.torque_tables import body_tables, grain_table
+
+# From times (n,) in s to the currents (A, before each coil's sign) and their rates (A/s), each of
+# shape (n, coils).
+Currents = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+_REACHES = (0.02, 0.06, 0.2, 0.5)  # rad: a few fixed sizes, so that runs share their tables
+_RELATIVE_ERROR = 1e-12  # of each step
+_ANGLE_ERROR = 1e-14  # rad
+_RATE_ERROR = 1e-15  # rad/s
+_RESOLUTION = 1.0  # s: of the free motion inside N
+_LONGEST_STEP = 1.0  # s: lest the solver step over a pulse in currents of unknown shape
+_MOST_STEPS = 100_000  # between two samples
+
+
+@dataclass(frozen=True)
+class SineCurrents:
+    """`Currents` of one frequency, for which the torque is a sum of five known harmonics."""
+
+    amplitudes: tuple[float, ...]
+    frequency_hz: float
+    phases: tuple[float, ...]
+
+    def __call__(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        omega = 2 * np.pi * self.frequency_hz
+        phase = np.add.outer(omega * np.asarray(time), self.phases)
+        return np.sin(phase) * self.amplitudes, omega * np.cos(phase) * self.amplitudes
+
+
+def sine_currents(drive: SineDrive, coil_count: int, delay: float = 0.0) -> SineCurrents:
+    """The currents of `drive` on the clock of a readout that lags by `delay` (s)."""
+    for name, value in (("amplitude", drive.amplitude), ("phase", drive.phase)):
+        if np.size(value) not in (1, coil_count):
+            raise MagwlsError(f"the drive's {name} {value} does not suit {coil_count} coils")
+    lag = 2 * np.pi * drive.frequency_hz * finite("delay", delay)
+    return SineCurrents(
+        tuple(np.broadcast_to(drive.amplitude, coil_count).tolist()),
+        drive.frequency_hz,
+        tuple((np.broadcast_to(drive.phase, coil_count) - lag).tolist()),
+    )
+
+
+def held_torque(
+    scene: Scene, material: Material, currents: Currents, time: np.ndarray
+) -> np.ndarray:
+    """The torque (N m) at `time` (n,) in s, on a body that is held at its rest angle."""
+    torque = _Torque(scene, material, _REACHES[0])
+    return torque.series(*_checked(currents, time, scene))[:, 0, 0].copy()
+
+
+def swing(
+    scene: Scene,
+    material: Material,
+    pendulum: Pendulum,
+    currents: Currents,
+    time: np.ndarray,
+    free_motion: np.ndarray | None = None,
+) -> np.ndarray:
+    """The angle from rest (rad) at `time` (n,), which is in s, even, and starts at 0.
+
+    `free_motion` (n,) is the angle that the pendulum would have had with the coils off. The coils'
+    share of the motion starts from rest and is added to it. N sees the free motion smoothed over
+    about a second; the result holds it as given.
+    """
+    time = _even_times(time)
+    free = np.zeros_like(time) if free_motion is None else np.array(free_motion, dtype=float)
+    if free.shape != time.shape or not np.isfinite(free).all():
+        raise MagwlsError(f"free_motion must hold a finite angle for each of {len(time)} times")
+    _checked(currents, time[[0, -1]], scene)
+    if len(time) == 1:
+        return free
+
+    motion: Motion = at_rest
+    if free.any():
+        drive_hz = currents.frequency_hz if isinstance(currents, SineCurrents) else 0.0
+        period = 1 / max(drive_hz, pendulum.resonance_hz)
+        motion = smooth_motion(time, free, min(_RESOLUTION, period / 100))
+
+    widest = np.abs(free).max()
+    if widest > _REACHES[-1]:
+        raise MagwlsError(f"free_motion must stay within {_REACHES[-1]} rad of rest")
+    for reach in _REACHES:
+        if widest <= reach:
+            driven = _integrate(_Torque(scene, material, reach), pendulum, currents, motion, time)
+            if driven is not None:
+                return free + driven
+    raise MagwlsError(
+        f"the pendulum swings beyond {_REACHES[-1]} rad: the field makes it unstable, or the drive "
+        "is too strong; lower the current, or drive further from the resonance"
+    )
+
+
+class _Torque:
+    """N for one material, as power series in angle / reach that depend on the currents."""
+
+    def __init__(self, scene: Scene, material: Material, reach: float) -> None:
+        tables = body_tables(scene, reach)
+        linear = [tables.moment @ np.array(material.moment)]
+        if material.grains:
+            linear.append(grain_table(scene, material.grains, reach))
+
+        # The axes are: I then İ of every source; I of every source; the power; torque or drag.
+        # The ambient field's current is 1, so its column also serves the terms linear in I.
+        sources, powers = len(scene.coils) + 1, len(tables.moment)
+        form = np.zeros((2, sources, sources, max(map(len, linear)), 2))
+        induced, eddy, drag = (np.moveaxis(table, 0, -1) for table in tables[1:])
+        form[0, :, :, :powers, 0] = material.susceptibility * induced
+        form[1, :, :, :powers, 0] = material.conductivity * eddy
+        form[0, :, :, :powers, 1] = material.conductivity * drag
+        for table in linear:
+            form[0, :, -1, : len(table), 0] += table.T
+        form[0, -1, -1] = 0.0  # the ambient field alone
+        self.reach = reach
+        self._form = form.reshape(2 * sources**2, -1)
+
+    def series(self, currents: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        """Coefficients (n, powers, 2) of the torque at θ̇ = 0 (N m) and of the drag (N m s)."""
+        count, coils = currents.shape
+        sources = np.zeros((count, 2, coils + 1))
+        sources[:, 0, :-1], sources[:, 0, -1], sources[:, 1, :-1] = currents, 1.0, rates
+        products = sources[:, :, :, None] * sources[:, :1, None, :]
+        return (products.reshape(count, -1) @ self._form).reshape(count, -1, 2)
+
+    def along(self, currents: Currents) -> Callable[[float], list[list[float]]]:
+        """`series` as a function of one time (s), in plain floats, with the highest power first."""
+        if not isinstance(currents, SineCurrents):
+            return lambda time: self.series(*currents(np.array([time])))[0, ::-1].tolist()
+
+        omega = 2 * math.pi * currents.frequency_hz
+
+        def harmonics(time: float) -> tuple[float, ...]:
+            sine, cosine = math.sin(omega * time), math.cos(omega * time)
+            return 1.0, sine, cosine, sine * cosine, sine * sine
+
+        # N is quadratic in the currents, so five times in one period fix it at all others.
+        times = np.arange(5) / (5 * currents.frequency_hz)
+        samples = self.series(*currents(times))[:, ::-1].reshape(5, -1)
+        amplitudes = np.linalg.solve([harmonics(time) for time in times], samples).T.copy()
+        return lambda time: amplitudes.dot(harmonics(time)).reshape(-1, 2).tolist()
+
+
+def _integrate(
+    torque: _Torque, pendulum: Pendulum, currents: Currents, motion: Motion, time: np.ndarray
+) -> np.ndarray | None:
+    """The coils' share of the angle (rad) at `time`, or None if the swing outgrows the tables."""
+    series, reach, inertia = torque.along(currents), torque.reach, pendulum.inertia
+    omega = 2 * math.pi * pendulum.resonance_hz
+    stiffness, damping = omega**2, omega / pendulum.quality_factor
+    outgrown = False
+
+    def slope(state: np.ndarray, now: float) -> tuple[float, float]:
+        nonlocal outgrown
+        angle, rate = state.tolist()
+        free_angle, free_rate = motion(now)
+        fraction = (angle + free_angle) / reach
+        if abs(fraction) > 1:
+            # The solver cannot be told to stop, so keep N bounded until it has finished.
+            outgrown, fraction = True, math.copysign(1.0, fraction)
+        held = drag = 0.0
+        for held_term, drag_term in series(now):
+            held = held * fraction + held_term
+            drag = drag * fraction + drag_term
+        push = (held - drag * (rate + free_rate)) / inertia
+        return rate, push - damping * rate - stiffness * angle
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ODEintWarning)  # the message is raised below
+        states, report = odeint(
+            slope,
+            (0.0, 0.0),
+            time,
+            rtol=_RELATIVE_ERROR,
+            atol=(_ANGLE_ERROR, _RATE_ERROR),
+            tcrit=time[-1:],
+            hmax=0.0 if isinstance(currents, SineCurrents) else _LONGEST_STEP,
+            mxstep=_MOST_STEPS,
+            full_output=True,
+        )
+    if outgrown:
+        return None
+    if report["message"] != "Integration successful.":
+        raise MagwlsError(f"the equation of motion failed to integrate: {report['message']}")
+    if not np.isfinite(states).all():
+        raise MagwlsError("the equation of motion failed to integrate: check the currents")
+    return states[:, 0]
+
+
+def _even_times(time: np.ndarray) -> np.ndarray:
+    time = np.asarray(time, dtype=float)
+    if time.ndim == 1 and time.size and time[0] == 0:
+        steps = np.diff(time)
+        if (steps > 0).all() and (np.abs(steps - steps[:1]) <= 1e-6 * steps[:1]).all():
+            return time
+    raise MagwlsError("time must be one row of times that rise evenly from 0")
+
+
+def _checked(currents: Currents, time: np.ndarray, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    """The currents and their rates at `time`, if they suit the scene."""
+    values, rates = currents(np.asarray(time, dtype=float))
+    shape = (len(time), len(scene.coils))
+    for array in (values, rates):
+        if np.shape(array) != shape:
+            raise MagwlsError(f"currents and rates must have shape {shape}, not {np.shape(array)}")
+        if not np.isfinite(array).all():
+            raise MagwlsError("currents and rates must be finite")
+    return values, rates
