@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from magwls.errors import MagwlsError, finite, finite_vector, positive
-from magwls.physics.apparatus import Coil, Pendulum, TestMass, settle
+from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, settle
 from magwls.physics.drive import RecordedDrive, SineDrive, real_array
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import Uncertainty
 
 QUANTITIES = ("angle", "torque")
+MOTIONS = ("free", "held")
 TORQUE_MODELS = ("complete", "printed")
 
 
@@ -78,6 +79,10 @@ class Run(FreeRun):
     and the regressors by `delay` seconds. Each regressor has one value for each sample; its
     coefficient, in N m per unit of the regressor, is shared by the runs that name it. Runs that
     name one `placement` share the errors in where their coils stand.
+
+    `twist_deg` is the pendulum's rest angle about the fibre, with the coils off, and `stage` moves
+    the coils. A `blank` run has the holder without the test mass, and any run may carry a
+    `reference`. `motion` and `pendulum` replace the campaign's for this run.
     """
 
     coils: Sequence[Coil] = ()
@@ -86,6 +91,12 @@ class Run(FreeRun):
     delay: float = 0.0
     regressors: Mapping[str, np.ndarray] = field(default_factory=dict)
     placement: str | None = None
+    twist_deg: float = 0.0
+    stage: Stage | None = None
+    motion: str | None = None
+    blank: bool = False
+    reference: Reference | None = None
+    pendulum: Pendulum | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -94,6 +105,10 @@ class Run(FreeRun):
             coils=_all_of(Coil, "coils", self.coils),
             orientation_deg=finite("orientation_deg", self.orientation_deg),
             delay=finite("delay", self.delay),
+            twist_deg=finite("twist_deg", self.twist_deg),
+            stage=_optional(Stage, "stage", self.stage),
+            reference=_optional(Reference, "reference", self.reference),
+            pendulum=_optional(Pendulum, "pendulum", self.pendulum),
             regressors={name: self._regressor(name) for name in self.regressors},
         )
         if bool(self.coils) != isinstance(self.drive, SineDrive | RecordedDrive):
@@ -102,6 +117,11 @@ class Run(FreeRun):
             raise MagwlsError("a run needs coils with a drive, or regressors")
         if self.placement is not None and not (isinstance(self.placement, str) and self.placement):
             raise MagwlsError(f"placement must be a name, not {self.placement!r}")
+        _check_motion(self.motion)
+        _check_switch("blank", self.blank)
+        for name in ("stage", "blank", "reference"):
+            if getattr(self, name) and not self.coils:
+                raise MagwlsError(f"{name} is for a run with coils")
         self._check_drive()
 
     def _regressor(self, name: str) -> np.ndarray:
@@ -150,6 +170,11 @@ class Campaign:
     `ambient_field` is steady, in T, in the laboratory frame. `torque_model` is `complete`, or
     `printed` for the paper's formula, which leaves out B_x. `inputs` maps each file that was read
     to its SHA-256, and `warnings` holds what the readers had to say about those files.
+
+    With `motion` free the test mass turns in the field, and with `held` it stays at rest; by
+    default angle records are free and torque records held. With `self_calibration` the stated
+    uncertainties are priors of the fit, and without it they are only propagated. `holder` is the
+    shape of what the blank runs measure; by default it is the test mass's.
     """
 
     runs: Sequence[Run]
@@ -162,12 +187,16 @@ class Campaign:
     torque_model: str = "complete"
     inputs: Mapping[str, str] = field(default_factory=dict)
     warnings: Sequence[str] = ()
+    motion: str | None = None
+    self_calibration: bool = True
+    holder: TestMass | None = None
 
     def __post_init__(self) -> None:
         settle(
             self,
             runs=_all_of(Run, "runs", self.runs),
             ambient_field=finite_vector("ambient_field", self.ambient_field, 3),
+            holder=_optional(TestMass, "holder", self.holder),
         )
         if not self.runs:
             raise MagwlsError("a campaign needs at least one run")
@@ -185,6 +214,25 @@ class Campaign:
             raise MagwlsError(
                 f"torque_model must be complete or printed, not {self.torque_model!r}"
             )
+        _check_motion(self.motion)
+        _check_switch("self_calibration", self.self_calibration)
+        self._check_standards()
+
+    def _check_standards(self) -> None:
+        if self.uncertainty.conductivity and self.test_mass.conductivity is None:
+            raise MagwlsError("uncertainty.conductivity needs test_mass.conductivity to be stated")
+        if self.holder is not None and not any(run.blank for run in self.runs):
+            raise MagwlsError("a holder is given, but no run is a blank that could measure it")
+        named: dict[str, Reference] = {}
+        for number, run in enumerate(self.runs, start=1):
+            if (
+                run.reference
+                and named.setdefault(run.reference.name, run.reference) != run.reference
+            ):
+                raise MagwlsError(
+                    f"run {number}: its reference differs from an earlier one that is also named "
+                    f"{run.reference.name!r}; give each its own name"
+                )
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -197,6 +245,27 @@ def _coil_parameters() -> tuple[str, ...]:
     from magwls.physics.terms import coil_parameters  # on demand, since it loads JAX
 
     return tuple(coil_parameters())
+
+
+def _check_motion(motion: str | None) -> None:
+    if motion is not None and motion not in MOTIONS:
+        raise MagwlsError(f"motion must be free or held, not {motion!r}")
+
+
+def _check_switch(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise MagwlsError(f"{name} must be true or false, not {value!r}")
+
+
+def _optional(kind: type, name: str, given: Any) -> Any:
+    """None, or a `kind`, which may be given as the mapping that a campaign file would hold."""
+    if isinstance(given, Mapping):
+        try:
+            return kind(**given)
+        except TypeError as error:
+            keys = ", ".join(entry.name for entry in fields(kind))
+            raise MagwlsError(f"{name} takes the keys {keys}, not {list(given)}") from error
+    return None if given is None else _all_of(kind, name, [given])[0]
 
 
 def _stretch(name: str, bounds: Any) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ Laboratory frame: the origin lies on the fibre, x runs along it, z along untilte
 from dataclasses import dataclass, fields
 from typing import Any
 
-from magwls.errors import MagwlsError, finite_vector, non_negative, positive
+from magwls.errors import MagwlsError, finite, finite_vector, non_negative, positive
 
 
 def settle(instance: object, **values: Any) -> None:
@@ -82,7 +82,8 @@ class TestMass:
     """A uniformly magnetised cube, or a cuboid if `side` lists the edges along its own x, y, z.
 
     `center` is in the laboratory frame. `rotation_deg` turns the body about the laboratory's x,
-    then y, then z, after each run's own orientation.
+    then y, then z, after each run's own orientation. `conductivity` is in S/m: 0 for an insulator,
+    and None to have it fitted.
     """
 
     __test__ = False  # pytest would collect the class for its name
@@ -90,8 +91,11 @@ class TestMass:
     side: float | tuple[float, ...] = Assumed(PAPER_SIDE)
     center: tuple[float, ...] = (0.0, 0.0, 0.0)
     rotation_deg: tuple[float, ...] = (0.0, 0.0, 0.0)
+    conductivity: float | None = None
 
     def __post_init__(self) -> None:
+        if self.conductivity is not None:
+            settle(self, conductivity=non_negative("conductivity", self.conductivity))
         if hasattr(self.side, "__len__") and not isinstance(self.side, str):
             settle(self, side=finite_vector("side", self.side, 3))
         else:
@@ -109,6 +113,61 @@ class TestMass:
         return self.side if isinstance(self.side, tuple) else (float(self.side),) * 3
 
 
+@dataclass(frozen=True)
+class Stage:
+    """Turns a run's coils about the fibre, and then shifts them by `shift` (m)."""
+
+    shift: tuple[float, ...] = (0.0, 0.0, 0.0)
+    turn_deg: float = 0.0
+
+    def __post_init__(self) -> None:
+        settle(
+            self,
+            shift=finite_vector("shift", self.shift, 3),
+            turn_deg=finite("turn_deg", self.turn_deg),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reference:
+    """A cuboid of known `moment` (A m²) or `susceptibility` that a run carries on the pendulum.
+
+    It turns with the twist, and not with the test mass's orientation. The uncertainties are
+    standard ones, that of the moment for each component. Runs that give one `name` share them.
+    """
+
+    side: float | tuple[float, ...]
+    center: tuple[float, ...] = (0.0, 0.0, 0.0)
+    moment: tuple[float, ...] = (0.0, 0.0, 0.0)
+    moment_uncertainty: float = 0.0
+    susceptibility: float = 0.0
+    susceptibility_uncertainty: float = 0.0
+    conductivity: float | None = 0.0
+    name: str = "reference"
+
+    def __post_init__(self) -> None:
+        shape = self.shape
+        settle(
+            self,
+            side=shape.side,
+            center=shape.center,
+            conductivity=shape.conductivity,
+            moment=finite_vector("moment", self.moment, 3),
+            susceptibility=finite("susceptibility", self.susceptibility),
+        )
+        for name in ("moment_uncertainty", "susceptibility_uncertainty"):
+            settle(self, **{name: non_negative(name, getattr(self, name))})
+        if not (any(self.moment) or self.susceptibility):
+            raise MagwlsError("a reference needs a moment or a susceptibility")
+        if not isinstance(self.name, str) or self.name in ("", HOLDER):
+            raise MagwlsError(f"{self.name!r} cannot be the name of a reference")
+
+    @property
+    def shape(self) -> TestMass:
+        return TestMass(self.side, self.center, conductivity=self.conductivity)
+
+
+HOLDER = "holder"
 PAPER_PENDULUM = Pendulum(PAPER_INERTIA, PAPER_RESONANCE_HZ, PAPER_QUALITY_FACTOR)
 PAPER_CUBE = TestMass(PAPER_SIDE)
 CONFIGURATIONS = {

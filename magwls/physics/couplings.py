@@ -20,7 +20,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from magwls.errors import MagwlsError
-from magwls.physics.apparatus import Coil, TestMass
+from magwls.physics.apparatus import Coil, Stage, TestMass
 from magwls.physics.fields import MU_0, CoilGeometry, factored_field, rotation
 from magwls.physics.setup import Geometry
 
@@ -57,21 +57,36 @@ def winding_points(coil: Coil) -> np.ndarray:
     return turn.apply(wire.reshape(-1, 3)) + coil.center
 
 
-def clearance(coil: Coil, test_mass: TestMass, orientation_deg: float = 0.0) -> float:
+def clearance(
+    coil: Coil,
+    test_mass: TestMass,
+    orientation_deg: float = 0.0,
+    twist_deg: float = 0.0,
+    stage: Stage | None = None,
+) -> float:
     """The least distance between the winding and the test mass, in m; zero if they overlap."""
     body = Rotation.from_euler("xyz", test_mass.rotation_deg, degrees=True) * Rotation.from_euler(
         "y", orientation_deg, degrees=True
     )
-    local = body.inv().apply(winding_points(coil) - test_mass.center)
+    wire = winding_points(coil)
+    if stage is not None:
+        wire = Rotation.from_euler("x", stage.turn_deg, degrees=True).apply(wire) + stage.shift
+    if twist_deg:
+        wire = Rotation.from_euler("x", -twist_deg, degrees=True).apply(wire)
+    local = body.inv().apply(wire - test_mass.center)
     outside = np.maximum(np.abs(local) - np.array(test_mass.edges) / 2, 0)
     return float(np.linalg.norm(outside, axis=1).min())
 
 
 def quadrature_for(
-    coils: Sequence[Coil], test_mass: TestMass, orientation_deg: float = 0.0
+    coils: Sequence[Coil],
+    test_mass: TestMass,
+    orientation_deg: float = 0.0,
+    twist_deg: float = 0.0,
+    stage: Stage | None = None,
 ) -> Quadrature:
     """Enough nodes for about 1e-8, down to a clearance of 5 mm."""
-    gap = min(clearance(coil, test_mass, orientation_deg) for coil in coils)
+    gap = min(clearance(coil, test_mass, orientation_deg, twist_deg, stage) for coil in coils)
     if gap < SMALLEST_CLEARANCE:
         raise MagwlsError(
             "a coil passes through the test mass, or within 1 mm of it; "
@@ -127,11 +142,17 @@ def _about_fibre(first: jax.Array, second: jax.Array) -> jax.Array:
     return jnp.outer(first[1], second[2]) - jnp.outer(first[2], second[1])
 
 
+def pose_of(geometry: Geometry) -> tuple[jax.Array, jax.Array]:
+    """The body's axes in the laboratory (3, 3), and the affine map (3, 4) of the unit cube."""
+    twist = rotation(geometry.twist, 0, 0)
+    axes = twist @ rotation(*jnp.asarray(geometry.rotation)) @ rotation(0, geometry.orientation, 0)
+    return axes, jnp.column_stack([axes * geometry.edges[None], twist @ geometry.center])
+
+
 def faces_of(geometry: Geometry, quadrature: Quadrature, printed: bool) -> Faces:
     """Every weight is a sum of the twelve products of a node's and its area's components."""
     edges = jnp.asarray(geometry.edges)
-    body_to_lab = rotation(*jnp.asarray(geometry.rotation)) @ rotation(0, geometry.orientation, 0)
-    to_lab = jnp.column_stack([body_to_lab * edges[None], geometry.center])
+    body_to_lab, to_lab = pose_of(geometry)
     to_area = body_to_lab / edges[None]  # per unit volume
     kept = np.array([0.0 if printed else 1.0, 1.0, 1.0])[:, None, None]
     sweep = kept * _about_fibre(to_lab, to_area)[None]  # v·n dS
@@ -144,11 +165,12 @@ def faces_of(geometry: Geometry, quadrature: Quadrature, printed: bool) -> Faces
 
 
 def coils_of(geometry: Geometry) -> CoilGeometry:
-    """The coils, along a leading axis."""
+    """The coils where the stage has put them, along a leading axis."""
     (cos_x, cos_y), (sin_x, sin_y) = jnp.cos(geometry.coil_tilt.T), jnp.sin(geometry.coil_tilt.T)
+    turn = rotation(geometry.stage_turn, 0, 0).T
     return CoilGeometry(
-        center=geometry.coil_center,
-        axis=jnp.column_stack([cos_x * sin_y, -sin_x, cos_x * cos_y]),
+        center=geometry.coil_center @ turn + geometry.stage_shift[None],
+        axis=jnp.column_stack([cos_x * sin_y, -sin_x, cos_x * cos_y]) @ turn,
         radius=geometry.coil_radius,
         width=geometry.coil_width,
         depth=geometry.coil_depth,

@@ -98,5 +98,8 @@ def _geometry(setup: Setup, errors: tuple[float, ...]) -> Geometry:
 
 @functools.lru_cache(maxsize=512)
 def _rules(setup: Setup) -> tuple[Quadrature, bool]:
-    quadrature = quadrature_for(setup.coils, setup.test_mass, setup.orientation_deg)
+    orientation = 0.0 if setup.body else setup.orientation_deg
+    quadrature = quadrature_for(
+        setup.coils, setup.test_mass, orientation, setup.twist_deg, setup.stage
+    )
     return quadrature, setup.torque_model == "printed"

@@ -1,12 +1,20 @@
 """One run's apparatus: as the user states it, and as the numbers that can be in error."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from magwls.physics.apparatus import PAPER_PENDULUM, Coil, Pendulum, TestMass
+from magwls.physics.apparatus import (
+    HOLDER,
+    PAPER_PENDULUM,
+    Coil,
+    Pendulum,
+    Reference,
+    Stage,
+    TestMass,
+)
 from magwls.physics.placements import Placement, find_placements
 
 Numbers = Any  # a float, or an array of NumPy's or of JAX's
@@ -27,6 +35,9 @@ class Geometry(NamedTuple):
     rotation: Numbers  # (3,), applied after the orientation
     orientation: Numbers
     ambient_field: Numbers  # (3,)
+    twist: Numbers  # of the pendulum about the fibre; it carries the centre round too
+    stage_turn: Numbers  # of the coils about the fibre
+    stage_shift: Numbers  # (3,), of the coils after that
 
 
 class Instrument(NamedTuple):
@@ -37,6 +48,14 @@ class Instrument(NamedTuple):
     resonance_hz: Numbers
     quality_factor: Numbers
     delay: Numbers
+    generator_gain: Numbers  # a sine drive's true frequency over the stated one
+
+
+class Material(NamedTuple):
+    """What can be wrong with the metal itself."""
+
+    conductivity: Numbers  # S/m
+    uneven_moment: Numbers  # A m², the root sum square of the grains' moments
 
 
 @dataclass(frozen=True)
@@ -54,6 +73,27 @@ class Setup:
     placement: str = ""
     # Which of the placement's coils each one is; by default they are in turn.
     coil_order: tuple[int, ...] = ()
+    twist_deg: float = 0.0
+    stage: Stage | None = None
+    motion: str = "held"
+    pendulum_name: str = ""  # empty for the campaign's own
+    blank: bool = False  # the test mass has been taken out
+    holder: TestMass | None = None
+    reference: Reference | None = None
+    body: str = ""  # what stands in the place of `test_mass`: the holder or a reference, by name
+
+    @property
+    def bodies(self) -> tuple["Setup", ...]:
+        """A setup for each thing on the pendulum that the coils act on."""
+        shapes = {"": None if self.blank else self.test_mass, HOLDER: self.holder}
+        if self.reference:
+            shapes[self.reference.name] = self.reference.shape
+        alone = replace(self, blank=False, holder=None, reference=None, regressors=())
+        return tuple(
+            replace(alone, test_mass=shape, body=name)
+            for name, shape in shapes.items()
+            if shape and self.coils
+        )
 
     @property
     def geometry(self) -> Geometry:
@@ -61,6 +101,7 @@ class Setup:
             values = [getattr(coil, name) for coil in self.coils]
             return np.array(values, dtype=float).reshape(-1, *shape)
 
+        stage = self.stage or Stage()
         return Geometry(
             coil_center=each_coil("center", 3),
             coil_tilt=np.radians(each_coil("tilt_deg", 2)),
@@ -72,15 +113,18 @@ class Setup:
             edges=np.array(self.test_mass.edges),
             center=np.array(self.test_mass.center),
             rotation=np.radians(self.test_mass.rotation_deg),
-            orientation=np.radians(self.orientation_deg),
+            orientation=np.radians(0.0 if self.body else self.orientation_deg),
             ambient_field=np.array(self.ambient_field, dtype=float),
+            twist=np.radians(self.twist_deg),
+            stage_turn=np.radians(stage.turn_deg),
+            stage_shift=np.array(stage.shift),
         )
 
     @property
     def instrument(self) -> Instrument:
         pendulum = self.pendulum
-        numbers = (1, pendulum.inertia, pendulum.resonance_hz, pendulum.quality_factor, self.delay)
-        return Instrument(*map(np.float64, numbers))
+        oscillator = (pendulum.inertia, pendulum.resonance_hz, pendulum.quality_factor)
+        return Instrument(*map(np.float64, (1, *oscillator, self.delay, 1)))
 
 
 def placements_of(runs: Sequence[Any]) -> list[Placement]:
@@ -91,6 +135,10 @@ def placements_of(runs: Sequence[Any]) -> list[Placement]:
 def setups_of(described: Any, pendulum: Pendulum) -> tuple[Setup, ...]:
     """For each run of a campaign or of a protocol."""
     placed = {index: p for p in placements_of(described.runs) for index in p.runs}
+    pendulums = [run.pendulum or pendulum for run in described.runs]
+    holder = None
+    if any(run.blank for run in described.runs):
+        holder = described.holder or TestMass(described.test_mass.side, described.test_mass.center)
     return tuple(
         Setup(
             coils=tuple(run.coils),
@@ -98,11 +146,24 @@ def setups_of(described: Any, pendulum: Pendulum) -> tuple[Setup, ...]:
             orientation_deg=run.orientation_deg,
             ambient_field=described.ambient_field,
             torque_model=described.torque_model,
-            pendulum=pendulum,
+            pendulum=own,
             delay=run.delay,
             regressors=tuple(getattr(run, "regressors", ())),
             placement=placed[index].name if run.coils else "",
             coil_order=placed[index].runs[index] if run.coils else (),
+            twist_deg=run.twist_deg,
+            stage=run.stage,
+            motion=_motion_of(run, described.motion),
+            pendulum_name="" if own == pendulum else f"pendulum of run {pendulums.index(own) + 1}",
+            blank=run.blank,
+            holder=holder,
+            reference=run.reference,
         )
-        for index, run in enumerate(described.runs)
+        for index, (run, own) in enumerate(zip(described.runs, pendulums, strict=True))
     )
+
+
+def _motion_of(run: Any, of_campaign: str | None) -> str:
+    """Only coils can feel the angle. A planned run records the angle."""
+    by_record = "free" if getattr(run, "quantity", "angle") == "angle" else "held"
+    return (run.motion or of_campaign or by_record) if run.coils else "held"

@@ -20,6 +20,7 @@ from magwls.recordings.campaign_entries import (
     read_apparatus,
     read_coils,
     read_document,
+    read_mounting,
     to_entry,
 )
 from magwls.recordings.campaign_file import RUN_KEYS
@@ -39,6 +40,7 @@ class Laboratory:
     pendulum: Pendulum
     requirements: Requirements
     uncertainty: Uncertainty
+    self_calibration: bool
     recording: Mapping[str, Any]  # of the first run's entry: how files are saved
     free_run: Mapping[str, Any]  # empty if there is none
     folder: Path  # what its file is relative to
@@ -58,6 +60,8 @@ def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
         apparatus.pop("test_mass"),
         apparatus.pop("ambient_field"),
         apparatus.pop("torque_model"),
+        apparatus.pop("motion"),
+        apparatus.pop("holder"),
     )
     free_run = top.block("free_run", RECORDING_KEYS)
     if "free_run" in top:
@@ -75,9 +79,9 @@ def _planned_run(entry: Block, duration_s: float, delay: float) -> PlannedRun:
     for name in ("amplitude", "phase"):
         if np.shape(getattr(drive, name)) not in ((), (len(coils),)):
             raise stated.error(f"{name} must be one number, or one for each coil", name)
-    turn, lag = entry.number("orientation_deg", 0.0), entry.number("delay", delay)
+    lag, name = entry.number("delay", delay), entry.text("name") or ""
     return PlannedRun(
-        coils, drive, turn, duration_s, lag, entry.text("name") or "", entry.text("placement")
+        coils, drive, duration_s=duration_s, delay=lag, name=name, **read_mounting(entry)
     )
 
 

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from magwls.campaign import TORQUE_MODELS, Requirements
+from magwls.campaign import MOTIONS, TORQUE_MODELS, Requirements
 from magwls.errors import finite_vector
-from magwls.physics.apparatus import Coil, Pendulum, TestMass, stock_coils
+from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
 from magwls.physics.tolerances import Uncertainty
 from magwls.recordings.block import Block
@@ -19,21 +19,33 @@ __all__ = [
     "read_apparatus",
     "read_coils",
     "read_document",
+    "read_mounting",
     "to_entry",
 ]
 
 FORMAT = 1
 
-Part = TypeVar("Part", Pendulum, TestMass, Coil, SineDrive, Requirements, Uncertainty)
+Part = TypeVar(
+    "Part", Pendulum, TestMass, Coil, SineDrive, Requirements, Uncertainty, Stage, Reference
+)
 
 _CAMPAIGN_KEYS = (
     *("format", "pendulum", "test_mass", "runs", "free_run", "requirements"),
-    *("ambient_field", "uncertainty", "torque_model", "delay"),
+    *(
+        "ambient_field",
+        "uncertainty",
+        "torque_model",
+        "delay",
+        "motion",
+        "self_calibration",
+        "holder",
+    ),
 )
 # Keys that a file must give: another laboratory's value in their place would pass unnoticed.
 _REQUIRED: dict[type, tuple[str, ...]] = {
     Pendulum: ("inertia", "resonance_hz", "quality_factor"),
     TestMass: ("side",),
+    Reference: ("side",),
     Coil: ("center", "radius", "turns"),
     SineDrive: ("amplitude", "frequency_hz"),
 }
@@ -83,10 +95,7 @@ def read_coils(run: Mapping[str, Any], place: str = "") -> tuple[Coil, ...]:
 
 
 def read_apparatus(document: Mapping[str, Any]) -> dict[str, Any]:
-    """A campaign file's settings, checked, as keyword arguments of `Campaign`. Runs are not read.
-
-    The keys are pendulum, test_mass, requirements, uncertainty, ambient_field and torque_model.
-    """
+    """A campaign file's settings, checked, as keyword arguments of `Campaign`. No run is read."""
     _check_format(Block(document, None))
     top = Block(document, _CAMPAIGN_KEYS)
     top.require("pendulum")
@@ -99,11 +108,39 @@ def read_apparatus(document: Mapping[str, Any]) -> dict[str, Any]:
         "uncertainty": _part_under(top, "uncertainty", Uncertainty),
         "ambient_field": ambient_field,
         "torque_model": top.choice("torque_model", TORQUE_MODELS) or "complete",
+        "motion": top.choice("motion", MOTIONS),
+        "self_calibration": _switch(top, "self_calibration", True),
+        "holder": _optional_part(top, "holder", TestMass),
     }
 
 
+def read_mounting(run: Block) -> dict[str, Any]:
+    """What hangs where in one run, as keyword arguments of a recorded or a planned run."""
+    return {
+        "orientation_deg": run.number("orientation_deg", 0.0),
+        "twist_deg": run.number("twist_deg", 0.0),
+        "placement": run.text("placement"),
+        "stage": _optional_part(run, "stage", Stage),
+        "motion": run.choice("motion", MOTIONS),
+        "blank": _switch(run, "blank", False),
+        "reference": _optional_part(run, "reference", Reference),
+        "pendulum": _optional_part(run, "pendulum", Pendulum),
+    }
+
+
+def _switch(block: Block, key: str, default: bool) -> bool:
+    value = block.get(key, default)
+    if not isinstance(value, bool):
+        raise block.error(f"{key} must be true or false, not {value!r:.80}", key)
+    return value
+
+
+def _optional_part(block: Block, key: str, kind: Any) -> Any:
+    return read_part(kind, block.block(key, keys_of(kind))) if key in block else None
+
+
 def _part_under(top: Block, key: str, kind: Any) -> Any:
-    return read_part(kind, top.block(key, keys_of(kind))) if key in top else kind()
+    return _optional_part(top, key, kind) or kind()
 
 
 def _check_format(top: Block) -> None:

@@ -9,7 +9,13 @@ from magwls.campaign import Campaign, Run
 from magwls.notices import merged, notice
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.recordings.block import Block
-from magwls.recordings.campaign_entries import keys_of, read_apparatus, read_coils, read_part
+from magwls.recordings.campaign_entries import (
+    keys_of,
+    read_apparatus,
+    read_coils,
+    read_mounting,
+    read_part,
+)
 from magwls.recordings.document import read_document
 from magwls.recordings.files import locate_file, sha256
 from magwls.recordings.readers.table import ColumnKey
@@ -25,6 +31,7 @@ from magwls.recordings.units import CURRENT_UNITS, read_unit
 RUN_KEYS = (
     *RECORDING_KEYS,
     *("configuration", "coils", "orientation_deg", "drive", "delay", "regressors", "placement"),
+    *("twist_deg", "stage", "motion", "blank", "reference", "pendulum"),
 )
 _RECORDED_DRIVE_KEYS = ("columns", "unit", "scale")
 
@@ -76,9 +83,8 @@ def load_campaign(path: str | Path) -> Campaign:
 def _read_run(entry: Block, folder: Path, default_delay: float) -> tuple[Run, list[str]]:
     fields: dict[str, Any] = {
         "coils": read_coils(entry.entry, entry.path),
-        "orientation_deg": entry.number("orientation_deg", 0.0),
         "delay": entry.number("delay", default_delay),
-        "placement": entry.text("placement"),
+        **read_mounting(entry),
     }
     if fields["coils"]:
         entry.require("drive")

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -56,7 +57,8 @@ def inject(
     return Campaign(
         runs=runs,
         pendulum=noise[0].pendulum,
-        test_mass=protocol.test_mass,
+        test_mass=replace(protocol.test_mass, conductivity=0.0),
+        motion="held",
         ambient_field=protocol.ambient_field,
         torque_model=protocol.torque_model,
     )

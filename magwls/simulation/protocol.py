@@ -5,7 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from magwls.physics.apparatus import PAPER_CUBE, PAPER_PENDULUM, Coil, TestMass, stock_coils
+from magwls.physics.apparatus import (
+    PAPER_CUBE,
+    PAPER_PENDULUM,
+    Coil,
+    Pendulum,
+    Reference,
+    Stage,
+    TestMass,
+    stock_coils,
+)
 from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
 from magwls.physics.setup import setups_of
@@ -24,6 +33,12 @@ class PlannedRun:
     delay: float = 0.0
     name: str = ""
     placement: str | None = None
+    twist_deg: float = 0.0
+    stage: Stage | None = None
+    motion: str | None = None
+    blank: bool = False
+    reference: Reference | None = None
+    pendulum: Pendulum | None = None
 
 
 @dataclass(frozen=True)
@@ -32,6 +47,8 @@ class Protocol:
     test_mass: TestMass = PAPER_CUBE
     ambient_field: tuple[float, ...] = (0.0, 0.0, 0.0)
     torque_model: str = "complete"
+    motion: str | None = None
+    holder: TestMass | None = None
 
     def torque(self, run: PlannedRun, truth: Sequence[float], time: np.ndarray) -> np.ndarray:
         """The paper's torque (N m) on a test mass with `truth`, at `time` (s)."""

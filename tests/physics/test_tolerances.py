@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 from experiments.speed import couplings as speed
-from magwls.physics.apparatus import PAPER_PENDULUM, Coil, TestMass
+from magwls.physics.apparatus import PAPER_PENDULUM, Coil, Stage, TestMass
 from magwls.physics.couplings import Quadrature
 from magwls.physics.design import derivatives_of
-from magwls.physics.setup import Geometry, Instrument, Setup, setups_of
-from magwls.physics.tolerances import TOLERANCES, errors_of, tolerances_of
+from magwls.physics.setup import Geometry, Instrument, Material, Setup, setups_of
+from magwls.physics.tolerances import NOBODY, TOLERANCES, errors_of, tolerances_of
 from magwls.precision import in_float64
 from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol, stock_protocol
 from tests.physics.helpers import table_of
@@ -18,6 +18,7 @@ from tests.physics.helpers import table_of
 AMBIENT = np.array([2e-5, -3e-5, 4e-5])
 BODY = TestMass((0.04, 0.046, 0.043), (0.001, -0.002, 0.001), (3, -2, 5))
 THIN = (Coil((0.01, 0.025, 0.07), tilt_deg=(4, -6)), Coil((0, -0.01, -0.07), 0.025, 180, -1))
+STAGE = Stage((0.001, 0.004, -0.002), 7)
 THICK = (Coil((0.01, 0.025, 0.075), tilt_deg=(4, -6), width=0.01, depth=0.006),)
 
 
@@ -37,13 +38,21 @@ def rebuilt(coils, errors, model):
         )
         for number, coil in enumerate(coils, start=1)
     )
-    body = replace(BODY, side=BODY.edges + each("cube_size"))
-    return table_of(moved, body, 90.0, tuple(AMBIENT + each("ambient_field")), model).values
+    body = replace(
+        BODY, side=BODY.edges + each("cube_size"), center=BODY.center + each("test_mass_position")
+    )
+    stage = Stage(
+        STAGE.shift + each("stage_shift"), STAGE.turn_deg + np.degrees(each("stage_turn"))[0]
+    )
+    mounting = {"stage": stage, "twist_deg": 20 + np.degrees(each("twist"))[0]}
+    return table_of(
+        moved, body, 90.0, tuple(AMBIENT + each("ambient_field")), model, **mounting
+    ).values
 
 
 @pytest.mark.parametrize(("coils", "model"), [(THIN, "complete"), (THICK, "printed")])
 def test_derivatives_match_finite_differences(coils, model):
-    setup = Setup(coils, BODY, 90.0, tuple(AMBIENT), model)
+    setup = Setup(coils, BODY, 90.0, tuple(AMBIENT), model, twist_deg=20, stage=STAGE)
     names = errors_of(setup, Geometry)
     for found, name in zip(derivatives_of(setup, TRUE_PARAMETERS), names, strict=True):
         up, down = (
@@ -70,16 +79,20 @@ def test_placements_share_radii_and_scales_but_not_positions():
         errors_of(setup, Geometry)
         for setup in setups_of(Protocol((runs[1], runs[2], reverse)), PAPER_PENDULUM)
     )
-    assert sorted(error.key for error in set(first) & set(second)) == [
+    assert sorted(error.key for error in set(first) & set(second) if error.owner != NOBODY) == [
         *["ambient_field"] * 3,
         *["coil_radius"] * 2,
         "cube_size",
         "current_scale",
+        *["test_mass_position"] * 3,
+        "twist",
     ]
     assert third == first
 
 
 def test_every_tolerance_moves_one_number_and_stands_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "campaign-file.md").read_text(encoding="utf-8")
-    assert {*tolerances_of(Geometry), *tolerances_of(Instrument)} == set(TOLERANCES)
+    assert {*tolerances_of(Geometry), *tolerances_of(Instrument), *tolerances_of(Material)} == set(
+        TOLERANCES
+    )
     assert [key for key in TOLERANCES if f"`{key}`" not in manual] == []
