@@ -30,6 +30,13 @@ REMEDIES = {
     "third_harmonic": "Record the current, and check the readout's linearity.",
     "runs_disagree": "Check each run's coils, orientation, current, unit and uncertainties.",
     "no_signal": "Check the drive frequency and the signal's column.",
+    "model_contradicted": "Make a correction that the verdict offers, or state the uncertainties.",
+    "not_settled": "Check the runs' description, and state the apparatus more closely.",
+    "negative_conductivity": "Check drive.phase and delay, or state how well the delay is known.",
+    "unstable": "Lower the current, or move the drive away from the resonance and from twice it.",
+    "swing_too_wide": "Check signal.unit, or let the pendulum come to rest before the run.",
+    "self_inductance": "Lower the drive frequency.",
+    "outside_prior": "Check the stated value, or widen its uncertainty.",
     "budget_incomplete": "Add the runs that runs_to_add lists.",
 }
 

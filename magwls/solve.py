@@ -2,7 +2,7 @@
 
 Training, analysis and planning all end here. In SI units the columns differ by many orders of
 magnitude, so they are scaled to unit weighted norm before anything is added or factored.
-Call the JAX functions in 64-bit mode. `covariance_of` and `weighted_without` take NumPy arrays.
+Call the JAX functions in 64-bit mode. `solved` and those after it take NumPy arrays.
 """
 
 from collections.abc import Callable
@@ -81,27 +81,41 @@ def solve_weighted(
 
 
 @jax.jit
-def _inverse(normal: jax.Array, precision: jax.Array, ridge: jax.Array) -> Solution:
-    return solve_normal(normal, jnp.eye(len(normal)), Prior(precision), ridge)
+def _solve(normal: jax.Array, right: jax.Array, precision: jax.Array, ridge: jax.Array) -> Solution:
+    return solve_normal(normal, right, Prior(precision), ridge)
 
 
 @in_float64
-def covariance_of(
-    normal: np.ndarray, prior_precision: np.ndarray | float = 0.0, ridge: float = 0.0
+def solved(
+    normal: np.ndarray,
+    right: np.ndarray,
+    prior_precision: np.ndarray | float = 0.0,
+    ridge: float = 0.0,
 ) -> np.ndarray:
-    """(AᵀWA + the priors' precision)⁻¹, which times AᵀW y is the estimate.
+    """(AᵀWA + the priors' precision)⁻¹ `right`, for `right` of shape (k, n).
 
-    It is the estimate's covariance if W is the inverse covariance of the rows. Without a `ridge`,
-    a singular system is refused.
+    Without a `ridge`, a singular system is refused.
     """
     count, step = len(normal), PADDED_SIZES[-1]
     size = next((size for size in PADDED_SIZES if size >= count), count + -count % step)
     padded, precision = np.zeros((size, size)), np.ones(size)
     padded[:count, :count], precision[:count] = normal, prior_precision
-    values, determined = map(np.asarray, _inverse(padded, precision, float(ridge)))
-    if not (np.isfinite(values).all() and (determined or ridge)):
-        raise MagwlsError("the weighted fit is singular: too little usable data is left")
-    return values[:count, :count]
+    solution = np.zeros(right.shape)
+    for first in range(0, right.shape[1], size):
+        part, block = solution[:, first : first + size], np.zeros((size, size))
+        block[:count, : part.shape[1]] = right[:, first : first + size]
+        values, determined = map(np.asarray, _solve(padded, block, precision, float(ridge)))
+        if not (np.isfinite(values).all() and (determined or ridge)):
+            raise MagwlsError("the weighted fit is singular: too little usable data is left")
+        part[:] = values[:count, : part.shape[1]]
+    return solution
+
+
+def covariance_of(
+    normal: np.ndarray, prior_precision: np.ndarray | float = 0.0, ridge: float = 0.0
+) -> np.ndarray:
+    """The inverse that `solved` applies: the estimate's covariance, if W is the rows' inverse."""
+    return solved(normal, np.eye(len(normal)), prior_precision, ridge)
 
 
 def weighted_without(nuisance: np.ndarray, columns: np.ndarray, weigh: Weighting) -> np.ndarray:

@@ -17,6 +17,7 @@ recordings
 preprocessing
 noise_model
 networks
+calibration
 estimators
 analysis
 simulation

@@ -1,6 +1,6 @@
 """From a campaign to its result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from magwls.analysis.advice import runs_to_add
+from magwls.analysis.apparatus import fitted_apparatus, mean_angles
 from magwls.analysis.budget import (
     COVERAGE_FACTOR,
     Budget,
     monte_carlo_covariance,
-    needed_uncertainties,
     systematic_budget,
 )
-from magwls.analysis.checks.findings import check_fit, check_recordings
+from magwls.analysis.checks.findings import Findings, check_fit, check_recordings
+from magwls.analysis.diagnosis import diagnose
+from magwls.analysis.needs import needed_uncertainties, needed_uncertainty
 from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Combination, Estimate, Result
+from magwls.analysis.unevenness import if_uneven, uniform_field_runs
 from magwls.analysis.verdict import judge
 from magwls.campaign import Campaign
 from magwls.errors import MagwlsError
@@ -66,8 +69,9 @@ def measure(
     checkpoint: str | Path | None = None,
     monte_carlo: int = 0,
     seed: int = 0,
+    with_diagnosis: bool = True,
 ) -> Measurement:
-    """`estimate`, keeping the fit."""
+    """`estimate`, keeping the fit. A study of verdicts alone can spare itself the diagnosis."""
     _check_request(campaign, monte_carlo, seed)
     method = DEFAULT_METHOD if method is None else method
     estimator, problem = make_estimator(method, checkpoint), Problem(campaign)
@@ -84,13 +88,23 @@ def measure(
         ],
     )
     fit = estimator(problem) if problem.determined.pivots else None
+    reasons, corrections, budget = list[str](), list[dict[str, Any]](), None
     if fit is not None:
         budget = systematic_budget(fit)
-        result = _with_checks(_with_values(result, fit, budget), problem, fit, budget)
+        checked = _on_standard_rows(fit, problem)
+        apparatus = fitted_apparatus(checked)
+        findings = check_fit(checked, budget, apparatus)
+        result = _with_values(replace(result, apparatus=apparatus), fit, budget)
+        result = _with_needs(_with_findings(result, fit, checked, findings), checked, budget)
         if budget is not None:
-            result = replace(result, budget=_budget_entry(fit, budget, monte_carlo, seed))
-    statistical_only = campaign.uncertainty == Uncertainty()
-    verdict = judge(campaign, result.parameters, COVERAGE_FACTOR, statistical_only)
+            result = replace(result, budget=_budget_entry(fit, checked, budget, monte_carlo, seed))
+        reasons = findings.reasons
+        if reasons and findings.consistency and with_diagnosis:
+            corrections = diagnose(checked, findings.consistency)
+    statistical_only = budget is None and campaign.uncertainty == Uncertainty()
+    verdict = judge(
+        campaign, result.parameters, COVERAGE_FACTOR, statistical_only, reasons, corrections
+    )
     result = replace(
         result,
         verdict=verdict,
@@ -109,7 +123,11 @@ def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
     for name, count in (("monte_carlo", monte_carlo), ("seed", seed)):
         if isinstance(count, bool) or not isinstance(count, Integral) or count < 0:
             raise MagwlsError(f"{name} must be a whole number, zero or more, not {count!r}")
-    if monte_carlo and campaign.uncertainty == Uncertainty():
+    if (
+        monte_carlo
+        and campaign.uncertainty == Uncertainty()
+        and not any(r.reference for r in campaign.runs)
+    ):
         raise MagwlsError("monte_carlo checks the budget, but the campaign states no uncertainty")
 
 
@@ -134,16 +152,29 @@ def _with_values(result: Result, fit: Fit, budget: Budget | None) -> Result:
             "statistical": fit.covariance.tolist(),
             "systematic": systematic.tolist(),
         },
-        needed_uncertainties=needed_uncertainties(fit),
     )
 
 
-def _with_checks(result: Result, problem: Problem, fit: Fit, budget: Budget | None) -> Result:
-    if fit.problem is problem:
-        findings = check_fit(fit, budget)
-    else:  # the method chose rows of its own, and the checks are made for the standard ones
-        standard = robust_gls(problem)
-        findings = check_fit(standard, systematic_budget(standard))
+def _on_standard_rows(fit: Fit, problem: Problem) -> Fit:
+    """A method may choose rows of its own, and the checks are made for the standard ones."""
+    return (
+        fit if fit.problem is problem else replace(robust_gls(problem), covariance=fit.covariance)
+    )
+
+
+def _with_needs(result: Result, fit: Fit, budget: Budget | None) -> Result:
+    supposed = if_uneven(fit, budget)
+    return replace(
+        result,
+        needed_uncertainties=needed_uncertainties(fit, budget),
+        runs_to_add=result.runs_to_add + uniform_field_runs(fit, budget, supposed),
+        diagnostics=result.diagnostics | {"if_uneven": supposed},
+    )
+
+
+def _with_findings(result: Result, fit: Fit, checked: Fit, findings: Findings) -> Result:
+    problem, angles = checked.problem, mean_angles(checked)
+    misfit = findings.consistency and findings.consistency.misfit
     runs = [
         {
             "name": str(run.name),
@@ -151,14 +182,25 @@ def _with_checks(result: Result, problem: Problem, fit: Fit, budget: Budget | No
             "missing_samples": problem.streams[index].missing_samples,
             "rejected": _rejected_stretches(fit, index),
             "amplitudes": findings.amplitudes[index],
+            "mean_angle": angles.get(index),
         }
         for index, run in enumerate(problem.campaign.runs)
     ]
     return replace(
         result,
-        warnings=result.warnings + findings.warnings + _budget_warnings(problem),
+        warnings=list(
+            dict.fromkeys(
+                [
+                    *findings.reasons,
+                    *result.warnings,
+                    *findings.warnings,
+                    *_budget_warnings(problem),
+                ]
+            )
+        ),
         diagnostics={
             "agreement": findings.agreement,
+            "consistency": asdict(misfit) if misfit else None,
             "variance_factors": _variance_factors(problem, fit),
             "runs": runs,
         },
@@ -194,7 +236,7 @@ def _rejected_stretches(fit: Fit, index: int) -> list[list[float]]:
     return np.round(stream.time[0] + (edges - 0.5) * interval, 6).tolist()
 
 
-def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, Any]:
+def _budget_entry(fit: Fit, checked: Fit, budget: Budget, draws: int, seed: int) -> dict[str, Any]:
     """The sources, ranked by the most that each takes of any requirement."""
     campaign, totals = fit.problem.campaign, np.sqrt(np.diag(fit.covariance + budget.covariance))
     # A parameter with no requirement is held against its own total.
@@ -205,6 +247,13 @@ def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, 
         ]
     )
     ranked = sorted(budget.sources.items(), key=lambda s: -np.max(np.diag(s[1]) / scales**2))
+
+    def needed(key: str) -> float | None:
+        judged = key in TOLERANCES and any(
+            first.requirement for first in fit.problem.determined.leading
+        )
+        return needed_uncertainty(checked, budget, key, others_exact=False) if judged else None
+
     cross_check = None
     if draws:
         sigmas = _sigmas(fit, monte_carlo_covariance(fit, draws, seed))
@@ -213,8 +262,9 @@ def _budget_entry(fit: Fit, budget: Budget, draws: int, seed: int) -> dict[str, 
         "sources": [
             {
                 "source": source,
-                "uncertainty": getattr(campaign.uncertainty, source),
-                "unit": TOLERANCES[source].unit,
+                "uncertainty": getattr(campaign.uncertainty, source, None),
+                "unit": TOLERANCES[source].unit if source in TOLERANCES else "",
+                "needed": needed(source),
                 "sigma": _sigmas(fit, covariance),
             }
             for source, covariance in ranked

@@ -57,13 +57,13 @@ def run_residuals(
 
     return Residuals(
         time=stream.time,
-        torque=np.where(stream.valid, stream.torque, np.nan),
-        fitted=fitted,
+        torque=np.where(stream.valid, problem.models[index].stream.torque, np.nan),
+        fitted=fitted + problem.beyond_ideal(index),
         frequency_hz=frequency,
         residual_asd=density(periodograms)[shown],
         noise_asd=density([noise.spectra.sum(axis=0) for noise in noises])[shown],
         readout_asd=density([noise.spectra[1] for noise in noises])[shown],
-        thermal_asd=np.sqrt(thermal_psd(frequency, problem.campaign.pendulum, ROOM_TEMPERATURE)),
+        thermal_asd=np.sqrt(thermal_psd(frequency, row_filter.pendulum, ROOM_TEMPERATURE)),
     )
 
 

@@ -54,6 +54,7 @@ class Result:
     provenance: dict[str, Any] = field(default_factory=dict)
     warning_details: list[dict[str, Any]] = field(default_factory=list)
     placements: list[dict[str, Any]] = field(default_factory=list)
+    apparatus: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     @property
     def estimates(self) -> dict[str, Estimate]:

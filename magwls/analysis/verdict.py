@@ -1,7 +1,7 @@
 """Whether a measurement is as good as its requirements ask."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -9,7 +9,7 @@ from magwls.analysis.result import Estimate
 from magwls.campaign import Campaign
 from magwls.physics.terms import parameter_named
 
-_WORST_FIRST = ("not met", "undetermined", "met")
+_WORST_FIRST = ("inconsistent", "not met", "undetermined", "met")
 
 
 def judge(
@@ -17,10 +17,13 @@ def judge(
     parameters: Mapping[str, Estimate],
     coverage_factor: float,
     statistical_only: bool,
+    reasons: Sequence[str] = (),
+    corrections: Sequence[dict[str, Any]] = (),
 ) -> dict[str, Any]:
     """Compare each requirement with `coverage_factor` times the total standard uncertainty.
 
-    For the moment, that is the root sum square over its three components.
+    For the moment, that is the root sum square over its three components. With any `reasons`
+    to distrust the model, no requirement is met.
     """
     requirements = {}
     for quantity, limit in asdict(campaign.requirements).items():
@@ -32,7 +35,7 @@ def judge(
             expanded = coverage_factor * math.hypot(*(parameters[n].sigma_total for n in names))
             status = "met" if expanded <= limit else "not met"
         requirements[quantity] = {
-            "status": status,
+            "status": "inconsistent" if reasons else status,
             "expanded_uncertainty": expanded,
             "limit": limit,
         }
@@ -42,4 +45,6 @@ def judge(
         "coverage_factor": coverage_factor,
         "statistical_only": statistical_only,
         "requirements": requirements,
+        "reasons": [str(reason) for reason in reasons],
+        "corrections": list(corrections),
     }

@@ -39,6 +39,8 @@ class AiWls:
         efficient = robust_gls(problem)
         fit = assemble_fit(own, gains, efficient.covariance, trust)
         distance = fit.values - efficient.values
+        if problem.calibration:  # only the standard rows have the gains through the apparatus
+            fit = replace(efficient, values=fit.values)
         return replace(fit, covariance=fit.covariance + np.outer(distance, distance))
 
     def on_own_rows(self, problem: Problem) -> Problem:
@@ -46,7 +48,7 @@ class AiWls:
         rows = (self.model.rows_per_period, self.model.segment_rows)
         if rows == (problem.rows_per_period, problem.segment_rows):
             return problem
-        return replace(problem, rows_per_period=rows[0], segment_rows=rows[1])
+        return Problem(problem.campaign, *rows, calibrated_by=problem.calibration)
 
     def gains(self, problem: Problem, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Each segment's gain (combinations, rows), with the drift terms that it trained with."""

@@ -42,7 +42,7 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     covariance = covariance_of(normal_matrix(problem, instruments))
     gains = [covariance @ weighted.T for weighted in instruments]
     trust = [noise.trust(c) for noise, c in zip(problem.noise.segments, covariances, strict=True)]
-    fit = assemble_fit(problem, gains, covariance, trust)
+    fit = assemble_fit(problem, gains, covariance, trust, covariances)
     return fit.widened("spectral_peak", peak_allowance(fit, precisions))
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from magwls.estimators.fit import Fit, assemble_fit
 from magwls.estimators.problem import Problem
 from magwls.precision import in_float64
+from magwls.preprocessing.segments import Segment
 from magwls.solve import covariance_of
 
 BLOCK_ROWS = 640  # records are filtered block by block, so that one compilation serves all lengths
@@ -89,9 +90,13 @@ class KalmanFilter:
     process_ratio: float = 0.0
 
     def gains(self, problem: Problem) -> list[np.ndarray]:
-        designs = [problem.design_of(segment) for segment in problem.segments]
+        def centred(segment: Segment, rows: np.ndarray) -> np.ndarray:
+            return rows - problem.has_arbitrary_zero(segment) * rows.mean(axis=0)
+
+        designs = [centred(segment, problem.design_of(segment)) for segment in problem.segments]
         gains = kalman_gains(np.vstack(designs)[None], self.process_ratio)[0][0]
-        return np.hsplit(gains, np.cumsum([len(design) for design in designs])[:-1])
+        parts = np.hsplit(gains, np.cumsum([len(design) for design in designs])[:-1])
+        return [centred(s, part.T).T for s, part in zip(problem.segments, parts, strict=True)]
 
     def __call__(self, problem: Problem) -> Fit:
         return assemble_fit(problem, self.gains(problem))

@@ -8,11 +8,12 @@ DRIFT_DEGREE = 3
 
 def _unweighted(problem: Problem, drift_degree: int) -> Fit:
     equal = [lambda columns: columns] * len(problem.segments)
-    return assemble_fit(problem, weighted_gains(problem, equal, drift_degree))
+    degrees = [max(drift_degree, problem.has_arbitrary_zero(s) - 1) for s in problem.segments]
+    return assemble_fit(problem, weighted_gains(problem, equal, degrees))
 
 
 def ols(problem: Problem) -> Fit:
-    """The paper's baseline: equal weights, and no term but the templates."""
+    """The paper's baseline: equal weights, and no term but the templates and an arbitrary zero."""
     return _unweighted(problem, drift_degree=-1)
 
 

@@ -7,14 +7,21 @@ from functools import cached_property
 
 import numpy as np
 
+from magwls.calibration.joint_fit import Calibration, calibrate, ideal_streams, is_linear
+from magwls.calibration.run_model import RunModel
+from magwls.calibration.unknowns import (
+    Unknowns,
+    parameter_unknowns,
+    tolerance_unknowns,
+    unstated_unknowns,
+)
 from magwls.campaign import Campaign, FreeRun
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import Determined, determined_by
-from magwls.estimators.run_model import RunModel
 from magwls.noise_model.fit import NoiseFit, fit_noise
 from magwls.noise_model.settings import NoiseModelSettings, noise_settings
-from magwls.physics.setup import Geometry, setups_of
-from magwls.physics.tolerances import Error, tolerances_of
+from magwls.physics.design import rules_of
+from magwls.physics.setup import setups_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
 from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments
 from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
@@ -36,6 +43,8 @@ class Problem:
     campaign: Campaign
     rows_per_period: float = ROWS_PER_PERIOD
     segment_rows: int = SEGMENT_ROWS
+    # A fit of the same campaign on other rows, whose apparatus is then taken as it is.
+    calibrated_by: Calibration | None = None
 
     @cached_property
     def models(self) -> tuple[RunModel, ...]:
@@ -43,18 +52,55 @@ class Problem:
         for run, setup in zip(campaign.runs, setups_of(campaign, campaign.pendulum), strict=True):
             with _naming(run, f"run {len(models) + 1}"):
                 stream = prepare_run(run, setup, self.rows_per_period)
-                models.append(RunModel(setup, stream, campaign.parameters))
-                _ = models[-1].coefficients  # so that impossible coils are refused by their run
+                model = RunModel(run, len(models) + 1, setup, stream, campaign.parameters)
+                # So that what is impossible is refused under its run's name.
+                _ = model.coefficients, model.swing, [rules_of(body.shape) for body in model.bodies]
+                models.append(model)
         return tuple(models)
 
     @cached_property
+    def calibration(self) -> Calibration | None:
+        """None where the paper's linear model is the whole of it, and nothing else is fitted."""
+        campaign, models = self.campaign, self.models
+        if self.calibrated_by or not self.determined.pivots or is_linear(campaign, models):
+            return None
+        unknowns, segments = self.unknowns(campaign.self_calibration), self._recorded_segments
+        uneven_moment = campaign.uncertainty.uneven_moment * campaign.self_calibration
+        return calibrate(models, segments, self.designs, unknowns, uneven_moment, self._fit_noise)
+
+    @cached_property
+    def parameter_unknowns(self) -> Unknowns:
+        return parameter_unknowns(self.models, self.determined.matrix, self.determined.pivots)
+
+    def unknowns(self, with_stated: bool) -> Unknowns:
+        """All that only the runs can tell, and perhaps the stated tolerances but for grains."""
+        unknowns = self.parameter_unknowns + unstated_unknowns(self.models)
+        if not with_stated:
+            return unknowns
+        tolerances = tolerance_unknowns(self.models, self.campaign.uncertainty)
+        return unknowns + tolerances.where(tolerances.sigmas > 0)
+
+    @cached_property
     def streams(self) -> tuple[Stream, ...]:
+        """Each run as the paper's ideal cube would have given it in the stated apparatus."""
+        if self.calibrated_by:
+            return ideal_streams(self.calibrated_by.fit, self.designs, self.models)
+        if self.calibration:
+            return self.calibration.streams
         return tuple(model.stream for model in self.models)
 
     @cached_property
     def segments(self) -> list[Segment]:
-        segments = cut_segments(self.streams, self.segment_rows)
-        for index in set(range(len(self.streams))) - {segment.run for segment in segments}:
+        if self.calibration:
+            return [noise.segment for noise in self.calibration.noise.segments]
+        if self.calibrated_by:
+            return [segment.on(self.streams[segment.run]) for segment in self._recorded_segments]
+        return self._recorded_segments
+
+    @cached_property
+    def _recorded_segments(self) -> list[Segment]:
+        segments = cut_segments([model.stream for model in self.models], self.segment_rows)
+        for index in set(range(len(self.models))) - {segment.run for segment in segments}:
             with _naming(self.campaign.runs[index], f"run {index + 1}"):
                 raise MagwlsError("its gaps leave no stretch long enough to fit")
         return segments
@@ -65,7 +111,7 @@ class Problem:
         free_run = self.campaign.free_run
         if free_run is None:
             return []
-        period = float(np.median([stream.period_s for stream in self.streams]))
+        period = float(np.median([model.stream.period_s for model in self.models]))
         with _naming(free_run, "free_run"):
             stream = prepare_free_run(
                 free_run, self.campaign.pendulum, period, self.rows_per_period
@@ -76,7 +122,7 @@ class Problem:
     @cached_property
     def determined(self) -> Determined:
         designs, squares = [], np.zeros(len(self.campaign.parameters))
-        for segment in self.segments:
+        for segment in self._recorded_segments:
             columns = segment.stream.waveforms[segment.rows]
             drift = segment.own_basis[:, :2]
             values, sizes = self.models[segment.run].coefficients
@@ -97,31 +143,19 @@ class Problem:
     @cached_property
     def noise(self) -> NoiseFit:
         """The noise model, fitted to each segment's own residual and to the free run."""
+        return self.calibration.noise if self.calibration else self._fit_noise(self.segments)
+
+    def _fit_noise(self, segments: Sequence[Segment]) -> NoiseFit:
         settings = noise_settings(self.rows_per_period, self.segment_rows)
-        return fit_noise(self.segments, self.free_segments, settings)
+        return fit_noise(segments, self.free_segments, settings)
 
     def design_of(self, segment: Segment) -> np.ndarray:
         return self.designs[segment.run][segment.rows]
 
-    @cached_property
-    def errors(self) -> list[Error]:
-        """Every independent error that the apparatus can have, stated or not."""
-        return list(dict.fromkeys(error for model in self.models for error in model.errors))
+    def has_arbitrary_zero(self, segment: Segment) -> bool:
+        """Whether the run's mean torque went into finding its angle, and so tells nothing more."""
+        return self.models[segment.run].swing is not None
 
-    def residuals(self, values: np.ndarray, errors: np.ndarray) -> list[np.ndarray]:
-        """Of each run, for `values` of the determined combinations and of `self.errors`."""
-        by_name = dict(zip(self.errors, errors, strict=True))
-        parameters = self.determined.spread(values)
-        return [
-            model.residual(parameters, np.array([by_name[error] for error in model.errors]))
-            for model in self.models
-        ]
-
-    def slopes(self, values: np.ndarray, errors: Sequence[Error]) -> list[np.ndarray]:
-        """The derivatives of each run's residual by `errors`, of shape (rows, errors)."""
-        of_geometry = any(error.key in tolerances_of(Geometry) for error in errors)
-        return [
-            model.slopes(self.determined.spread(values), of_geometry)
-            @ np.array([[own == error for error in errors] for own in model.errors])
-            for model in self.models
-        ]
+    def beyond_ideal(self, run: int) -> np.ndarray:
+        """What the recorded rows hold beyond those of `streams`, in N m."""
+        return self.models[run].stream.torque - self.streams[run].torque

@@ -21,10 +21,13 @@ from scipy.spatial.transform import Rotation
 
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, Stage, TestMass
+from magwls.physics.eddy import potential_overlaps, volume_nodes
 from magwls.physics.fields import MU_0, CoilGeometry, factored_field, rotation
 from magwls.physics.setup import Geometry
 
 SMALLEST_CLEARANCE = 1e-3  # m between a winding and the test mass
+MOST_VOLUME_NODES = 24  # along an edge
+TURN_STEP = 1e-4  # rad, each way: a central difference over it is good to about 1e-7
 
 
 class Quadrature(NamedTuple):
@@ -45,6 +48,13 @@ class StaticCouplings(NamedTuple):
     moment: jax.Array  # (sources, 3), T/A
     susceptibility: jax.Array  # (sources, sources), symmetric, N m/A²
     field_scale: jax.Array  # (sources,), RMS field on the faces, T/A
+
+
+class EddyCouplings(NamedTuple):
+    """N = σ ċᵀ induction c − σ θ̇ cᵀ drag c. Each has the shape (sources, sources)."""
+
+    induction: jax.Array  # E; not symmetric
+    drag: jax.Array  # D
 
 
 def winding_points(coil: Coil) -> np.ndarray:
@@ -178,13 +188,28 @@ def coils_of(geometry: Geometry) -> CoilGeometry:
     )
 
 
-def source_fields(geometry: Geometry, to_lab: jax.Array, quadrature: Quadrature) -> jax.Array:
-    """On the faces, the ambient field and then each coil's, of shape (sources, 3, points)."""
-    nodes = face_nodes(quadrature)
+def source_fields(
+    geometry: Geometry, to_lab: jax.Array, nodes: np.ndarray, quadrature: Quadrature
+) -> jax.Array:
+    """At the unit cube's `nodes`, the ambient field and then each coil's: (sources, 3, points)."""
     rule = (nodes, quadrature.loop_nodes, quadrature.winding_nodes)
     fields = jax.vmap(lambda c: factored_field(c, to_lab, *rule).at(nodes))(coils_of(geometry))
     ambient = jnp.asarray(geometry.ambient_field)[None, :, None]
     return jnp.concatenate([jnp.broadcast_to(ambient, fields[:1].shape), fields])
+
+
+def fields_in_body(
+    geometry: Geometry, angles: np.ndarray, nodes: int, quadrature: Quadrature
+) -> jax.Array:
+    """The fields that the body sees when turned by `angles`: (angles, sources, 3, nodes³)."""
+
+    def at(angle: jax.Array) -> jax.Array:
+        axes, to_lab = pose_of(geometry._replace(twist=geometry.twist + angle))
+        fields = source_fields(geometry, to_lab, volume_nodes(nodes)[0], quadrature)
+        x, y, z = (axes[row][None, :, None] * fields[:, row, None] for row in range(3))
+        return x + y + z
+
+    return jax.vmap(at)(jnp.asarray(angles))
 
 
 def torque_weights(faces: Faces, fields: jax.Array) -> jax.Array:
@@ -218,7 +243,20 @@ class Body:
     @functools.cached_property
     def static(self) -> StaticCouplings:
         faces = faces_of(self.geometry, self.quadrature, self.printed)
-        fields = source_fields(self.geometry, faces.to_lab, self.quadrature)
+        fields = source_fields(
+            self.geometry, faces.to_lab, face_nodes(self.quadrature), self.quadrature
+        )
         integrals = integrate(fields, torque_weights(faces, fields))
         field_scale = jax.lax.stop_gradient(jnp.sqrt(3 * jnp.mean(fields**2, axis=(1, 2))))
         return StaticCouplings(integrals[:, :3], integrals[:, 3:], field_scale)
+
+    @functools.cached_property
+    def eddy(self) -> EddyCouplings:
+        """E_jk = −∫ a_j·∂a_k/∂θ dV and D_jk = ∫ ∂a_j/∂θ·∂a_k/∂θ dV."""
+        nodes = min(self.quadrature.face_nodes, MOST_VOLUME_NODES)
+        angles = TURN_STEP * np.array([-1.0, 1.0])
+        before, after = fields_in_body(self.geometry, angles, nodes, self.quadrature)
+        both = jnp.concatenate([(before + after) / 2, (after - before) / (2 * TURN_STEP)])
+        overlaps = potential_overlaps(both, jnp.asarray(self.geometry.edges), nodes)
+        count = len(before)
+        return EddyCouplings(-overlaps[:count, count:], overlaps[count:, count:])

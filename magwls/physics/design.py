@@ -8,11 +8,15 @@ import numpy as np
 
 from magwls.physics.couplings import Body, Quadrature, quadrature_for
 from magwls.physics.setup import Geometry, Setup
-from magwls.physics.terms import Coefficients, Term, coil_terms, regressor_terms
-from magwls.physics.tolerances import errors_of, with_errors
+from magwls.physics.terms import Coefficients, Term, coil_terms, parameters_of, regressor_terms
+from magwls.physics.tolerances import with_errors
 from magwls.precision import in_float64
 
 ROUNDING = 1e-13  # of a coefficient's natural size: what rounding leaves of an exact symmetry
+# For a swing of up to so many rad, the angles that keep the couplings within about 1e-6 of their
+# size. There are few steps, so that runs share their tables.
+ANGLE_COUNTS = {0.005: 3, 0.025: 4, 0.12: 6, 0.5: 10}
+WIDEST_SWING = max(ANGLE_COUNTS)
 _STATIC = ("terms", "quadrature", "printed")
 
 
@@ -59,14 +63,13 @@ def assemble(
 
 @functools.lru_cache(maxsize=512)
 @in_float64
-def coefficients_of(
-    setup: Setup, parameters: tuple[str, ...], errors: tuple[float, ...] = ()
-) -> Coefficients:
-    """For all the run's waveforms, with any `errors` added to its geometry."""
+def coefficients_of(setup: Setup, parameters: tuple[str, ...]) -> Coefficients:
+    """For the run's waveforms, with the test mass at rest in the apparatus as it is stated."""
     on_body, own = coil_terms(setup), regressor_terms(setup)
     blocks = [term.coefficients(Body(setup.geometry)) for term in own]
     if on_body:
-        blocks[:0] = term_coefficients(_geometry(setup, errors), on_body, *_rules(setup))
+        found = term_coefficients(setup.geometry, on_body, *rules_of(setup))
+        blocks[:0] = [Coefficients(np.asarray(v) * (not setup.blank), s) for v, s in found]
     values, sizes = (
         assemble(on_body + own, part, parameters) for part in zip(*blocks, strict=True)
     )
@@ -75,29 +78,42 @@ def coefficients_of(
     return Coefficients(values, sizes)
 
 
-@functools.lru_cache(maxsize=512)
+def angles_for(swing: float) -> tuple[float, ...]:
+    """Chebyshev nodes (rad) through which a polynomial follows the couplings over ±`swing`."""
+    reach = next((reach for reach in ANGLE_COUNTS if swing <= reach), WIDEST_SWING)
+    return tuple(reach * np.polynomial.chebyshev.chebpts1(ANGLE_COUNTS[reach]))
+
+
+@functools.lru_cache(maxsize=1024)
 @in_float64
-def derivatives_of(
-    setup: Setup, parameters: tuple[str, ...], errors: tuple[float, ...] = ()
+def angle_series(
+    body: Setup,
+    terms: tuple[Term, ...],
+    errors: tuple[float, ...],
+    angles: tuple[float, ...],
+    differentiated: bool = False,
 ) -> np.ndarray:
-    """Of `coefficients_of` by each error of the geometry: (errors, waveforms, parameters)."""
-    directions, terms = np.eye(len(errors_of(setup, Geometry))), coil_terms(setup)
-    shape = coefficients_of(setup, parameters, errors).values.shape
-    derivatives = np.zeros((len(directions), *shape))
-    if terms:
-        blocks = term_derivatives(_geometry(setup, errors), directions, terms, *_rules(setup))
-        on_body = assemble(terms, blocks, parameters)
-        derivatives[:, : on_body.shape[1]] = on_body
-    derivatives.flags.writeable = False
-    return derivatives
+    """The coefficients of each power of the angle from rest, (powers, waveforms, parameters).
 
-
-def _geometry(setup: Setup, errors: tuple[float, ...]) -> Geometry:
-    return with_errors(setup.geometry, np.array(errors)) if errors else setup.geometry
+    They go through `angles`, with `errors` added to the geometry. If `differentiated`, they are
+    the derivatives by each of those errors, along a new first axis.
+    """
+    geometry, rules = with_errors(body.geometry, np.array(errors)), (terms, *rules_of(body))
+    turned = [geometry._replace(twist=geometry.twist + angle) for angle in angles]
+    if differentiated:
+        blocks = [term_derivatives(each, np.eye(len(errors)), *rules) for each in turned]
+    else:
+        blocks = [[c.values for c in term_coefficients(each, *rules)] for each in turned]
+    tables = np.array([assemble(terms, each, list(parameters_of(terms))) for each in blocks])
+    series = np.linalg.solve(np.vander(angles, increasing=True), tables.reshape(len(angles), -1))
+    series = np.moveaxis(series.reshape(tables.shape), 0, -3)
+    series.flags.writeable = False
+    return series
 
 
 @functools.lru_cache(maxsize=512)
-def _rules(setup: Setup) -> tuple[Quadrature, bool]:
+def rules_of(setup: Setup) -> tuple[Quadrature, bool]:
+    """The nodes that its integrals need, and whether they follow the paper's printed formula."""
     orientation = 0.0 if setup.body else setup.orientation_deg
     quadrature = quadrature_for(
         setup.coils, setup.test_mass, orientation, setup.twist_deg, setup.stage

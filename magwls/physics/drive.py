@@ -40,6 +40,11 @@ class SineDrive:
         angle = 2 * np.pi * self.frequency_hz * time[:, None] + phase
         return np.broadcast_to(self.amplitude, coil_count) * np.sin(angle)
 
+    def rates(self, time: np.ndarray, coil_count: int) -> np.ndarray:
+        """The time derivative of `currents`, in A/s."""
+        ahead = self.currents(time + 0.25 / self.frequency_hz, coil_count)
+        return 2 * np.pi * self.frequency_hz * ahead
+
 
 @dataclass(frozen=True, eq=False)
 class RecordedDrive:

@@ -8,7 +8,7 @@ in `COIL_TERMS`.
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,6 +22,7 @@ class Parameter(NamedTuple):
     name: str
     unit: str
     requirement: str | None = None  # the field of `Requirements` that judges it
+    plausible: float = 0.0  # the σ that stands in for it where the runs do not determine it
 
 
 class Drive(NamedTuple):
@@ -29,11 +30,17 @@ class Drive(NamedTuple):
 
     sources: Numbers  # (samples, 1 + coils): 1 for the ambient field, then each current in A
     regressors: Mapping[str, Numbers]  # each (samples,)
+    rates: Numbers  # (samples, coils), of the currents, in A/s
 
 
-def drive_of(currents: np.ndarray, regressors: Mapping[str, np.ndarray] | None = None) -> Drive:
-    """From currents of shape (samples, coils)."""
-    return Drive(np.column_stack([np.ones(len(currents)), currents]), regressors or {})
+def drive_of(
+    currents: np.ndarray,
+    regressors: Mapping[str, np.ndarray] | None = None,
+    rates: np.ndarray | None = None,
+) -> Drive:
+    """From currents of shape (samples, coils), which are steady unless they have `rates`."""
+    sources = np.column_stack([np.ones(len(currents)), currents])
+    return Drive(sources, regressors or {}, np.zeros(currents.shape) if rates is None else rates)
 
 
 class Coefficients(NamedTuple):
@@ -45,6 +52,8 @@ class Coefficients(NamedTuple):
 
 class Term(ABC):
     """Subclasses are frozen dataclasses, and their methods are pure functions."""
+
+    times_swing_rate: ClassVar[bool] = False  # whether θ̇ multiplies the waveforms
 
     @property
     @abstractmethod
@@ -80,7 +89,7 @@ def _by_pair(matrix: Numbers) -> Numbers:
 class Remanence(Term):
     """I·C m, for a uniform magnetisation whose moment m is given in the body frame."""
 
-    parameters = tuple(Parameter(f"m_{axis}", "A m²", "moment") for axis in "xyz")
+    parameters = tuple(Parameter(f"m_{axis}", "A m²", "moment", 1e-6) for axis in "xyz")
 
     def waveforms(self, drive: Drive) -> Numbers:
         return drive.sources
@@ -94,7 +103,7 @@ class Remanence(Term):
 class Susceptibility(Term):
     """χ I·K I, for a weak, uniform and isotropic susceptibility."""
 
-    parameters = (Parameter("chi", "", "susceptibility"),)
+    parameters = (Parameter("chi", "", "susceptibility", 1e-3),)
 
     def waveforms(self, drive: Drive) -> Numbers:
         return _pairs(drive.sources)
@@ -102,6 +111,38 @@ class Susceptibility(Term):
     def coefficients(self, body: Body) -> Coefficients:
         sizes = _pairs(body.static.field_scale[None]).T * body.volume / MU_0
         return Coefficients(_by_pair(body.static.susceptibility), sizes)
+
+
+CONDUCTIVITY = Parameter("conductivity", "S/m", plausible=1e8)  # copper has 6e7
+
+
+@dataclass(frozen=True)
+class Induction(Term):
+    """σ İ·E I: the eddy currents of each changing current, in the field of every source."""
+
+    parameters = (CONDUCTIVITY,)
+
+    def waveforms(self, drive: Drive) -> Numbers:
+        return (drive.rates[:, :, None] * drive.sources[:, None]).reshape(len(drive.rates), -1)
+
+    def coefficients(self, body: Body) -> Coefficients:
+        values = body.eddy.induction[1:].reshape(-1, 1)
+        return Coefficients(values, jnp.abs(values))
+
+
+@dataclass(frozen=True)
+class Drag(Term):
+    """−σ θ̇ I·D I: the eddy currents of the body's own turning."""
+
+    parameters = (CONDUCTIVITY,)
+    times_swing_rate = True
+
+    def waveforms(self, drive: Drive) -> Numbers:
+        return _pairs(drive.sources)
+
+    def coefficients(self, body: Body) -> Coefficients:
+        values = -_by_pair(body.eddy.drag)
+        return Coefficients(values, jnp.abs(values))
 
 
 @dataclass(frozen=True)
@@ -123,6 +164,8 @@ class Regressor(Term):
 
 PAPER_TERMS: tuple[Term, ...] = (Remanence(), Susceptibility())
 COIL_TERMS: tuple[Term, ...] = PAPER_TERMS  # those of every run with coils
+# Every run with coils has these too. Their parameter belongs to the apparatus, not to the result.
+EDDY_TERMS: tuple[Term, ...] = (Induction(), Drag())
 
 
 def coil_terms(setup: Setup) -> tuple[Term, ...]:

@@ -30,15 +30,14 @@ class Error(NamedTuple):
 
 @dataclass(frozen=True)
 class Tolerance:
-    unit: str  # empty if it is relative
+    unit: str  # empty if it is a pure number
     moves: str  # a field of `Geometry`, `Instrument` or `Material`
-    # The largest standard error that a search for the cause of a misfit tries. It is in the unit,
-    # but for the pendulum's own numbers, where it is a share of the stated value.
-    plausible: float
+    plausible: float  # the largest standard error that a search for a misfit's cause tries
     shared_by: Callable[[Setup], Sequence[str]]  # names a run's owner, or that of each coil
     axes: str = ""  # each owner has an error along each of these
     # A fit may hardly feel an error to first order, and then its square counts as well.
     second_order: bool = False
+    plausible_is_a_share: bool = False  # of the stated value
 
     def owners(self, setup: Setup) -> list[str]:
         axes = list(self.axes) or [""]
@@ -119,8 +118,8 @@ class Uncertainty:
     coil_radius: float = _row("m", "coil_radius", 2e-3, _winding)
     current_scale: float = _row("", "current_gain", 0.2, _campaign)
     angle_scale: float = _row("", "signal_gain", 0.2, _campaign)
-    inertia: float = _row("kg m²", "inertia", 0.2, _pendulum)
-    resonance_hz: float = _row("Hz", "resonance_hz", 0.1, _pendulum)
+    inertia: float = _row("kg m²", "inertia", 0.2, _pendulum, plausible_is_a_share=True)
+    resonance_hz: float = _row("Hz", "resonance_hz", 0.1, _pendulum, plausible_is_a_share=True)
     delay: float = _row("s", "delay", 30.0, _campaign, second_order=True)
     cube_size: float = _row("m", "edges", 1e-3, _sample)
     ambient_field: float = _row("T", "ambient_field", 1e-4, _campaign, "xyz")
@@ -129,8 +128,8 @@ class Uncertainty:
     test_mass_position: float = _row("m", "center", 3e-3, _seat, "xyz")
     stage_shift: float = _row("m", "stage_shift", 2e-3, _stage_position, "xyz")
     stage_turn: float = _row("rad", "stage_turn", 0.03, _stage_position)
-    quality_factor: float = _row("", "quality_factor", 0.5, _pendulum)
-    drive_frequency: float = _row("", "generator_gain", 3e-3, _campaign)
+    quality_factor: float = _row("", "quality_factor", 0.5, _pendulum, plausible_is_a_share=True)
+    drive_frequency: float = _row("", "generator_gain", 3e-3, _campaign, second_order=True)
     uneven_moment: float = _row("A m²", "uneven_moment", 1e-6, _test_mass)
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from magwls.estimators.run_model import response_slopes
+from magwls.calibration.readout import response_of
 from magwls.physics.pendulum import stiffness
 from magwls.physics.setup import Geometry, Instrument, Setup
 from magwls.physics.terms import PAPER_TERMS, drive_of, parameters_of, waveforms
@@ -48,7 +48,8 @@ class ToneModel:
         by_response = np.array([-np.ones(2), angle, rate * angle, rate])
         errors = errors_of(setup, Instrument)
         sizes = np.array([getattr(self._goal.uncertainty, error.key) for error in errors])
-        changes = (response_slopes(setup, quantity) * sizes).T @ by_response
+        slopes = response_of(setup.instrument, quantity, (0.0,) * len(errors))[1]
+        changes = (slopes[: len(by_response)] * sizes).T @ by_response
         squared = [TOLERANCES[error.key].second_order for error in errors]
         return np.vstack([changes, np.sqrt(3) * changes[squared] ** 2 / 2])
 

@@ -87,6 +87,18 @@ class RowFilter:
         later, middle, earlier = recurrence(self.pendulum, self.interval)[1]
         return self.average(later * torque[2:] + middle * torque[1:-1] + earlier * torque[:-2])
 
+    def templates_of_products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """`template` of each column of `first` times each of `second`: (rows, first, second)."""
+        smoothing = [0.0, 1.0, 0.0]
+        if self.quantity == "angle":
+            smoothing = recurrence(self.pendulum, self.interval)[1].tolist()
+        taps = np.convolve(self.kernel, smoothing[::-1])
+        one, other = (
+            np.lib.stride_tricks.sliding_window_view(series, len(taps), axis=0)[:: self.stride]
+            for series in (first, second)
+        )
+        return (one * taps) @ other.transpose(0, 2, 1)
+
     def average(self, series: np.ndarray) -> np.ndarray:
         windows = np.lib.stride_tricks.sliding_window_view(series, len(self.kernel), axis=0)
         return np.einsum("...t,t->...", windows[:: self.stride], self.kernel)
@@ -104,6 +116,22 @@ class RowFilter:
         return np.array(products) / (2 * self.interval)
 
 
+@functools.lru_cache(maxsize=256)
+def harmonics_of(
+    terms: tuple[Term, ...], drive: SineDrive, coil_count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The angular frequencies ω in a sine drive's waveforms, and their complex amplitudes.
+
+    The waveforms are the real part of exp(iωt) @ amplitudes.
+    """
+    cycle = np.arange(2 * HARMONICS) / (2 * HARMONICS * drive.frequency_hz)
+    sampled = drive_of(drive.currents(cycle, coil_count), rates=drive.rates(cycle, coil_count))
+    amplitudes = np.fft.rfft(waveforms(terms, sampled), axis=0)
+    present = np.flatnonzero((np.abs(amplitudes) > 1e-13 * np.abs(amplitudes).max(axis=0)).any(1))
+    amplitudes = amplitudes[present] * np.where(present, 1, 0.5)[:, None] / HARMONICS
+    return 2 * np.pi * drive.frequency_hz * present, amplitudes
+
+
 @functools.lru_cache(maxsize=32)
 def sine_rows(
     row_filter: RowFilter,
@@ -118,11 +146,7 @@ def sine_rows(
     The first sample lies `start` s after the drive's time zero. The waveforms hold a constant and
     a few harmonics, which the filter only scales and shifts: one complex gain for each is enough.
     """
-    cycle = np.arange(2 * HARMONICS) / (2 * HARMONICS * drive.frequency_hz)
-    amplitudes = np.fft.rfft(waveforms(terms, drive_of(drive.currents(cycle, coil_count))), axis=0)
-    present = np.flatnonzero((np.abs(amplitudes) > 1e-13 * np.abs(amplitudes).max(axis=0)).any(1))
-    amplitudes = amplitudes[present] * np.where(present, 1, 0.5)[:, None] / HARMONICS
-    omega = 2 * np.pi * drive.frequency_hz * present
+    omega, amplitudes = harmonics_of(terms, drive, coil_count)
     first_row = row_filter.interval * np.arange(len(row_filter.kernel) + 2)
     gain = row_filter.template(np.exp(1j * np.outer(first_row, omega)))[0]
     starts = start + row_filter.row_interval * np.arange(row_filter.row_count(samples))

@@ -48,6 +48,12 @@ class Segment:
         """The rows that noise is judged from, in N m."""
         return self.stream.torque[self.rows]
 
+    def on(self, stream: Stream) -> "Segment":
+        """The same rows of a stream that differs only in its torque."""
+        segment = Segment(self.run, stream, self.rows)
+        vars(segment).update(in_phase_basis=self.in_phase_basis, own_basis=self.own_basis)
+        return segment
+
     @cached_property
     def in_phase_basis(self) -> np.ndarray:
         """An orthonormal basis for offset and slope, and then for the waveforms."""

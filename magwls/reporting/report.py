@@ -13,6 +13,7 @@ from magwls.campaign import Run
 from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.physics.drive import SineDrive
 from magwls.reporting import summary
+from magwls.reporting.apparatus_figure import apparatus_figure
 from magwls.reporting.rounding import rounded_to
 from magwls.reporting.run_figure import run_figure
 from magwls.reporting.table import Table
@@ -36,6 +37,11 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         parameters=summary.parameter_table(result),
         budget=summary.budget_table(result),
         needed=summary.needed_table(result),
+        corrections=summary.correction_text(result),
+        warnings=summary.further_warnings(result),
+        uneven=summary.uneven_text(result),
+        apparatus=summary.apparatus_table(result),
+        apparatus_figure=apparatus_figure(result.apparatus),
         runs=[_run_section(measurement, index) for index in runs],
         methods=_method_table(result, comparison),
         failures={method: why for method, why in comparison.items() if isinstance(why, str)},
@@ -68,7 +74,15 @@ def _setup(run: Run) -> str:
         drive = "recorded currents"
         if isinstance(run.drive, SineDrive):
             drive = f"{run.drive.amplitude} A at {1e3 * run.drive.frequency_hz:g} mHz"
-        parts.append(f"{coils}, orientation {run.orientation_deg:g}°, {drive}")
+        load = "the holder alone" if run.blank else f"orientation {run.orientation_deg:g}°"
+        if run.twist_deg:
+            load += f", twist {run.twist_deg:g}°"
+        if run.stage:
+            shift = ", ".join(f"{1e3 * part:g}" for part in run.stage.shift)
+            coils += f" on a stage at ({shift}) mm and {run.stage.turn_deg:g}°"
+        if run.reference:
+            load += f", with {run.reference.name}"
+        parts.append(f"{coils}, {load}, {drive}")
     if run.regressors:
         parts.append(f"Regressors: {', '.join(run.regressors)}")
     return ". ".join(parts)

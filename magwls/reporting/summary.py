@@ -11,8 +11,10 @@ from magwls.reporting.table import Table
 
 REQUIREMENT_UNITS = {"moment": " A m²", "susceptibility": ""}
 WIDTH = 100
+BRIEF_ROWS = 6  # of the apparatus, in the terminal
 
 _HEADLINES = {
+    "inconsistent": "inconsistent, the data contradict the model",
     "met": "requirements met",
     "not met": "requirements not met",
     "undetermined": "undetermined, more runs are needed",
@@ -21,21 +23,33 @@ _HEADLINES = {
 
 
 def summary(result: Result) -> str:
-    parts = [_wrapped(f"Verdict: {headline(result)}") + "\n" + _wrapped(verdict_basis(result))]
+    opening, reasons = _wrapped(f"Verdict: {headline(result)}"), result.verdict.get("reasons")
+    parts = [opening + "\n" + _wrapped(verdict_basis(result))]
+    if reasons:
+        parts = [_listed(opening, reasons), _listed(*correction_text(result))]
     tables = [requirement_table(result), parameter_table(result)]
-    tables += [budget_table(result), needed_table(result)]
+    tables += [apparatus_table(result, brief=True), budget_table(result), needed_table(result)]
     parts += [_plain(table) for table in tables if table.rows]
-    if result.undetermined:
+    if text := uneven_text(result):
+        parts.append(_wrapped(text))
+    if result.undetermined or result.runs_to_add:
         parts.append(_listed(undetermined_text(result), result.runs_to_add))
-    parts.append(_listed("Warnings:", result.warnings) if result.warnings else "No warnings.")
+    if others := further_warnings(result):
+        parts.append(_listed("Warnings:", others))
+    elif not reasons:
+        parts.append("No warnings.")
     return "\n\n".join(parts)
 
 
 def headline(result: Result) -> str:
     text = _HEADLINES[result.verdict["status"]]
-    if result.verdict["statistical_only"] and result.estimates:
+    if (
+        result.verdict["statistical_only"]
+        and result.estimates
+        and not result.verdict.get("reasons")
+    ):
         text += " (statistical only)"
-    if count := len(result.warnings):
+    if count := len(further_warnings(result)):
         text += f", with {count} warning{'s' * (count > 1)}"
     return text
 
@@ -44,15 +58,80 @@ def verdict_basis(result: Result) -> str:
     factor = result.verdict["coverage_factor"]
     if result.verdict["statistical_only"]:
         return (
-            f"Coverage factor k = {factor:g}, on the statistical uncertainty alone: the campaign "
-            "states none for the apparatus, which usually matters more."
+            f"Coverage factor k = {factor:g}, on the statistical uncertainty alone. The campaign "
+            "has no uncertainty block, so the apparatus is taken as exact. That leaves out errors "
+            "which the data cannot show, and which usually matter more: the calibration of the "
+            "angle and of the current, the inertia, the sizes of the coils and the test mass, and "
+            "much of any error in where they stand."
         )
     return (
         f"Coverage factor k = {factor:g}, on the total of statistical and systematic uncertainty."
     )
 
 
+def further_warnings(result: Result) -> list[str]:
+    """Those that are not already given as the verdict's reasons."""
+    return [text for text in result.warnings if text not in result.verdict.get("reasons", ())]
+
+
+def correction_text(result: Result) -> tuple[str, list[str]]:
+    """An opening sentence, and one item for each correction that would explain the data."""
+    items = [
+        f"{entry['message']}. In {'that run' if entry['run'] else 'the campaign file'}, "
+        f"write  {entry['line']}"
+        for entry in result.verdict.get("corrections", ())
+    ]
+    if not items:
+        return (
+            "No single mistake explains the data. Several things may be off together: state how "
+            "well you know the apparatus in the uncertainty block, and check each run's entry.",
+            [],
+        )
+    if len(items) == 1:
+        return "This would explain the data:", items
+    return "Each of these would explain the data, and the runs cannot tell them apart:", items
+
+
+def uneven_text(result: Result) -> str:
+    supposed = result.diagnostics.get("if_uneven")
+    if not supposed:
+        return ""
+    sigmas = ", ".join(f"{sigma:.1e} for {name}" for name, sigma in supposed["sigma_total"].items())
+    return (
+        "The magnetisation is taken as uniform. If it sat in grains as strong as the net moment "
+        f"(uneven_moment: {supposed['uneven_moment']:.1e}), the total σ would be {sigmas}."
+    )
+
+
+def apparatus_table(result: Result, brief: bool = False) -> Table:
+    """If `brief`, it has only what the runs have told twice as well as it was stated."""
+    rows = []
+    for name, entry in result.apparatus.items():
+        prior, value, sigma = entry["prior"], entry["value"], entry["sigma"]
+        learnt = prior is None or entry["outside_prior"] or sigma < prior["sigma"] / 2
+        if brief and not (
+            learnt and value is not None and ("[" not in name or len(rows) < BRIEF_ROWS)
+        ):
+            continue
+        rows.append(
+            [
+                name,
+                f"{prior['value']:.6g} ± {prior['sigma']:.1e}" if prior else "-",
+                "undetermined"
+                if value is None
+                else f"{rounded_to(value, sigma) if sigma else value} ± {sigma:.1e}",
+                entry["unit"],
+                "far outside its prior" * entry["outside_prior"],
+            ]
+        )
+    rest = len(result.apparatus) - len(rows)
+    note = f"The report and result.json hold {rest} more." * bool(rest)
+    return Table("The apparatus", ["quantity", "stated", "fitted", "unit", ""], rows, note)
+
+
 def undetermined_text(result: Result) -> str:
+    if not result.undetermined:
+        return "Runs to add:"
     remedy = " To determine them, add:" if result.runs_to_add else ""
     return f"Undetermined: {', '.join(result.undetermined)}.{remedy}"
 
@@ -110,23 +189,24 @@ def budget_table(result: Result) -> Table:
 
 def needed_table(result: Result) -> Table:
     stated = result.provenance["settings"]["uncertainty"]
-    rows = [
-        [
-            source,
-            _amount(_rounded_down(needed), source),
-            _amount(stated[source], source) if source in stated else "-",
-            f"{stated[source] / needed:.3g} times too large" * (stated[source] > needed)
-            if source in stated
-            else "",
-        ]
-        for source, needed in result.needed_uncertainties.items()
-        if needed is not None
-    ]
-    return Table(
-        "How well each quantity must be known (1 σ), if all the others were exact",
-        ["quantity", "needed", "stated", ""],
-        rows,
-    )
+    sources = result.budget["sources"] if result.budget else ()
+    together = {entry["source"]: entry.get("needed") for entry in sources}
+    rows = []
+    for source, alone in result.needed_uncertainties.items():
+        needs = [alone, together.get(source)] if stated else [alone]
+        if any(needs):
+            excess = stated.get(source, 0) / min(filter(None, needs))
+            rows.append(
+                [source, *(_amount(need and _rounded_down(need), source) for need in needs)]
+            )
+            if stated:
+                rows[-1] += [
+                    _amount(stated.get(source), source),
+                    f"{excess:.3g} times too large" * (excess > 1),
+                ]
+    header = ["quantity", "if all else is exact", "if all else is as stated", "stated", ""]
+    title = "How well each quantity must be known (1 σ)"
+    return Table(title, header if stated else header[:2], rows)
 
 
 def _contribution(sigma: float, result: Result, name: str) -> str:
@@ -134,8 +214,10 @@ def _contribution(sigma: float, result: Result, name: str) -> str:
     return f"{sigma:.1e}" if sigma > 1e-9 * result.estimates[name].sigma_total else "0"
 
 
-def _amount(value: float, source: str) -> str:
-    return f"{value:.1e} {TOLERANCES[source].unit or '(relative)'}"
+def _amount(value: float | None, source: str) -> str:
+    if value is None:
+        return "-"
+    return f"{value:.1e} {TOLERANCES[source].unit or '(relative)' * (source != 'quality_factor')}"
 
 
 def _rounded_down(value: float) -> float:

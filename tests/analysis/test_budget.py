@@ -9,9 +9,9 @@ from experiments import budget_study
 from magwls.analysis.budget import (
     COVERAGE_FACTOR,
     monte_carlo_covariance,
-    needed_uncertainties,
     systematic_budget,
 )
+from magwls.analysis.needs import needed_uncertainties
 from magwls.campaign import Requirements, Run
 from magwls.errors import MagwlsError
 from magwls.estimators.gls import robust_gls
@@ -33,7 +33,9 @@ def fit():
 
 def restated(fit, **changes):
     """The same weights, for a campaign that says something else about itself."""
-    return replace(fit, problem=Problem(replace(fit.problem.campaign, **changes)))
+    return replace(
+        fit, problem=Problem(replace(fit.problem.campaign, self_calibration=False, **changes))
+    )
 
 
 def sigmas(fit, **stated):

@@ -8,8 +8,9 @@ from numpy.testing import assert_allclose
 from experiments.speed import couplings as speed
 from magwls.physics.apparatus import PAPER_PENDULUM, Coil, Stage, TestMass
 from magwls.physics.couplings import Quadrature
-from magwls.physics.design import derivatives_of
+from magwls.physics.design import assemble, rules_of, term_derivatives
 from magwls.physics.setup import Geometry, Instrument, Material, Setup, setups_of
+from magwls.physics.terms import PAPER_TERMS
 from magwls.physics.tolerances import NOBODY, TOLERANCES, errors_of, tolerances_of
 from magwls.precision import in_float64
 from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol, stock_protocol
@@ -54,7 +55,10 @@ def rebuilt(coils, errors, model):
 def test_derivatives_match_finite_differences(coils, model):
     setup = Setup(coils, BODY, 90.0, tuple(AMBIENT), model, twist_deg=20, stage=STAGE)
     names = errors_of(setup, Geometry)
-    for found, name in zip(derivatives_of(setup, TRUE_PARAMETERS), names, strict=True):
+    blocks = in_float64(term_derivatives)(
+        setup.geometry, np.eye(len(names)), PAPER_TERMS, *rules_of(setup)
+    )
+    for found, name in zip(assemble(PAPER_TERMS, blocks, TRUE_PARAMETERS), names, strict=True):
         up, down = (
             rebuilt(coils, dict.fromkeys(names, 0) | {name: s}, model) for s in (1e-6, -1e-6)
         )

@@ -27,6 +27,9 @@ def _awkward(campaign):
 
 def released_campaigns():
     paper = magwls.load_campaign(FIXTURES / "campaign" / "campaign.yaml")
+    # The release knew only a held insulator, and only propagated its uncertainties.
+    insulator = replace(paper.test_mass, conductivity=0.0)
+    paper = replace(paper, test_mass=insulator, motion="held", self_calibration=False)
     return {
         "paper": replace(paper, uncertainty=EVERYTHING),
         "one run": replace(paper, runs=paper.runs[2:3], ambient_field=(0, 2e-5, 4e-5)),

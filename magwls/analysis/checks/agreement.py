@@ -1,17 +1,21 @@
-"""Whether one set of parameters explains every run, within the total uncertainty."""
+"""Whether one test mass in one apparatus explains every run, within the total uncertainty."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import orth
 from scipy.special import chdtrc
 
 from magwls.analysis.checks.amplitudes import RunAmplitudes
-from magwls.noise_model.covariance import inverse_root
-from magwls.solve import covariance_of
+from magwls.calibration.information import LinearFit
+from magwls.calibration.whitening import Whitening
+from magwls.physics.tolerances import Error
+from magwls.solve import solved
 
-MODEL_PRECISION = 1e-6  # of a run's largest amplitude; matters only for data without noise
-RIDGE = 1e-13  # some of the runs need not determine every parameter
+RIDGE = 1e-15  # some of the runs need not determine every parameter
+ACCEPTABLE = 1e-3  # a probability, for a χ² that needs no explanation
 
 
 @dataclass(frozen=True)
@@ -22,58 +26,91 @@ class Agreement:
     worst_run: int | None  # counted from 1: the one run, if any, without which the rest agree
 
 
-def run_agreement(
-    runs: Mapping[int, RunAmplitudes],
-    designs: Sequence[np.ndarray],
-    values: np.ndarray,
-    torque_changes: Sequence[np.ndarray],
-) -> Agreement | None:
-    """Of the runs with these indices; None if they hold no more amplitudes than parameters.
+@dataclass(frozen=True, eq=False)
+class AmplitudeFit:
+    """The fit seen in a few amplitudes of each run, where nearly all that it knows lies.
 
-    The parameters are fitted afresh from `values`, so the answer does not depend on the method.
+    The unknowns are fitted afresh, so the answer does not depend on the method.
     """
-    whitened = {
-        index: _whitened(run, designs[index], values, torque_changes[index])
-        for index, run in runs.items()
-        if len(run.values)
-    }
-    if not whitened:
-        return None
-    misfit, freedom = _misfit(list(whitened.values()), len(values))
-    if freedom == 0:
-        return None
-    culprits = []
-    for left_out in whitened if len(whitened) > 1 else ():
-        rest, rest_freedom = _misfit([w for i, w in whitened.items() if i != left_out], len(values))
-        if rest_freedom == 0 or chdtrc(rest_freedom, rest) > 1e-3:
-            culprits.append(left_out + 1)
-    worst = culprits[0] if len(culprits) == 1 else None
-    return Agreement(misfit, freedom, float(chdtrc(freedom, misfit)), worst)
+
+    fit: LinearFit
+    # By run: the columns whose amplitudes count, and those that are left free.
+    columns: Mapping[int, tuple[np.ndarray, np.ndarray]]
+
+    @cached_property
+    def _tables(self) -> dict[int, np.ndarray]:
+        """In σ of each run's amplitudes: the design, and then the residual."""
+        information, tables = self.fit.information, {}
+        for run, design in enumerate(information.by_run(self.fit.unknowns.to_inputs)):
+            white = np.column_stack([design, information.residuals[run]])
+            whitening = information.whitenings[run]
+            rows = len(white) - len(whitening.level)
+            amplitudes = white[:0]
+            if run in self.columns:
+                amplitudes = _directions(whitening, *self.columns[run]).T @ white[:rows]
+            tables[run] = np.vstack([amplitudes, white[rows:]])
+        return tables
+
+    def misfit(self, left_out: int | None = None) -> tuple[float, int]:
+        """The least χ², with the priors' share, and its degrees of freedom."""
+        unknowns, tables = self.fit.unknowns, dict(self._tables)
+        if left_out is not None:
+            levels = len(self.fit.information.whitenings[left_out].level)
+            tables[left_out] = tables[left_out][len(tables[left_out]) - levels :]
+        table = np.vstack(list(tables.values()))
+        design, residual, start = table[:, :-1], table[:, -1], self.fit.start
+        gradient = residual @ design - unknowns.precision * start
+        step = solved(design.T @ design, gradient[:, None], unknowns.precision, RIDGE)[:, 0]
+        misfit = np.sum((residual - design @ step) ** 2) + unknowns.precision @ (start + step) ** 2
+        # A prior that stands in for ignorance is no measurement, and adds no degree of freedom.
+        free = (
+            design[:, ~unknowns.stated] * np.nan_to_num(unknowns.sigmas, posinf=1)[~unknowns.stated]
+        )
+        norms = np.linalg.norm(free, axis=0)
+        seen = (norms > 1) | (np.isinf(unknowns.sigmas[~unknowns.stated]) & (norms > 0))
+        rank = np.linalg.matrix_rank(free[:, seen] / norms[seen], 1e-6) if seen.any() else 0
+        return float(misfit), len(residual) - int(rank)
+
+    def agreement(self) -> Agreement | None:
+        """None if the runs hold no more amplitudes than unknowns."""
+        misfit, freedom = self.misfit() if self.columns else (0.0, 0)
+        if freedom <= 0:
+            return None
+        probability, culprits = float(chdtrc(freedom, misfit)), []
+        if probability < ACCEPTABLE and len(self.columns) > 1:
+            culprits = [run for run in self.columns if is_acceptable(*self.misfit(run))]
+        return Agreement(
+            misfit, freedom, probability, culprits[0] + 1 if len(culprits) == 1 else None
+        )
 
 
-def _whitened(
-    run: RunAmplitudes, design: np.ndarray, values: np.ndarray, changes: np.ndarray
-) -> np.ndarray:
-    """In σ of the run's amplitudes: the design, the apparatus's changes, and then the residual.
+def is_acceptable(chi_square: float, freedom: int) -> bool:
+    return freedom <= 0 or bool(chdtrc(freedom, max(chi_square, 0.0)) > ACCEPTABLE)
 
-    It leaves out what has a check of its own: 3f, and quadrature that no parameter can make.
-    """
+
+def in_phase_columns(run: RunAmplitudes, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """They leave out what has a check of its own: 3f, and quadrature that no parameter can make."""
     kept = run.reached_by(design)
     for name in set(run.components) - {"3f"}:
         kept[run.pair(name).start] = True
-    rounding = (MODEL_PRECISION * np.abs(run.values).max()) ** 2 * np.eye(len(kept))
-    residual = run.values - run.within(design @ values)
-    columns = np.column_stack([run.within(design), run.within(changes), residual])
-    return inverse_root((run.covariance + rounding)[np.ix_(kept, kept)]) @ columns[kept]
+    return run.columns[:, kept], run.columns[:, ~kept]
 
 
-def _misfit(runs: Sequence[np.ndarray], parameters: int) -> tuple[float, int]:
-    """The least χ² over the parameters and the apparatus's errors, and its degrees of freedom."""
-    table = np.vstack(runs)
-    design, residual = table[:, :-1], table[:, -1]
-    has_prior = np.arange(design.shape[1]) >= parameters
-    step = covariance_of(design.T @ design, has_prior, RIDGE) @ (design.T @ residual)
-    misfit = np.sum((residual - design @ step) ** 2) + np.sum(step[has_prior] ** 2)
-    norms = np.linalg.norm(design[:, :parameters], axis=0)
-    rank = np.linalg.matrix_rank(design[:, :parameters] / np.where(norms > 0, norms, 1.0), 1e-6)
-    return float(misfit), len(residual) - int(rank)
+def signal_columns(run: RunAmplitudes, fit: LinearFit, index: int) -> tuple[np.ndarray, np.ndarray]:
+    """In phase and in quadrature, and the drift of phase that a wrong frequency would give."""
+    kept = np.ones(len(run.values), dtype=bool)
+    if "3f" in run.components:
+        kept[run.pair("3f")] = False
+    point = fit.information.point
+    drift = point.slopes(False)[index][:, point.models[index].inputs[Error("drive_frequency", "")]]
+    return np.column_stack([run.columns[:, kept], drift]), run.columns[:, ~kept]
+
+
+def _directions(whitening: Whitening, kept: np.ndarray, free: np.ndarray) -> np.ndarray:
+    """An orthonormal basis for what the white `kept` columns have beyond the `free` ones."""
+    white = whitening(np.hstack([free, kept]))
+    white = white[: len(white) - len(whitening.level)]
+    norms = np.linalg.norm(white, axis=0)
+    others, own = np.hsplit(white / np.where(norms > 0, norms, 1.0), [free.shape[1]])
+    basis = np.linalg.qr(others)[0]
+    return orth(own - basis @ (basis.T @ own), 1e-6)

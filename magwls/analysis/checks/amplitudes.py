@@ -14,6 +14,7 @@ from magwls.preprocessing.streams import Stream
 HARMONICS = {"f": 1, "2f": 2, "3f": 3}
 DISTINCT = 0.05  # the share of a component that must be unlike the drift and those before it
 ALIKE = 0.3  # the correlation above which a fitted line may be what a check looks for
+NEGLIGIBLE = 1e-3  # a share of the signal, or of a cycle, that is not worth a warning
 SIGNIFICANT = 5.0  # σ, for any amplitude that a warning rests on
 
 

@@ -6,29 +6,38 @@ from typing import Any
 
 import numpy as np
 
+from magwls.analysis.apparatus import Apparatus
 from magwls.analysis.budget import Budget
-from magwls.analysis.checks.agreement import Agreement, run_agreement
-from magwls.analysis.checks.amplitudes import HARMONICS, SIGNIFICANT, RunAmplitudes, run_amplitudes
+from magwls.analysis.checks.agreement import (
+    Agreement,
+    AmplitudeFit,
+    in_phase_columns,
+    is_acceptable,
+    signal_columns,
+)
+from magwls.analysis.checks.amplitudes import RunAmplitudes, run_amplitudes
+from magwls.analysis.checks.consistency import (
+    Consistency,
+    check_consistency,
+    shift_over_what_matters,
+)
 from magwls.analysis.checks.description import description_warnings
-from magwls.analysis.checks.frequency import frequency_offset, stray_tone
+from magwls.analysis.checks.frequency import MEASURABLE_DRIFT, frequency_warnings
+from magwls.analysis.checks.phase import phase_warnings, third_harmonic_warnings
 from magwls.analysis.checks.recordings import (
     CHECK_UNITS,
-    FEWEST_PERIODS,
-    periods_in,
     readout_warnings,
     recording_warnings,
 )
-from magwls.campaign import Campaign, Run
+from magwls.analysis.checks.validity import apparatus_warnings, invalidities
+from magwls.analysis.needs import requirement_rows, total_variances
+from magwls.campaign import Campaign
 from magwls.estimators.fit import Fit
 from magwls.estimators.problem import Problem
 from magwls.notices import code_of, merged, notice
 from magwls.physics.apparatus import Pendulum
-from magwls.physics.drive import SineDrive
 from magwls.physics.pendulum import thermal_psd
 
-NEGLIGIBLE = 1e-3  # a share of the signal, or of a cycle, that is not worth a warning
-MEASURABLE_DRIFT = 0.2  # cycles in a run, up to which the true frequency can be told
-PHASE_ERROR = np.radians(10)  # eddy currents hardly turn the signal this far
 UNLIKELY = 1e-6  # a probability
 LARGEST_SUSCEPTIBILITY = 1e-2
 COLDEST_FIBRE = 4  # K
@@ -39,6 +48,8 @@ class Findings:
     warnings: list[str]
     amplitudes: list[list[dict[str, Any]]]  # for each run, one entry for each component
     agreement: dict[str, Any] | None
+    reasons: list[str]  # for an inconsistent verdict; they are among the warnings too
+    consistency: Consistency | None  # None where no requirement applies
 
 
 def check_recordings(problem: Problem) -> list[str]:
@@ -57,23 +68,25 @@ def check_recordings(problem: Problem) -> list[str]:
     ]
 
 
-def check_fit(fit: Fit, budget: Budget | None) -> Findings:
-    """Compare each run's own amplitudes with its drive, and with the other runs."""
+def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings:
+    """Compare each run's own amplitudes with its drive, with the other runs and with the model."""
     problem, campaign = fit.problem, fit.problem.campaign
-    changes = budget.torque_changes if budget else [design[:, :0] for design in problem.designs]
+    changes = fit.torque_changes(fit.doubts.propagated)
     runs = [run_amplitudes(fit, index) for index in range(len(campaign.runs))]
-    found, comparable = {}, {}
+    found, comparable, mistuned = {}, {}, {}
     for index, run in enumerate(runs):
-        found[index] = list(_frequency_warnings(problem, index, run))
-        if not found[index]:
-            comparable[index] = run
+        drift, found[index] = frequency_warnings(problem, index, run)
+        if _drift_matters(fit, drift, budget):
+            mistuned[index] = found[index]
+        if not found[index] and len(run.values):
+            comparable[index] = in_phase_columns(run, problem.designs[index])
             shifts = run.within(changes[index])
             total = run.covariance + shifts @ shifts.T
             explained = run.reached_by(problem.designs[index])
-            found[index] += _phase_warnings(campaign.runs[index], run, total, explained)
-            found[index] += _third_harmonic_warnings(run, total, explained)
-            found[index] += _thermal_warnings(run, campaign.pendulum)
-    agreement = run_agreement(comparable, problem.designs, fit.values, changes)
+            found[index] += phase_warnings(campaign.runs[index], run, total, explained)
+            found[index] += third_harmonic_warnings(run, total, explained)
+            found[index] += _thermal_warnings(run, problem.models[index].setup.pendulum)
+    agreement = AmplitudeFit(fit.marginal, comparable).agreement()
     warnings = _by_run(campaign, found)
     if agreement and agreement.probability < UNLIKELY:
         warnings.append(_disagreement(campaign, agreement, budget is not None))
@@ -83,102 +96,47 @@ def check_fit(fit: Fit, budget: Budget | None) -> Findings:
             "one, check the drive frequency and the signal's column"
         )
         warnings.append(notice("no_signal", sentence))
+
+    reasons, consistency = [*_by_run(campaign, mistuned), *invalidities(fit, apparatus)], None
+    if any(rows for rows, _ in requirement_rows(fit)):
+        columns = {
+            i: signal_columns(r, fit.marginal, i) for i, r in enumerate(runs) if len(r.values)
+        }
+        consistency = check_consistency(
+            fit, AmplitudeFit(fit.marginal, columns), total_variances(fit, budget)
+        )
+        if consistency.severity > 1:
+            reasons.append(_contradiction(consistency, budget is not None))
+    warnings += [*_size_warnings(fit), *apparatus_warnings(fit, apparatus)]
     return Findings(
-        [*warnings, *_size_warnings(fit)],
-        [
-            _amplitude_entries(run, design @ fit.values)
-            for run, design in zip(runs, problem.designs, strict=True)
-        ],
+        list(dict.fromkeys([*reasons, *warnings])),
+        [_amplitude_entries(fit, index, run) for index, run in enumerate(runs)],
         asdict(agreement) if agreement else None,
+        reasons,
+        consistency,
     )
 
 
-def _frequency_warnings(problem: Problem, index: int, amplitudes: RunAmplitudes) -> Iterator[str]:
-    run, stream = problem.campaign.runs[index], amplitudes.stream
-    if not isinstance(run.drive, SineDrive) or not np.any(run.drive.amplitude):
-        return
-    stated = run.drive.frequency_hz
-    opening = f"the drive frequency, {1e3 * stated:.6g} mHz, does not match the data"
-    remedy = "check frequency_hz and the time base"
-    searchable = not run.regressors and periods_in(run, stream) >= FEWEST_PERIODS
-    if searchable and (tone := stray_tone(problem, index)):
-        yield (
-            notice(
-                "drive_frequency",
-                f"{opening}: their strongest tone, near {1e3 * tone:.3g} mHz, is neither at it nor "
-                f"at twice it; {remedy}",
-            )
-        )
-        return
-    offset = frequency_offset(problem, index, amplitudes) or 0.0
-    cycles = abs(offset) * np.ptp(stream.time)
-    if cycles > MEASURABLE_DRIFT:
-        yield notice(
-            "drive_frequency", f"{opening}, whose phase drifts far from it during the run; {remedy}"
-        )
-    elif cycles > NEGLIGIBLE:
-        decimals = max(0, 1 - int(np.floor(np.log10(1e3 * abs(offset)))))
-        yield notice(
-            "drive_frequency",
-            f"{opening}, which fit about {1e3 * (stated + offset):.{decimals}f} mHz; {remedy}",
-        )
+def _drift_matters(fit: Fit, cycles: float, budget: Budget | None) -> bool:
+    """A phase that drifts by so many cycles in a run takes this much from the signal at 2f."""
+    loss = min((4 * np.pi * cycles) ** 2 / 6, 1.0)
+    lost = shift_over_what_matters(fit, loss * fit.values, total_variances(fit, budget))
+    return lost > 1 or cycles > MEASURABLE_DRIFT
 
 
-def _phase_warnings(
-    run: Run, amplitudes: RunAmplitudes, total: np.ndarray, explained: np.ndarray
-) -> Iterator[str]:
-    """A wrong phase turns f by some angle and 2f by twice that. Other quadrature does not."""
-    turns = {}  # by component: the drive's phase lead that would explain it, and its σ, in rad
-    for name in [name for name in amplitudes.components if name != "3f"]:
-        pair, order = amplitudes.pair(name), HARMONICS.get(name, 1)
-        in_phase, quadrature = amplitudes.values[pair]
-        sigma = np.sqrt(total[pair, pair][1, 1])
-        threshold = max(SIGNIFICANT * sigma, NEGLIGIBLE * np.abs(amplitudes.values).max())
-        if abs(quadrature) > threshold and not explained[pair][1]:
-            angle = np.arctan2(quadrature * np.copysign(1, in_phase), abs(in_phase))
-            turns[name] = (angle / order, sigma / np.hypot(in_phase, quadrature) / order)
-    if not turns:
-        return
-    name, (lead, _) = next(iter(turns.items()))
-    leads, sigmas = np.transpose(list(turns.values()))
-    alike = len(turns) == 2 and np.ptp(leads) < 3 * np.hypot(*sigmas) + 0.1 * abs(lead)
-    delay = abs(lead) * amplitudes.stream.period_s / (2 * np.pi)
-    shift = f"{'leads' if lead > 0 else 'lags'} by {abs(lead):.2g} rad, or {delay:.2g} s"
-    if alike or abs(lead) > PHASE_ERROR:
-        keys = "drive.phase, delay" if isinstance(run.drive, SineDrive) else "delay"
-        yield (
-            notice(
-                "drive_phase",
-                f"the drive phase does not match the data: the signal is partly in quadrature, and "
-                f"{shift}; check {keys} and the time of the first row",
-            )
+def _contradiction(consistency: Consistency, has_budget: bool) -> str:
+    against = "the total uncertainty allows" if has_budget else "the noise allows"
+    text, misfit = f"the data contradict the model by more than {against}", consistency.misfit
+    if misfit and not is_acceptable(misfit.chi_square, misfit.degrees_of_freedom):
+        text += (
+            f": the runs' amplitudes leave a χ² of {misfit.chi_square:.3g} for "
+            f"{misfit.degrees_of_freedom} degrees of freedom"
         )
     else:
-        yield (
-            notice(
-                "quadrature",
-                f"signal in quadrature{'' if name == 'signal' else f' at {name}'}: it {shift}. "
-                "A wrong phase, a delay or eddy currents would do this",
-            )
-        )
-
-
-def _third_harmonic_warnings(
-    amplitudes: RunAmplitudes, total: np.ndarray, explained: np.ndarray
-) -> Iterator[str]:
-    if "3f" not in amplitudes.components or explained[pair := amplitudes.pair("3f")].any():
-        return
-    values = amplitudes.values[pair]
-    significance = np.sqrt(values @ np.linalg.solve(total[pair, pair], values))
-    size = np.linalg.norm(values)
-    if significance > SIGNIFICANT + 0.5 and size > NEGLIGIBLE * np.abs(amplitudes.values).max():
-        yield (
-            notice(
-                "third_harmonic",
-                f"signal at the third harmonic: {size:.2g} N m, or {significance:.0f} σ. "
-                "A distorted current, a non-linear readout or ferromagnetic material would do this",
-            )
-        )
+        text += f", in the way that an error in {consistency.causes[0].key} would"
+    return notice(
+        "model_contradicted", text + ". The values may be off by more than their error bars"
+    )
 
 
 def _thermal_warnings(amplitudes: RunAmplitudes, pendulum: Pendulum) -> Iterator[str]:
@@ -229,11 +187,13 @@ def _size_warnings(fit: Fit) -> Iterator[str]:
             )
 
 
-def _amplitude_entries(run: RunAmplitudes, fitted_rows: np.ndarray) -> list[dict[str, Any]]:
+def _amplitude_entries(fit: Fit, index: int, run: RunAmplitudes) -> list[dict[str, Any]]:
+    """As they were recorded, with the eddy currents and the motion in them."""
+    real = run.within(fit.problem.beyond_ideal(index))
     columns = {
-        "value": run.values,
+        "value": run.values + real,
         "sigma": np.sqrt(np.diag(run.covariance)),
-        "fitted": run.within(fitted_rows),
+        "fitted": run.within(fit.problem.designs[index] @ fit.values) + real,
     }
     return [
         {"component": name}

@@ -6,16 +6,50 @@ from scipy.fft import next_fast_len, rfft, rfftfreq
 from magwls.analysis.checks.amplitudes import (
     DISTINCT,
     HARMONICS,
+    NEGLIGIBLE,
     SIGNIFICANT,
     RunAmplitudes,
     fit_amplitudes,
     unexplained_share,
 )
+from magwls.analysis.checks.recordings import FEWEST_PERIODS, periods_in
 from magwls.estimators.gls import fit_columns, whitened_columns
 from magwls.estimators.problem import Problem
+from magwls.notices import notice
+from magwls.physics.drive import SineDrive
 
 STRAY_TONE = 7.0  # σ; more than `SIGNIFICANT`, since every frequency is searched
 POINTS_PER_BIN = 32
+MEASURABLE_DRIFT = 0.2  # cycles in a run, up to which the true frequency can be told
+
+
+def frequency_warnings(
+    problem: Problem, index: int, amplitudes: RunAmplitudes
+) -> tuple[float, list[str]]:
+    """By how many cycles the signal drifts from the drive during the run, and any warning."""
+    run, stream = problem.campaign.runs[index], amplitudes.stream
+    if not isinstance(run.drive, SineDrive) or not np.any(run.drive.amplitude):
+        return 0.0, []
+    stated = run.drive.frequency_hz
+
+    def warning(finding: str) -> list[str]:
+        opening = f"the drive frequency, {1e3 * stated:.6g} mHz, does not match the data"
+        return [
+            notice("drive_frequency", f"{opening}{finding}; check frequency_hz and the time base")
+        ]
+
+    searchable = not run.regressors and periods_in(run, stream) >= FEWEST_PERIODS
+    if searchable and (tone := stray_tone(problem, index)):
+        near = f"near {1e3 * tone:.3g} mHz"
+        return np.inf, warning(f": their strongest tone, {near}, is neither at it nor at twice it")
+    offset = frequency_offset(problem, index, amplitudes) or 0.0
+    cycles = float(abs(offset) * np.ptp(stream.time))
+    if cycles > MEASURABLE_DRIFT:
+        return cycles, warning(", whose phase drifts far from it during the run")
+    if cycles <= NEGLIGIBLE:
+        return 0.0, []
+    decimals = max(0, 1 - int(np.floor(np.log10(1e3 * abs(offset)))))
+    return cycles, warning(f", which fit about {1e3 * (stated + offset):.{decimals}f} mHz")
 
 
 def stray_tone(problem: Problem, index: int) -> float | None:

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from magwls.calibration.run_model import RunModel
 from magwls.campaign import FreeRun, Run
-from magwls.estimators.run_model import RunModel
 from magwls.notices import notice
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import stiffness
