@@ -9,7 +9,11 @@ from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import thermal_psd
 from magwls.simulation.backgrounds.generator import simulate_parts, simulate_record
 from magwls.simulation.backgrounds.settings import Background, Events, Line
-from magwls.simulation.backgrounds.transients import readout_transients, torque_transients
+from magwls.simulation.backgrounds.transients import (
+    readout_transients,
+    torque_steps,
+    torque_transients,
+)
 
 STEADY = Background(kicks=Events(), readout_jumps=Events())
 
@@ -75,7 +79,7 @@ def test_readout_jumps_are_held_offsets_of_the_reference_size():
 def test_steps_stay_and_slow_glitches_decay():
     rng = np.random.default_rng(0)
     steps = replace(STEADY, torque_steps=Events(1e-3, size=[1e-12, 1e-12]))
-    changes = np.diff(torque_transients(steps, 50_000, 1.0, rng))
+    changes = np.diff(torque_steps(steps, 50_000, 1.0, rng))
     np.testing.assert_allclose(np.abs(changes[np.abs(changes) > 1e-20]), 1e-12, rtol=1e-6)
     assert np.count_nonzero(changes) == pytest.approx(50, abs=20)
 

@@ -7,7 +7,7 @@ from scipy.fft import irfft, next_fast_len, rfftfreq
 
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Pendulum
-from magwls.physics.pendulum import torque_to_angle
+from magwls.physics.pendulum import stiffness, torque_to_angle
 from magwls.simulation.backgrounds import transients
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.settings import Background
@@ -25,14 +25,17 @@ class NoiseParts:
 
     torque: np.ndarray
     readout: np.ndarray
+    steps: np.ndarray | None = None  # the share of `torque` that is permanent steps
 
     def cut(self, stretch: slice) -> "NoiseParts":
-        return NoiseParts(self.torque[stretch], self.readout[stretch])
+        steps = None if self.steps is None else self.steps[stretch]
+        return NoiseParts(self.torque[stretch], self.readout[stretch], steps)
 
     def recorded(self, pendulum: Pendulum, rate_hz: float) -> NoiseRecord:
         """The angle that is read out, for a pendulum that starts from rest."""
-        angle = torque_to_angle(self.torque, pendulum, 1 / rate_hz) + self.readout
-        return NoiseRecord(angle, "angle", rate_hz, pendulum)
+        motion = torque_to_angle(self.torque, pendulum, 1 / rate_hz)
+        rest = None if self.steps is None else self.steps / stiffness(pendulum, np.zeros(1)).real
+        return NoiseRecord(motion + self.readout, "angle", rate_hz, pendulum, motion, rest)
 
 
 def simulate_parts(
@@ -65,7 +68,8 @@ def simulate_parts(
         return sigma * rng.standard_normal(samples)
 
     steady = NoiseParts(coloured(), white())
-    torque = transients.torque_transients(background, *grid)
+    steps = transients.torque_steps(background, *grid)
+    torque = steps + transients.torque_transients(background, *grid)
     torque += transients.line_series(background, "torque", *grid)
     readout = transients.readout_transients(background, *grid)
     readout += transients.line_series(background, "angle", *grid)
@@ -77,7 +81,7 @@ def simulate_parts(
         series += base
         if bursts.rate_hz:  # more noise of the same colour, enough to raise the level by the gain
             series += draw() * np.sqrt(np.abs(transients.burst_gain(bursts, *grid) ** 2 - 1))
-    return NoiseParts(torque, readout), steady
+    return NoiseParts(torque, readout, background.scale * steps if steps.any() else None), steady
 
 
 def simulate_record(

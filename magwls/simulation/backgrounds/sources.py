@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -81,7 +81,7 @@ class NoiseSource:
             parts = split_chronologically(records, self.window_s, [share, share], name)
         if settings.scale_to_asd is not None:
             scale = scale_for(parts[0], settings.scale_to_asd, self.window_s)
-            parts = [[replace(r, values=r.values * scale) for r in part] for part in parts]
+            parts = [[record.scaled(scale) for record in part] for part in parts]
         return dict(zip(PARTS, parts, strict=True))
 
     def __getstate__(self) -> dict[str, object]:

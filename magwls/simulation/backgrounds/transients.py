@@ -33,11 +33,18 @@ def _steps(events: Events, samples: int, rate_hz: float, rng: np.random.Generato
     return np.cumsum(changes)
 
 
+def torque_steps(
+    background: Background, samples: int, rate_hz: float, rng: np.random.Generator
+) -> np.ndarray:
+    """The permanent changes of the torque, added up, in N m."""
+    return _steps(background.torque_steps, samples, rate_hz, rng)
+
+
 def torque_transients(
     background: Background, samples: int, rate_hz: float, rng: np.random.Generator
 ) -> np.ndarray:
-    """Kicks, steps, slow glitches and swings, in N m."""
-    torque = _steps(background.torque_steps, samples, rate_hz, rng)
+    """Kicks, slow glitches and swings, in N m."""
+    torque = np.zeros(samples)
     for start, length, impulse in _arrivals(background.kicks, samples, rate_hz, rng):
         pulse = np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2
         _add(torque, start, impulse * rate_hz * pulse / pulse.sum())
