@@ -8,7 +8,7 @@ left out, since the rest angle, the resonance and Q are measured with that field
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +24,7 @@ from magwls.simulation.torque_tables import body_tables, grain_table
 # From times (n,) in s to the currents (A, before each coil's sign) and their rates (A/s), each of
 # shape (n, coils).
 Currents = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+Bodies = Sequence[tuple[Scene, Material]]  # on one pendulum, among the same coils
 
 _REACHES = (0.02, 0.06, 0.2, 0.5)  # rad: a few fixed sizes, so that runs share their tables
 _RELATIVE_ERROR = 1e-12  # of each step
@@ -62,10 +63,10 @@ def sine_currents(drive: SineDrive, coil_count: int, delay: float = 0.0) -> Sine
 
 
 def held_torque(
-    scene: Scene, material: Material, currents: Currents, time: np.ndarray
+    scene: Scene, material: Material, currents: Currents, time: np.ndarray, others: Bodies = ()
 ) -> np.ndarray:
-    """The torque (N m) at `time` (n,) in s, on a body that is held at its rest angle."""
-    torque = _Torque(scene, material, _REACHES[0])
+    """The torque (N m) at `time` (n,) in s, on a body and any `others`, held at the rest angle."""
+    torque = _Torque([(scene, material), *others], _REACHES[0])
     return torque.series(*_checked(currents, time, scene))[:, 0, 0].copy()
 
 
@@ -76,12 +77,13 @@ def swing(
     currents: Currents,
     time: np.ndarray,
     free_motion: np.ndarray | None = None,
+    others: Bodies = (),
 ) -> np.ndarray:
     """The angle from rest (rad) at `time` (n,), which is in s, even, and starts at 0.
 
     `free_motion` (n,) is the angle that the pendulum would have had with the coils off. The coils'
     share of the motion starts from rest and is added to it. N sees the free motion smoothed over
-    about a second; the result holds it as given.
+    about a second; the result holds it as given. The torques on `others` are added to N.
     """
     time = _even_times(time)
     free = np.zeros_like(time) if free_motion is None else np.array(free_motion, dtype=float)
@@ -99,10 +101,14 @@ def swing(
 
     widest = np.abs(free).max()
     if widest > _REACHES[-1]:
-        raise MagwlsError(f"free_motion must stay within {_REACHES[-1]} rad of rest")
+        raise MagwlsError(
+            f"free_motion must stay within {_REACHES[-1]} rad of rest, but the noise alone swings "
+            f"the pendulum by {widest:.2g} rad: choose a quieter background, or the ideal cube"
+        )
+    bodies = [(scene, material), *others]
     for reach in _REACHES:
         if widest <= reach:
-            driven = _integrate(_Torque(scene, material, reach), pendulum, currents, motion, time)
+            driven = _integrate(_Torque(bodies, reach), pendulum, currents, motion, time)
             if driven is not None:
                 return free + driven
     raise MagwlsError(
@@ -111,28 +117,38 @@ def swing(
     )
 
 
+def _quadratic_form(scene: Scene, material: Material, reach: float) -> np.ndarray:
+    """N of one body. The axes are: I or İ; its source; the source of the I that multiplies it; the
+    power of angle / reach; torque or drag."""
+    tables = body_tables(scene, reach)
+    linear = [tables.moment @ np.array(material.moment)]
+    if material.grains:
+        linear.append(grain_table(scene, material.grains, reach))
+
+    sources, powers = len(scene.coils) + 1, len(tables.moment)
+    form = np.zeros((2, sources, sources, max(map(len, linear)), 2))
+    induced, eddy, drag = (np.moveaxis(table, 0, -1) for table in tables[1:])
+    form[0, :, :, :powers, 0] = material.susceptibility * induced
+    form[1, :, :, :powers, 0] = material.conductivity * eddy
+    form[0, :, :, :powers, 1] = material.conductivity * drag
+    for table in linear:  # the ambient field's current is 1, so its column serves these terms too
+        form[0, :, -1, : len(table), 0] += table.T
+    form[0, -1, -1] = 0.0  # the ambient field alone
+    return form
+
+
 class _Torque:
-    """N for one material, as power series in angle / reach that depend on the currents."""
+    """N on all the bodies, as power series in angle / reach that depend on the currents."""
 
-    def __init__(self, scene: Scene, material: Material, reach: float) -> None:
-        tables = body_tables(scene, reach)
-        linear = [tables.moment @ np.array(material.moment)]
-        if material.grains:
-            linear.append(grain_table(scene, material.grains, reach))
-
-        # The axes are: I then İ of every source; I of every source; the power; torque or drag.
-        # The ambient field's current is 1, so its column also serves the terms linear in I.
-        sources, powers = len(scene.coils) + 1, len(tables.moment)
-        form = np.zeros((2, sources, sources, max(map(len, linear)), 2))
-        induced, eddy, drag = (np.moveaxis(table, 0, -1) for table in tables[1:])
-        form[0, :, :, :powers, 0] = material.susceptibility * induced
-        form[1, :, :, :powers, 0] = material.conductivity * eddy
-        form[0, :, :, :powers, 1] = material.conductivity * drag
-        for table in linear:
-            form[0, :, -1, : len(table), 0] += table.T
-        form[0, -1, -1] = 0.0  # the ambient field alone
+    def __init__(self, bodies: Bodies, reach: float) -> None:
+        if len({scene.coils for scene, _ in bodies}) > 1:
+            raise MagwlsError("the bodies on one pendulum must be among the same coils")
+        forms = [_quadratic_form(scene, material, reach) for scene, material in bodies]
+        total = np.zeros(max(form.shape for form in forms))
+        for form in forms:
+            total[..., : form.shape[-2], :] += form
         self.reach = reach
-        self._form = form.reshape(2 * sources**2, -1)
+        self._form = total.reshape(math.prod(total.shape[:3]), -1)
 
     def series(self, currents: np.ndarray, rates: np.ndarray) -> np.ndarray:
         """Coefficients (n, powers, 2) of the torque at θ̇ = 0 (N m) and of the drag (N m s)."""
