@@ -1,18 +1,16 @@
 """Injection through an apparatus that differs from its description, as a real one does."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from magwls.campaign import Campaign
-from magwls.physics.apparatus import Coil, Pendulum
-from magwls.physics.setup import Geometry, Instrument, setups_of
-from magwls.physics.tolerances import Error, Uncertainty, errors_of, with_errors
+from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.record import NoiseRecord
-from magwls.simulation.injection import inject
+from magwls.simulation.cube import IDEAL, Cube
+from magwls.simulation.injection import record_campaign
 from magwls.simulation.protocol import Protocol
+from magwls.simulation.true_apparatus import build_apparatus
 
 
 def inject_as_built(
@@ -21,40 +19,15 @@ def inject_as_built(
     noise: Sequence[NoiseRecord],
     uncertainty: Uncertainty,
     rng: np.random.Generator,
+    cube: Cube = IDEAL,
+    *,
+    true_uncertainty: Uncertainty | None = None,
+    as_built: Protocol | None = None,
 ) -> Campaign:
-    """A campaign that describes `protocol`, recorded with one Gaussian draw of every error."""
-    unit_errors: dict[Error, float] = defaultdict(rng.standard_normal)
+    """A campaign that describes `protocol`, recorded with one Gaussian draw of every error.
 
-    def drawn(errors: list[Error]) -> np.ndarray:
-        return np.array([getattr(uncertainty, error.key) * unit_errors[error] for error in errors])
-
-    stated, runs = noise[0].pendulum, []
-    for run, setup in zip(protocol.runs, setups_of(protocol, stated), strict=True):
-        geometry = with_errors(setup.geometry, drawn(errors_of(setup, Geometry)))
-        true = with_errors(setup.instrument, drawn(errors_of(setup, Instrument)))
-        runs.append(replace(run, coils=_coils_of(geometry), delay=true.delay))
-    as_built = replace(
-        protocol,
-        runs=tuple(runs),
-        test_mass=replace(protocol.test_mass, side=tuple(geometry.edges)),
-        ambient_field=tuple(geometry.ambient_field),
-    )
-    pendulum = Pendulum(true.inertia, true.resonance_hz, true.quality_factor)
-    campaign = inject(protocol, truth, [replace(w, pendulum=pendulum) for w in noise], as_built)
-    recorded = [replace(run, signal=run.signal / true.signal_gain) for run in campaign.runs]
-    return replace(campaign, runs=recorded, pendulum=stated, uncertainty=uncertainty)
-
-
-def _coils_of(geometry: Geometry) -> tuple[Coil, ...]:
-    return tuple(
-        Coil(
-            center=tuple(geometry.coil_center[index]),
-            radius=geometry.coil_radius[index],
-            turns=abs(turns) * geometry.current_gain,
-            sign=int(np.sign(turns)),
-            tilt_deg=tuple(np.degrees(geometry.coil_tilt[index])),
-            width=geometry.coil_width[index],
-            depth=geometry.coil_depth[index],
-        )
-        for index, turns in enumerate(geometry.signed_turns)
-    )
+    The errors are drawn from `true_uncertainty` and added to `as_built`, where those are given.
+    """
+    done, spread = as_built or protocol, true_uncertainty or uncertainty
+    apparatus = build_apparatus(done, truth, noise[0].pendulum, cube, rng, spread)
+    return record_campaign(protocol, apparatus, noise, uncertainty)

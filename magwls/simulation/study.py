@@ -4,16 +4,20 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from magwls.campaign import Campaign
 from magwls.estimators.fit import Estimator
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
 from magwls.estimators.problem import Problem
+from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
-from magwls.simulation.injection import inject
+from magwls.simulation.cube import Cube
+from magwls.simulation.injection import record_campaign
 from magwls.simulation.protocol import PAPER_TRUTH, Protocol
+from magwls.simulation.true_apparatus import TrueApparatus, build_apparatus
 from magwls.threads import on_one_thread
 
 CHUNK_CAMPAIGNS = 25  # drawn from one seed, so that results do not depend on the worker count
@@ -45,6 +49,8 @@ class Study:
     """Campaigns of `protocol` on a part of the noise. Studies of another `stream` draw other noise.
 
     With `fresh`, simulated noise is generated anew for each campaign, and not sliced from the part.
+    With an `uncertainty`, each campaign states it and has its own draw of the apparatus, from
+    `true_uncertainty` if that is given. `as_built` is what is really done in place of `protocol`.
     """
 
     protocol: Protocol
@@ -54,6 +60,10 @@ class Study:
     stream: int = 0
     fresh: bool = True
     truth: tuple[float, ...] = PAPER_TRUTH
+    cube: Cube = field(default_factory=Cube)
+    uncertainty: Uncertainty | None = None
+    true_uncertainty: Uncertainty | None = None
+    as_built: Protocol | None = None
 
     @property
     def chunk_size(self) -> int:
@@ -66,6 +76,10 @@ class Study:
         return range(math.ceil(self.campaigns / self.chunk_size))
 
     def problems(self, chunk: int) -> Iterator[Problem]:
+        return (Problem(campaign) for campaign, _ in self.recorded(chunk))
+
+    def recorded(self, chunk: int) -> Iterator[tuple[Campaign, TrueApparatus]]:
+        """The chunk's campaigns, each with the apparatus that really recorded it."""
         rng = np.random.default_rng(
             [self.source.seed, 1 + PARTS.index(self.part), self.stream, self.fresh, chunk]
         )
@@ -73,10 +87,11 @@ class Study:
         count = min(self.chunk_size, self.campaigns - chunk * self.chunk_size)
         draw = self.source.windows if self.fresh else self.source.slices
         windows = draw(self.part, durations * count, rng)
+        done, spread = self.as_built or self.protocol, self.true_uncertainty or self.uncertainty
         for start in range(0, len(windows), len(durations)):
-            yield Problem(
-                inject(self.protocol, self.truth, windows[start : start + len(durations)])
-            )
+            noise = windows[start : start + len(durations)]
+            true = build_apparatus(done, self.truth, noise[0].pendulum, self.cube, rng, spread)
+            yield record_campaign(self.protocol, true, noise, self.uncertainty), true
 
 
 def tuned_kalman(protocol: Protocol, source: NoiseSource) -> KalmanFilter:
