@@ -1,6 +1,7 @@
 defaults:
   - plan_schema
   - noise: reference
+  - cube: ideal
   - no_run_folder
   - _self_
 
@@ -22,6 +23,7 @@ hydra:
       limits        seconds, amperes, hertz and metres
       starts        starting points of the search; 0 forecasts the runs as they are
       injections    campaigns that check the forecast; 0 for none
+      cube          the test mass in those campaigns
       overwrite     replace an earlier plan
 
       Groups:

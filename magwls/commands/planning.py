@@ -1,30 +1,27 @@
 """`plan`: an apparatus and its noise in; a forecast, campaign.yaml and plan.json out."""
 
-from dataclasses import asdict, astuple, dataclass, field, fields, replace
+from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from omegaconf import MISSING
 
 from magwls.campaign import Requirements
 from magwls.commands.console import require_writable, show
-from magwls.commands.simulation import Truth
+from magwls.commands.overrides import Overrides, overridden, unset
+from magwls.commands.simulation import CAMPAIGN_FILE, PLAN_FILE, Truth
 from magwls.errors import MagwlsError, non_negative
 from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal, Limits
 from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
+from magwls.simulation.cube import Cube
 from magwls.storage import write_atomically, write_json
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory
     from magwls.simulation.backgrounds.sources import NoiseSource
 
-CAMPAIGN_FILE, PLAN_FILE = "campaign.yaml", "plan.json"
 LONGEST_WINDOW_S = 1000.0  # the unit in which a measured record is split
-
-
-def _unset(kind: type) -> dict[str, float | None]:
-    return dict.fromkeys(entry.name for entry in fields(kind))
 
 
 @dataclass
@@ -33,14 +30,15 @@ class PlanConfig:
     campaign: str | None = None
     use_free_run: bool = True
     limits: Limits = field(default_factory=Limits)
-    uncertainty: dict[str, float | None] = field(default_factory=lambda: _unset(Uncertainty))
-    requirements: dict[str, float | None] = field(default_factory=lambda: _unset(Requirements))
+    uncertainty: Overrides = field(default_factory=lambda: unset(Uncertainty))
+    requirements: Overrides = field(default_factory=lambda: unset(Requirements))
     truth: Truth = MISSING
     starts: int = 6
     injections: int = 100
     seed: int = 0
     overwrite: bool = False
     noise: NoiseSettings = field(default_factory=NoiseSettings)
+    cube: Cube = field(default_factory=Cube)
 
     def __post_init__(self) -> None:
         for name in ("starts", "injections", "seed"):
@@ -51,18 +49,10 @@ class PlanConfig:
         """With this config's entries in place of the campaign file's."""
         return Goal(
             astuple(self.truth),
-            _overridden("requirements", requirements, self.requirements),
-            _overridden("uncertainty", uncertainty, self.uncertainty),
+            overridden("requirements", requirements, self.requirements),
+            overridden("uncertainty", uncertainty, self.uncertainty),
+            self.cube,
         )
-
-
-def _overridden(key: str, stated: Any, entries: dict[str, float | None]) -> Any:
-    for name in entries.keys() - asdict(stated).keys():
-        raise MagwlsError(f"{key} has no {name!r}; its keys are {', '.join(asdict(stated))}")
-    try:
-        return replace(stated, **{name: v for name, v in entries.items() if v is not None})
-    except MagwlsError as error:
-        raise MagwlsError(f"{key}.{error}") from error
 
 
 def plan(config: PlanConfig) -> None:
@@ -78,17 +68,25 @@ def plan(config: PlanConfig) -> None:
     if config.campaign is not None:
         laboratory = read_laboratory(Path(config.campaign).expanduser(), config.limits.total_time_s)
         goal = config.goal(laboratory.requirements, laboratory.uncertainty)
+    given = laboratory.protocol if laboratory else None
+    stated = given is not None and given.test_mass.conductivity is not None
+    if goal.uncertainty.conductivity and goal.cube.ideal and not stated:
+        raise MagwlsError(
+            "uncertainty.conductivity needs a conductivity: state test_mass.conductivity in the "
+            "campaign file, or choose one, as with cube=copper_tungsten"
+        )
     source = _noise_source(config, laboratory)
     try:
         sample = sample_of(source)
     except MagwlsError as error:
         raise MagwlsError(str(error).replace("run.duration_s", "limits.total_time_s")) from error
-    given = laboratory.protocol if laboratory else None
     made = make_plan(given, source, goal, config.limits, config.starts, config.injections, show)
     show(f"\n{plan_summary(made)}")
 
     protocol = made.forecasts[made.chosen].protocol
-    text = plan_text(protocol, goal, sample, laboratory.recording if laboratory else {})
+    recording = laboratory.recording if laboratory else {}
+    calibrates = laboratory is None or laboratory.self_calibration
+    text = plan_text(protocol, goal, sample, recording, calibrates)
     require_writable(folder, names, config.overwrite)  # another run may have won
     write_atomically(folder / CAMPAIGN_FILE, text)
     write_json(folder / PLAN_FILE, made.to_dict())

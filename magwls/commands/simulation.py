@@ -1,21 +1,27 @@
 """`simulate`: an example campaign as a laboratory would save it, and the truth beside it."""
 
-from dataclasses import asdict, astuple, dataclass, field
+from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from omegaconf import MISSING
 
+from magwls.campaign import Campaign, Requirements, Run
 from magwls.commands.console import require_writable, show
+from magwls.commands.overrides import Overrides, overridden, unset
 from magwls.commands.scenario import ScenarioConfig
-from magwls.errors import finite
-from magwls.physics.apparatus import CONFIGURATIONS
+from magwls.errors import MagwlsError, finite
+from magwls.physics.tolerances import Uncertainty
+from magwls.simulation.backgrounds.settings import PendulumSettings
+from magwls.simulation.cube import IDEAL, Cube
 from magwls.storage import write_atomically, write_json
 
 if TYPE_CHECKING:
-    from magwls.campaign import Campaign, Run
+    from magwls.planning.plan_file import Laboratory
+    from magwls.simulation.true_apparatus import TrueApparatus
 
-CAMPAIGN_FILE, TRUTH_FILE = "campaign.yaml", "truth.json"
+CAMPAIGN_FILE, PLAN_FILE, TRUTH_FILE = "campaign.yaml", "plan.json", "truth.json"
+DESIGNS = ("paper", "one_day")
 _UNITS = {"angle": ("urad", 1e-6), "torque": ("pN m", 1e-12)}
 _HINT = """
 # With the apparatus's standard uncertainties, the verdict is no longer statistical only:
@@ -40,68 +46,147 @@ class SimulateConfig(ScenarioConfig):
     output: str = MISSING
     truth: Truth = field(default=MISSING)
     overwrite: bool = False
+    cube: Cube = field(default_factory=Cube)
+    design: str = "paper"
+    campaign: str | None = None  # a campaign file, whose runs replace the design's
+    tolerances: str | None = None  # a named set, in place of the campaign file's uncertainty
+    uncertainty: Overrides = field(default_factory=lambda: unset(Uncertainty))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.design not in DESIGNS:
+            raise MagwlsError(f"design must be {' or '.join(DESIGNS)}, not {self.design!r}")
+        if self.campaign is not None and self.design != "paper":
+            raise MagwlsError("give design or campaign, not both")
+        if self.tolerances not in (None, "workshop"):
+            raise MagwlsError(f"tolerances must be workshop or null, not {self.tolerances!r}")
+        overridden("uncertainty", Uncertainty(), self.uncertainty)
 
 
 def simulate(config: SimulateConfig) -> None:
     folder = Path(config.output).expanduser()
     require_writable(folder, (CAMPAIGN_FILE, TRUTH_FILE), config.overwrite)
-    campaign = _example_campaign(config)
-    files = {f"run{number}.csv": run for number, run in enumerate(campaign.runs, start=1)}
-    require_writable(folder, files, config.overwrite)
+    laboratory = _laboratory(config)
+    names = [f"run{number}.csv" for number in range(1, len(laboratory.protocol.runs) + 1)]
+    require_writable(folder, names, config.overwrite)
+    campaign, apparatus = _recorded(config, laboratory)
+    files = dict(zip(names, campaign.runs, strict=True))
     for name, run in files.items():
         write_atomically(folder / name, _recording_text(run))
     origin = {"noise": config.noise.label, "seed": config.seed}
-    write_json(folder / TRUTH_FILE, asdict(config.truth) | origin)
-    write_atomically(folder / CAMPAIGN_FILE, _campaign_text(campaign, files))
+    write_json(folder / TRUTH_FILE, asdict(config.truth) | origin | apparatus.to_dict())
+    text = _campaign_text(laboratory, apparatus.cube, campaign.uncertainty, files)
+    write_atomically(folder / CAMPAIGN_FILE, text)
     show(
-        f"Wrote {len(files)} runs on {config.noise.label} to {folder}, with the true values in "
-        f"{TRUTH_FILE}. Next:\n  magwls analyze campaign={folder / CAMPAIGN_FILE} output=out"
+        f"Wrote {len(files)} runs of the {apparatus.cube.name} cube on {config.noise.label} to "
+        f"{folder}, with the true values in {TRUTH_FILE}. Next:\n"
+        f"  magwls analyze campaign={folder / CAMPAIGN_FILE} output=out"
     )
 
 
-def _example_campaign(config: SimulateConfig) -> "Campaign":
-    import numpy as np
-
-    from magwls.simulation.injection import inject
+def _laboratory(config: SimulateConfig) -> "Laboratory":
+    """The apparatus and runs of the campaign file, or else of the design at each current."""
+    from magwls.planning.plan_file import Laboratory
+    from magwls.simulation.designs import one_day_protocol
     from magwls.simulation.protocol import Protocol
 
-    runs = tuple(run for protocol in config.protocols().values() for run in protocol.runs)
-    rng = np.random.default_rng(config.seed)
-    noise = config.source().windows("test", [run.duration_s for run in runs], rng)
-    protocol = Protocol(runs, torque_model=config.run.torque_model)
-    return inject(protocol, astuple(config.truth), noise)
+    if config.campaign is not None:
+        return _planned(Path(config.campaign).expanduser(), config.run.duration_s)
+    protocols = config.protocols()
+    if config.design == "one_day":
+        frequency = config.run.frequency_hz
+        protocols = {
+            amperes: one_day_protocol(amperes, frequency_hz=frequency) for amperes in protocols
+        }
+    runs = tuple(run for protocol in protocols.values() for run in protocol.runs)
+    if config.design == "paper":  # its configuration and orientation say what a run is
+        runs = tuple(replace(run, name="") for run in runs)
+    return Laboratory(
+        Protocol(runs, torque_model=config.run.torque_model),
+        config.noise.pendulum.build(),
+        Requirements(),
+        Uncertainty(),
+        self_calibration=True,
+        recording={},
+        free_run={},
+        folder=Path(),
+    )
 
 
-def _recording_text(run: "Run") -> str:
+def _planned(path: Path, duration_s: float) -> "Laboratory":
+    """Runs last as long as a plan beside the file says, and else for `duration_s`."""
+    from magwls.planning.plan_file import planned_durations, read_laboratory
+
+    laboratory = read_laboratory(path, duration_s)
+    protocol, plan = laboratory.protocol, path.with_name(PLAN_FILE)
+    count = len(protocol.runs)
+    durations = planned_durations(plan, count) if plan.is_file() else [duration_s] * count
+    runs = tuple(
+        replace(run, duration_s=own) for run, own in zip(protocol.runs, durations, strict=True)
+    )
+    signal = laboratory.recording.get("signal")
+    if protocol.motion is None and isinstance(signal, dict) and signal.get("quantity") == "torque":
+        protocol = replace(protocol, motion="held")
+    return replace(laboratory, protocol=replace(protocol, runs=runs))
+
+
+def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> "tuple[Campaign, TrueApparatus]":
+    import numpy as np
+
+    from magwls.simulation.backgrounds.sources import NoiseSource
+    from magwls.simulation.designs import workshop_tolerances
+    from magwls.simulation.injection import record_campaign
+    from magwls.simulation.true_apparatus import build_apparatus
+
+    protocol, pendulum, uncertainty = (
+        laboratory.protocol,
+        laboratory.pendulum,
+        laboratory.uncertainty,
+    )
+    # The printed torque is the paper's formula, which only the paper's cube obeys.
+    cube = config.cube if config.cube.ideal or protocol.torque_model == "complete" else IDEAL
+    if config.tolerances:
+        uncertainty = workshop_tolerances(cube.conductivity_of(protocol.test_mass))
+    uncertainty = overridden("uncertainty", uncertainty, config.uncertainty)
+
+    rng, durations = np.random.default_rng(config.seed), [run.duration_s for run in protocol.runs]
+    settings = replace(config.noise, pendulum=PendulumSettings(**asdict(pendulum)))
+    noise = NoiseSource(settings, max(durations), config.seed).windows("test", durations, rng)
+    apparatus = build_apparatus(protocol, astuple(config.truth), pendulum, cube, rng, uncertainty)
+    return record_campaign(protocol, apparatus, noise, uncertainty), apparatus
+
+
+def _recording_text(run: Run) -> str:
     samples = zip(run.time.tolist(), (run.signal / _UNITS[run.quantity][1]).tolist(), strict=True)
     rows = (f"{time:.12g},{value:.12g}\n" for time, value in samples)
     return f"t,{run.quantity}\n" + "".join(rows)
 
 
-def _campaign_text(campaign: "Campaign", files: "dict[str, Run]") -> str:
-    from magwls.recordings.campaign_entries import FORMAT, campaign_text, to_entry
+def _campaign_text(
+    laboratory: "Laboratory", cube: Cube, uncertainty: Uncertainty, files: dict[str, Run]
+) -> str:
+    from magwls.simulation.injection import described
+    from magwls.simulation.protocol_file import protocol_text
 
-    configurations: dict[Any, str] = {coils: name for name, coils in CONFIGURATIONS.items()}
-    document: dict[str, Any] = {
-        "format": FORMAT,
-        "pendulum": to_entry(campaign.pendulum),
-        "test_mass": to_entry(campaign.test_mass),
-        "torque_model": campaign.torque_model,
-        "requirements": asdict(campaign.requirements),
-        "runs": [
-            {
-                "file": name,
-                "time": {"column": "t"},
-                "signal": {
-                    "column": run.quantity,
-                    "quantity": run.quantity,
-                    "unit": _UNITS[run.quantity][0],
-                },
-                "configuration": configurations[tuple(run.coils)],
-                "orientation_deg": run.orientation_deg,
-                "drive": asdict(run.drive),  # type: ignore[arg-type]
-            }
-            for name, run in files.items()
-        ],
-    }
-    return campaign_text(document) + _HINT
+    recordings = [
+        {
+            "file": name,
+            "time": {"column": "t"},
+            "signal": {
+                "column": run.quantity,
+                "quantity": run.quantity,
+                "unit": _UNITS[run.quantity][0],
+            },
+        }
+        for name, run in files.items()
+    ]
+    text = protocol_text(
+        described(laboratory.protocol, cube, uncertainty),
+        recordings,
+        laboratory.pendulum,
+        laboratory.requirements,
+        uncertainty,
+        laboratory.self_calibration,
+        name_configurations=True,
+    )
+    return text + _HINT if uncertainty == Uncertainty() else text

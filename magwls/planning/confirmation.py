@@ -21,6 +21,7 @@ def injected_errors(
     for index in range(campaigns):
         rng = np.random.default_rng([source.seed, 3, index])
         noise = source.windows("test", durations, rng)
-        problem = Problem(inject_as_built(protocol, goal.expected, noise, goal.uncertainty, rng))
+        campaign = inject_as_built(protocol, goal.expected, noise, goal.uncertainty, rng, goal.cube)
+        problem = Problem(campaign)
         errors.append(estimator(problem).values - problem.determined.combine(goal.expected))
     return np.sqrt(np.mean(np.square(errors), axis=0))

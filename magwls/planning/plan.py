@@ -12,7 +12,7 @@ from magwls.method_names import DEFAULT_METHOD
 from magwls.planning.clearance import spare_clearance
 from magwls.planning.confirmation import injected_errors
 from magwls.planning.forecast import Forecast, forecast, judged
-from magwls.planning.plan_file import paper_protocol
+from magwls.planning.plan_file import PLAN_FORMAT, paper_protocol
 from magwls.planning.row_noise import RowNoise, learn_row_noise
 from magwls.planning.search import optimise
 from magwls.planning.settings import Goal, Limits
@@ -52,7 +52,7 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         return {
-            "format": 1,
+            "format": PLAN_FORMAT,
             "noise": self.noise_label,
             **asdict(self.goal),
             "coverage_factor": COVERAGE_FACTOR,

@@ -1,5 +1,6 @@
 """Campaign files before there are recordings: reading an apparatus, and writing a plan."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,26 +9,26 @@ from typing import Any
 import numpy as np
 
 from magwls.campaign import Requirements
+from magwls.errors import MagwlsError, positive
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
 from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_entries import (
-    FORMAT,
-    campaign_text,
     from_entry,
     read_apparatus,
     read_coils,
     read_document,
     read_mounting,
-    to_entry,
 )
 from magwls.recordings.campaign_file import RUN_KEYS
 from magwls.recordings.recording import RECORDING_KEYS
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.protocol import PlannedRun, Protocol
+from magwls.simulation.protocol_file import protocol_text
 
+PLAN_FORMAT = 1
 PAPER_DRIVE = SineDrive(0.6, 5e-3)
 _OWN_TO_A_RUN = ("file", "name", "trim", "exclude")
 
@@ -85,6 +86,24 @@ def _planned_run(entry: Block, duration_s: float, delay: float) -> PlannedRun:
     )
 
 
+def planned_durations(path: Path, runs: int) -> list[float]:
+    """The length (s) of each of the `runs` runs of the chosen plan in a plan.json."""
+    try:
+        content = json.loads(path.read_text(encoding="utf-8"))
+        if content["format"] > PLAN_FORMAT:
+            raise MagwlsError(f"its format {content['format']} needs a newer magwls")
+        planned = content["plans"][content["chosen"]]["runs"]
+        durations = [positive("duration_s", run["duration_s"]) for run in planned]
+    except (ValueError, KeyError, TypeError) as error:
+        raise MagwlsError(f"{path}: cannot read the runs' durations: {error}") from error
+    if len(durations) != runs:
+        raise MagwlsError(
+            f"{path}: plans {len(durations)} runs, but the campaign file beside it has {runs}; "
+            "move it away to have every run last run.duration_s"
+        )
+    return durations
+
+
 def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
     """The runs of `stock`, with the windings, test mass and field of `given`."""
     windings = (given.runs[0].coils * 2)[:2]
@@ -102,7 +121,11 @@ def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
 
 
 def plan_text(
-    protocol: Protocol, goal: Goal, noise: NoiseRecord, recording: Mapping[str, Any]
+    protocol: Protocol,
+    goal: Goal,
+    noise: NoiseRecord,
+    recording: Mapping[str, Any],
+    self_calibration: bool = True,
 ) -> str:
     """A campaign file for `protocol`. Its runs are saved as the entry `recording` is, if given."""
     suffix = Path(str(recording.get("file", ""))).suffix or ".csv"
@@ -111,32 +134,13 @@ def plan_text(
         unit = "rad" if noise.quantity == "angle" else "N m"
         signal = {"column": 1, "quantity": noise.quantity, "unit": unit}
         saved_as = {"time": {"column": 0}, "signal": signal}
+    if not goal.cube.ideal:  # the ideal cube is only a model, and says nothing of the laboratory's
+        test_mass = goal.cube.described(protocol.test_mass, goal.uncertainty)
+        protocol = replace(protocol, test_mass=test_mass)
     runs, notes = [], ["Record each run for this long, with t = 0 of its drive at the first row:"]
     for number, run in enumerate(protocol.runs, start=1):
         notes.append(f"  run {number}: {run.duration_s:.10g} s")
-        runs.append(
-            {
-                "file": f"run{number}{suffix}",
-                **({"name": run.name} if run.name else {}),
-                **saved_as,
-                **({"placement": run.placement} if run.placement else {}),
-                "coils": [to_entry(coil) for coil in run.coils],
-                "orientation_deg": run.orientation_deg,
-                "drive": to_entry(run.drive),
-                **({"delay": run.delay} if run.delay else {}),
-            }
-        )
-    optional = {
-        "ambient_field": protocol.ambient_field if any(protocol.ambient_field) else None,
-        "torque_model": protocol.torque_model if protocol.torque_model != "complete" else None,
-        "requirements": to_entry(goal.requirements),
-        "uncertainty": to_entry(goal.uncertainty),
-    }
-    document = {
-        "format": FORMAT,
-        "pendulum": to_entry(noise.pendulum),
-        "test_mass": to_entry(protocol.test_mass),
-        **{key: value for key, value in optional.items() if value},
-        "runs": runs,
-    }
-    return "".join(f"# {note}\n" for note in notes) + campaign_text(document)
+        runs.append({"file": f"run{number}{suffix}", **saved_as})
+    return "".join(f"# {note}\n" for note in notes) + protocol_text(
+        protocol, runs, noise.pendulum, goal.requirements, goal.uncertainty, self_calibration
+    )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from magwls.campaign import Requirements
 from magwls.errors import MagwlsError, finite_vector, positive
 from magwls.physics.tolerances import Uncertainty
+from magwls.simulation.cube import Cube
 
 ORIENTATIONS_DEG = (0.0, 90.0)
 FEWEST_PERIODS = 4  # of the drive, in each run
@@ -41,3 +42,4 @@ class Goal:
     expected: tuple[float, ...]
     requirements: Requirements = field(default_factory=Requirements)
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
+    cube: Cube = field(default_factory=Cube)  # what the injections that check a plan are made with

@@ -86,6 +86,7 @@ def test_a_laboratorys_own_apparatus_and_free_run(tmp_path, capsys):
         ("limits.clearance=-1", "limits.clearance must be above zero"),
         ("uncertainty.delay=-1", "uncertainty.delay must be zero or more"),
         ("+uncertainty.colour=1", "uncertainty has no 'colour'"),
+        ("uncertainty.conductivity=6e3", "uncertainty.conductivity needs a conductivity"),
         ("campaign=absent.yaml", "absent.yaml"),
     ],
 )

@@ -1,0 +1,3 @@
+# The paper's model: an insulator that feels the torque of its rest angle.
+name: ideal
+ideal: true
