@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 from magwls.commands.evaluation import check_study
 from magwls.commands.scenario import ScenarioConfig
-from magwls.method_names import METHODS
+from magwls.errors import non_negative
+from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.networks.settings import ModelSettings
+from magwls.simulation.cube import Cube
 from magwls.training.settings import TrainingSettings
 
 
@@ -18,8 +20,14 @@ class BenchmarkConfig(ScenarioConfig):
     realisations: int = 10  # for each current, in the paper's table
     campaigns: int = 1000  # for each current, in the statistics
     workers: int | None = None  # processes; null for one a core
+    cube: Cube = field(default_factory=Cube)  # of the paper's table and of the statistics
+    real_cube: Cube = field(default_factory=Cube)  # of the short table that follows them
+    real_methods: list[str] = field(default_factory=lambda: ["ols", DEFAULT_METHOD])
+    real_campaigns: int = 100  # at the first current, and at most `campaigns`; 0 for no such table
 
     def __post_init__(self) -> None:
         super().__post_init__()
         counts = {"realisations": self.realisations, "campaigns": self.campaigns}
         check_study(self.methods, self.workers, **counts)
+        check_study(self.real_methods, self.workers)
+        non_negative("real_campaigns", self.real_campaigns)

@@ -1,6 +1,7 @@
 """The benchmark's studies, and the tables and figures made of them."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from magwls.commands.benchmark_config import BenchmarkConfig
 from magwls.commands.gathering import write_scores
+from magwls.commands.scenario import CurrentChoice
 from magwls.commands.scoring import (
     checkpoint_by_method,
     labels,
@@ -16,10 +18,16 @@ from magwls.commands.scoring import (
     scored_studies,
     study_of,
 )
+from magwls.errors import MagwlsError
 from magwls.estimators.methods import Lineup
 from magwls.method_names import TRAINED_METHODS
 from magwls.reporting import benchmark_figures as figures
-from magwls.reporting.score_tables import paper_numbers, paper_table
+from magwls.reporting.score_tables import (
+    floor_table,
+    paper_numbers,
+    paper_table,
+    statistics_numbers,
+)
 from magwls.reporting.table import write_table
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.scores import dkw_epsilon, paper_entry
@@ -40,9 +48,14 @@ def write_benchmark(config: BenchmarkConfig, checkpoint: Path | None, folder: Pa
 
     print(f"Running {config.campaigns:,} campaigns at each current ...\n", flush=True)
     with worker_pool(config.workers) as pool:
-        scored = scored_studies(config, source, lineup, config.campaigns, pool=pool)
-    statistics = [entry for entry, _ in scored]
-    write_scores(folder, statistics)
+        scored = scored_studies(config, source, lineup, config.campaigns, "test", pool, config.cube)
+        statistics = [entry for entry, _ in scored]
+        write_scores(folder, statistics)
+        on_real_cube = _real_cube_entries(config, source, lineup, pool)
+    if on_real_cube:
+        shown = floor_table(on_real_cube, "A cube that conducts and turns in the field")
+        print(shown.text(), flush=True)
+        write_table(folder / "real_cube", shown, statistics_numbers(on_real_cube))
     write_json(
         folder / "benchmark.json",
         {
@@ -55,6 +68,7 @@ def write_benchmark(config: BenchmarkConfig, checkpoint: Path | None, folder: Pa
             "combined": combined,
             "dkw": {"confidence": 0.95, "epsilon": epsilon},
             "statistics": statistics,
+            "real_cube": on_real_cube,
         },
     )
     _write_figures(config, source, lineup, scored[: len(lineup.methods)], checkpoint, folder)
@@ -67,12 +81,15 @@ def _paper_entries(
     """As in the paper, realisations are random slices of the record's test part."""
     studies = {
         current: run_study(
-            replace(study_of(config, source, current, config.realisations), fresh=False), lineup
+            replace(
+                study_of(config, source, current, config.realisations, config.cube), fresh=False
+            ),
+            lineup,
         )
         for current in config.current.amplitudes
     }
     table = [
-        labels(config, current, method) | paper_entry(trials)
+        labels(config, current, method, config.cube) | paper_entry(trials)
         for current, study in studies.items()
         for method, trials in study.items()
     ]
@@ -82,6 +99,24 @@ def _paper_entries(
         for method in lineup.methods
     ]
     return table, combined
+
+
+def _real_cube_entries(
+    config: BenchmarkConfig, source: NoiseSource, lineup: Lineup, pool: Executor
+) -> list[dict[str, Any]]:
+    """At the first current. A scenario that no real cube can run costs only this table."""
+    campaigns = min(config.real_campaigns, config.campaigns)
+    if not campaigns:
+        return []
+    config = replace(config, current=CurrentChoice(config.current.amplitudes[:1]))
+    trained = {name: path for name, path in lineup.checkpoints if name in config.real_methods}
+    lineup = make_lineup(config, source, config.real_methods, trained)
+    try:
+        scored = scored_studies(config, source, lineup, campaigns, "test", pool, config.real_cube)
+    except MagwlsError as error:
+        print(f"No table on the {config.real_cube.name} cube: {error}\n")
+        return []
+    return [entry for entry, _ in scored]
 
 
 def _write_paper_tables(
@@ -117,7 +152,7 @@ def _write_figures(
     folder: Path,
 ) -> None:
     noise, current = config.noise, config.current.amplitudes[0]
-    study = replace(study_of(config, source, current, 1), fresh=False)
+    study = replace(study_of(config, source, current, 1, config.cube), fresh=False)
     problem, estimators = next(study.problems(0)), lineup()
     weighing = [name for name in (*TRAINED_METHODS, "robust_gls") if name in estimators][:2]
     drawn = {

@@ -12,6 +12,7 @@ from magwls.commands.gathering import write_scores
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import MagwlsError, positive
 from magwls.method_names import METHODS, require_methods
+from magwls.simulation.cube import Cube
 from magwls.workers import worker_pool
 
 
@@ -22,6 +23,7 @@ class EvaluateConfig(ScenarioConfig):
     campaigns: int = 100  # for each current
     part: str = "test"  # or validation, while you are still choosing
     workers: int | None = 1  # processes; null for one a core
+    cube: Cube = field(default_factory=Cube)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,7 +52,9 @@ def run(composed: DictConfig) -> None:
     source = config.source()
     lineup = make_lineup(config, source, config.methods, checkpoint_by_method(config.checkpoint))
     with worker_pool(config.workers) as pool:
-        scored = scored_studies(config, source, lineup, config.campaigns, config.part, pool)
+        scored = scored_studies(
+            config, source, lineup, config.campaigns, config.part, pool, config.cube
+        )
     folder = Path(HydraConfig.get().runtime.output_dir)
     write_scores(folder, [entry for entry, _ in scored])
     print(f"Wrote the scores to {folder}")

@@ -19,6 +19,7 @@ from magwls.errors import MagwlsError
 from magwls.estimators.methods import Lineup
 from magwls.networks.weights_file import method_of
 from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.cube import IDEAL, Cube
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.scores import score
 from magwls.simulation.study import Study, Trials, run_study, tuned_kalman
@@ -54,21 +55,27 @@ def make_lineup(
     return replace(lineup, kalman=tuned_kalman(next(iter(config.protocols().values())), source))
 
 
-def labels(config: ScenarioConfig, current: float, method: str) -> dict[str, str]:
+def labels(
+    config: ScenarioConfig, current: float, method: str, cube: Cube = IDEAL
+) -> dict[str, str]:
     scenario = f"{current:g} A"
     if any(getattr(config, key) != WHOLE_CAMPAIGN[key] for key in ("configuration", "orientation")):
         degrees = "+".join(f"{value:g}°" for value in config.orientation.degrees)
         scenario = f"{'+'.join(config.configuration.names)}, {degrees}, {scenario}"
+    if not cube.ideal:
+        scenario = f"{cube.name}, {scenario}"
     return {"noise": config.noise.label, "scenario": scenario, "method": method}
 
 
-def study_of(config: ScenarioConfig, source: NoiseSource, current: float, campaigns: int) -> Study:
+def study_of(
+    config: ScenarioConfig, source: NoiseSource, current: float, campaigns: int, cube: Cube = IDEAL
+) -> Study:
     """Each scenario has noise of its own, whatever else is run with it."""
     runs = (
         f"{config.configuration.names} {list(map(float, config.orientation.degrees))} {current:g}"
     )
     stream = int.from_bytes(runs.encode())
-    return Study(config.protocols()[current], source, campaigns, stream=stream)
+    return Study(config.protocols()[current], source, campaigns, stream=stream, cube=cube)
 
 
 def scored_studies(
@@ -78,11 +85,12 @@ def scored_studies(
     campaigns: int,
     part: str = "test",
     pool: Executor | None = None,
+    cube: Cube = IDEAL,
 ) -> list[tuple[dict[str, Any], Trials]]:
     """A table entry and the trials behind it, for each current and method."""
     noise, results = config.noise, []
     for current in config.current.amplitudes:
-        study = replace(study_of(config, source, current, campaigns), part=part)
+        study = replace(study_of(config, source, current, campaigns, cube), part=part)
         trials = run_study(study, lineup, pool)
         floor, windows = None, None
         if noise.measured:
@@ -91,7 +99,7 @@ def scored_studies(
             facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz or 0.0)
             floor = np.sqrt(np.diag(floor_covariance(study.protocol, *facility)))
         for method, result in trials.items():
-            entry = labels(config, current, method) | {"independent_windows": windows}
+            entry = labels(config, current, method, cube) | {"independent_windows": windows}
             results.append((entry | score(result, floor), result))
     return results
 

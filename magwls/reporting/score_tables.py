@@ -45,6 +45,35 @@ def statistics_table(entries: Sequence[Entry]) -> Table:
     return Table(f"{counts} campaigns on {_noise_labels(entries)}", [*labels, *header], rows, note)
 
 
+def floor_table(entries: Sequence[Entry], title: str) -> Table:
+    """A row for each entry: the RMS error over the floor, and the coverage, of each quantity."""
+
+    def cell(stats: Entry) -> str:
+        ratio = stats["rms_over_floor"]
+        error = f"{stats['rms']:.2e}" if ratio is None else f"{ratio:.2f}"
+        return f"{error} ({100 * stats['coverage_95']:.0f} %)"
+
+    rows = [
+        [
+            entry["scenario"],
+            entry["method"],
+            *map(cell, entry["quantities"].values()),
+            f"{100 * entry['share_met']:.0f}",
+        ]
+        for entry in entries
+    ]
+    note = (
+        "RMS error over the ideal cube's floor, or on measured noise the RMS error itself. In "
+        "brackets: the share of 95 % intervals that hold the truth."
+    )
+    return Table(
+        f"{title}: {entries[0]['campaigns']:,} campaigns on {_noise_labels(entries)}",
+        ["scenario", "method", *entries[0]["quantities"], "met %"],
+        rows,
+        note,
+    )
+
+
 def statistics_numbers(entries: Sequence[Entry]) -> Table:
     shared = (*_LABELS, "campaigns", "independent_windows", "share_met")
     return _flat(

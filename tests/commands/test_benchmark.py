@@ -29,7 +29,7 @@ def test_the_benchmark_trains_once_and_writes_every_table_and_figure(tmp_path, c
     assert chi == pytest.approx(9.09e-5, rel=0.02, abs=0)
     with (tmp_path / "paper_table.csv").open(encoding="utf-8") as file:
         assert float(next(csv.DictReader(file))["chi_mean"]) == chi
-    for table in ("paper_table", "combined", "scores"):
+    for table in ("paper_table", "combined", "scores", "real_cube"):
         assert all((tmp_path / f"{table}.{kind}").stat().st_size for kind in ("csv", "md", "tex"))
     for figure in ("background", "templates", "weights", "loss", "errors"):
         assert (tmp_path / f"{figure}.png").read_bytes().startswith(b"\x89PNG")
@@ -39,6 +39,11 @@ def test_the_benchmark_trains_once_and_writes_every_table_and_figure(tmp_path, c
     overrides = [f"checkpoint={network}", "methods=[ai_wls]", f"hydra.run.dir={scored}"]
     assert evaluate.main([*SMALL, *overrides]) == 0
     assert json.loads((scored / "scores.json").read_text())["scores"] == content["statistics"][2:]
+
+    overrides = ["cube=copper_tungsten", "methods=[ols,ai_gls]", f"hydra.run.dir={scored}"]
+    assert evaluate.main([*SMALL, *overrides]) == 0
+    assert json.loads((scored / "scores.json").read_text())["scores"] == content["real_cube"]
+    assert content["real_cube"][0]["scenario"] == "copper_tungsten, 0.6 A"
 
 
 @pytest.mark.parametrize(("noise", "windows"), [("seafloor_tilt", 77), ("cavendish_msu", 3)])
