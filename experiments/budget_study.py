@@ -1,6 +1,7 @@
 """Whether the budget holds: the paper's six runs at 0.6 A, on the simulated reference background.
 
-`python -m experiments.budget_study [CAMPAIGNS]` prints the figures of docs/budget.md.
+`python -m experiments.budget_study [CAMPAIGNS]` prints the figures of docs/budget.md. They are for
+the paper's ideal cube, with the uncertainties only propagated.
 """
 
 import sys
@@ -11,9 +12,9 @@ import numpy as np
 
 from magwls.analysis.budget import (
     monte_carlo_covariance,
-    needed_uncertainties,
     systematic_budget,
 )
+from magwls.analysis.needs import needed_uncertainties
 from magwls.estimators.fit import Fit
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.problem import Problem
@@ -52,7 +53,8 @@ def fits(
     for index in range(campaigns):
         rng = np.random.default_rng([seed, index])
         noise = source.windows("test", [run.duration_s for run in protocol.runs], rng)
-        yield estimator(Problem(inject_as_built(protocol, PAPER_TRUTH, noise, uncertainty, rng)))
+        campaign = inject_as_built(protocol, PAPER_TRUTH, noise, uncertainty, rng)
+        yield estimator(Problem(replace(campaign, self_calibration=False)))
 
 
 def displaced(campaigns: int, uncertainty: Uncertainty, seed: int = 0) -> dict[str, np.ndarray]:

@@ -98,7 +98,7 @@ def test_analysis_is_refused_a_singular_system_and_compiles_few_shapes():
     with pytest.raises(MagwlsError, match="singular"):
         covariance_of(np.ones((2, 2)))
     covariance_of(np.eye(9))
-    compiled = solve_module._inverse._cache_size()
+    compiled = solve_module._solve._cache_size()
     for count in range(1, 65):
         np.testing.assert_allclose(covariance_of(4 * np.eye(count)), np.eye(count) / 4, atol=0)
-    assert solve_module._inverse._cache_size() == compiled
+    assert solve_module._solve._cache_size() == compiled

@@ -105,7 +105,7 @@ def uneven_text(result: Result) -> str:
 
 def apparatus_table(result: Result, brief: bool = False) -> Table:
     """If `brief`, it has only what the runs have told twice as well as it was stated."""
-    rows = []
+    rows: list[list[str]] = []
     for name, entry in result.apparatus.items():
         prior, value, sigma = entry["prior"], entry["value"], entry["sigma"]
         learnt = prior is None or entry["outside_prior"] or sigma < prior["sigma"] / 2

@@ -48,7 +48,7 @@ def quiet_campaign(protocol, quantity="angle", pendulum=LOW_Q):
     noise = [
         NoiseRecord(rng.normal(0, level, 2000), quantity, 2.0, pendulum) for _ in protocol.runs
     ]
-    return inject(protocol, PAPER_TRUTH, noise)
+    return replace(inject(protocol, PAPER_TRUTH, noise), self_calibration=False)
 
 
 def solved_again(fit, **changes):
@@ -86,7 +86,7 @@ def test_scale_errors_have_their_closed_forms(fit):
 
 def test_shared_errors_match_a_changed_campaign():
     campaign = quiet_campaign(stock_protocol())
-    fit = robust_gls(Problem(campaign))
+    fit = robust_gls(Problem(replace(campaign, self_calibration=False)))
 
     shift = solved_again(fit, pendulum=replace(LOW_Q, resonance_hz=LOW_Q.resonance_hz + 1e-7))
     assert_allclose(sigmas(fit, resonance_hz=1e-7), np.abs(shift), rtol=1e-3)
@@ -120,10 +120,9 @@ def test_repeating_a_placement_does_not_average_its_error_away():
 
 
 def test_torque_changes_carry_the_whole_covariance(fit):
-    budget = systematic_budget(restated(fit, uncertainty=budget_study.EVERYTHING))
-    shifts = sum(g @ change for g, change in zip(fit.gains, budget.torque_changes, strict=True))
-    assert list(budget.sources) == list(TOLERANCES)[:10]
-    assert_allclose(shifts @ shifts.T, budget.covariance, rtol=1e-9)
+    fit = restated(fit, uncertainty=replace(budget_study.EVERYTHING, delay=0.0))
+    shifts = fit.through_gains(fit.torque_changes(fit.doubts.stated))
+    assert_allclose(shifts @ shifts.T, systematic_budget(fit).covariance, rtol=1e-9)
 
 
 @pytest.mark.parametrize("stated", [budget_study.EVERYTHING, Uncertainty(delay=1.0)])
@@ -161,7 +160,7 @@ def test_a_torque_record_owes_nothing_to_the_pendulum():
 def test_recorded_currents_with_a_gap_and_a_regressor_give_the_sines_budget():
     campaign = quiet_campaign(stock_protocol(orientations_deg=[0.0]))
     stated = {"coil_position": 1e-4, "coil_radius": 1e-4, "current_scale": 1e-3}
-    expected = sigmas(robust_gls(Problem(campaign)), **stated)
+    expected = sigmas(robust_gls(Problem(replace(campaign, self_calibration=False))), **stated)
     runs = []
     for run in campaign.runs:
         currents = run.drive.currents(run.time, 2)

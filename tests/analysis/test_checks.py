@@ -19,7 +19,8 @@ def warnings(campaign):
 
 
 def only_warning(campaign):
-    (warning,) = warnings(campaign)
+    """Beside the one that gives the verdict's reason."""
+    (warning,) = [text for text in warnings(campaign) if "contradict the model" not in text]
     return warning
 
 

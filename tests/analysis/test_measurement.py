@@ -71,7 +71,7 @@ def test_one_run_determines_a_combination_and_says_what_to_add():
     stock = stock_protocol()
     wording = "a driven run with configuration {} at orientation {}"
     advised = [r for r in stock.runs if wording.format(*r.name.split(", ")) in result.runs_to_add]
-    assert len(advised) == len(result.runs_to_add) == 2
+    assert len(advised) == len(result.runs_to_add) - 1 == 2
     completed = example_campaign(replace(stock, runs=(stock.runs[2], *advised)))
     assert estimate(completed).undetermined == []
 

@@ -36,7 +36,7 @@ class Saturation(terms.Term):
 
 @pytest.fixture
 def with_saturation(monkeypatch):
-    caches = (design.coefficients_of, design.derivatives_of)
+    caches = (design.coefficients_of, design.angle_series)
     monkeypatch.setattr(terms, "COIL_TERMS", (*terms.COIL_TERMS, Saturation()))
     [cache.cache_clear() for cache in caches]
     yield
@@ -60,7 +60,7 @@ def test_columns_are_a_jax_function_of_the_apparatus_and_the_drive(float64):
     geometry = Setup(stock_coils("II"), PAPER_CUBE).geometry
 
     def torque(current, gain):
-        drive = terms.Drive(jnp.array([[1.0, current, current]]), {})
+        drive = terms.Drive(jnp.array([[1.0, current, current]]), {}, jnp.zeros((1, 2)))
         body = Body(geometry._replace(current_gain=gain))
         return terms.Susceptibility().columns(body, drive)[0, 0]
 

@@ -39,7 +39,7 @@ def stream_of(time, pendulum=None, signal=None, **run):
     pendulum = pendulum or Pendulum()
     run = {"coils": stock_coils("II"), "drive": SineDrive(0.6, 5e-3), "time": time} | run
     run = Run(signal=exact_angle(time, pendulum) if signal is None else signal, **run)
-    return Problem(Campaign(runs=[run], pendulum=pendulum)).streams[0]
+    return Problem(Campaign(runs=[run], pendulum=pendulum)).models[0].stream
 
 
 def mismatch(stream):

@@ -1,0 +1,126 @@
+"""How often a mistake ends in a wrong result marked "met", and a sound campaign in "inconsistent".
+
+`python -m experiments.mistakes` prints the tables of docs/verdict.md: the paper's six runs at 0.6 A
+on a simulated copper-tungsten cube, with no uncertainty block. What was really done differs from
+what the campaign says.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from experiments.budget_study import EARTH
+from experiments.suite import GROUPS
+from experiments.trials import analysed, noise_source, options_for, percent
+from magwls.reporting.table import Table
+from magwls.simulation.cube import COPPER_TUNGSTEN, Grain
+from magwls.simulation.protocol import PAPER_TRUTH, PlannedRun, Protocol, stock_protocol
+from magwls.simulation.study import Study
+from magwls.workers import worker_pool
+
+MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 50, 200
+STATED = stock_protocol()
+EVERY_RUN, SECOND_RUN, CONFIGURATION_II = range(6), (1,), (1, 4)
+
+
+def done(change: Callable[[PlannedRun], PlannedRun], runs) -> dict[str, Protocol]:
+    changed = [change(run) if index in runs else run for index, run in enumerate(STATED.runs)]
+    return {"as_built": replace(STATED, runs=tuple(changed))}
+
+
+def driven(runs, **drive) -> dict[str, Protocol]:
+    return done(lambda run: replace(run, drive=replace(run.drive, **drive)), runs)
+
+
+def moved_coil(millimetres: float) -> dict[str, Protocol]:
+    def change(run: PlannedRun) -> PlannedRun:
+        first, second = run.coils
+        center = np.add(first.center, 1e-3 * millimetres * np.array([0.0, 0.6, 0.8]))
+        return replace(run, coils=(replace(first, center=tuple(center)), second))
+
+    return done(change, CONFIGURATION_II)
+
+
+def grain(millimetres: float) -> dict:
+    place = 1e-3 * millimetres * np.array([0.36, 0.48, 0.8])
+    held = Grain(place.tolist(), (0.3 * np.array(PAPER_TRUTH[:3])).tolist())
+    return {"cube": replace(COPPER_TUNGSTEN, grains=[held])}
+
+
+# Each with its sizes, and what a study needs to make it at one of them.
+MISTAKES = {
+    "one run's orientation, degrees": (
+        (0.1, 1, 90, 180),
+        lambda size: done(lambda run: replace(run, orientation_deg=size), SECOND_RUN),
+    ),
+    "the rest angle of all runs, degrees": (
+        (0.003, 0.03, 0.1, 1),
+        lambda size: done(lambda run: replace(run, twist_deg=size), EVERY_RUN),
+    ),
+    "one run's current, %": (
+        (0.03, 0.1, 1, 20),
+        lambda size: driven(SECOND_RUN, amplitude=0.6 * (1 + size / 100)),
+    ),
+    "one run's phase, rad": (
+        (0.003, 0.03, 0.3, 3.14159),
+        lambda size: driven(SECOND_RUN, phase=size),
+    ),
+    "the delay, s": (
+        (0.1, 0.5, 1, 10),
+        lambda size: done(lambda run: replace(run, delay=size), EVERY_RUN),
+    ),
+    "the frequency, ppm": (
+        (100, 1000, 3000, 50000),
+        lambda size: driven(EVERY_RUN, frequency_hz=5e-3 * (1 + size / 1e6)),
+    ),
+    "an unstated ambient field, µT": (
+        (0.1, 1, 3, 50),
+        lambda size: {
+            "as_built": replace(STATED, ambient_field=tuple(np.multiply(EARTH, size / 50)))
+        },
+    ),
+    "one coil moved, mm": ((0.003, 0.03, 0.1, 1), moved_coil),
+    "30 % of the moment in one grain, mm off centre": ((0.3, 1, 3, 22), grain),
+    "every run's current, %": (
+        (0.1, 1),
+        lambda size: driven(EVERY_RUN, amplitude=0.6 * (1 + size / 100)),
+    ),
+}
+BACKGROUNDS = [name for names in GROUPS.values() for name in names]
+
+
+def main() -> None:
+    options = options_for(__doc__, "mistakes", [*MISTAKES, *BACKGROUNDS])
+    sound = Study(STATED, noise_source(), SOUND_CAMPAIGNS, cube=COPPER_TUNGSTEN)
+    mistaken, alarms = [], []
+    with worker_pool(options.workers) as pool:
+        for name in options.cases:
+            if name in MISTAKES:
+                sizes, settings = MISTAKES[name]
+                for size in sizes:
+                    study = replace(sound, campaigns=MISTAKEN_CAMPAIGNS, **settings(size))
+                    found = analysed(f"{name} {size:g}", study, options, pool)
+                    shares = (
+                        found.outside,
+                        found.with_status("inconsistent"),
+                        found.outside_and_met,
+                    )
+                    mistaken.append(
+                        [name * (size == sizes[0]), f"{size:.4g}", *map(percent, shares)]
+                    )
+            elif source := noise_source(f"noise={name}"):
+                found = analysed(name, replace(sound, source=source), options, pool)
+                shares = [found.with_status(status) for status in ("inconsistent", "refused")]
+                alarms.append([name, str(len(found.entries)), *map(percent, shares)])
+    header = ["mistake", "size", "outside the targets", "inconsistent", "outside and yet met"]
+    print(Table("Mistakes", header, mistaken).markdown())
+    print(
+        Table(
+            "Sound campaigns", ["background", "campaigns", "inconsistent", "refused"], alarms
+        ).markdown()
+    )
+
+
+if __name__ == "__main__":
+    main()

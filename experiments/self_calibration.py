@@ -1,0 +1,102 @@
+"""Whether self-calibration reaches its bounds, with honest error bars.
+
+`python -m experiments.self_calibration` prints the figures of docs/self-calibration.md. Every
+campaign is a time series of a simulated copper-tungsten cube on the reference background, in an
+apparatus whose every quantity is really off by a draw from its prior.
+"""
+
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from experiments.trials import Outcomes, analysed, noise_source, options_for, percent
+from magwls import Uncertainty
+from magwls.reporting.table import Table
+from magwls.simulation.cube import COPPER_TUNGSTEN
+from magwls.simulation.designs import WORKSHOP, one_day_protocol
+from magwls.simulation.floor import floor_covariance
+from magwls.simulation.protocol import stock_protocol
+from magwls.simulation.study import Study
+from magwls.workers import worker_pool
+
+UNEVEN = replace(WORKSHOP, uneven_moment=4e-8)
+# The σ of the moment and of χ that no fit can beat, calculated independently of this package.
+ONE_DAY_BOUND, SIX_RUN_BOUND = (2.1e-10, 3.6e-8), (1.1e-9, 4.6e-7)
+GRADIENT_SHAPE = np.array([[0.3, 0.2, -0.4], [0.2, 0.5, 0.6], [-0.4, 0.6, -0.8]])
+
+
+def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
+    """Each with the bound that its σ is compared with."""
+    source = noise_source()
+    day = Study(one_day_protocol(), source, 60, cube=COPPER_TUNGSTEN, uncertainty=UNEVEN)
+    six = replace(day, protocol=stock_protocol(), campaigns=200, uncertainty=WORKSHOP)
+    found = {"one day": (day, ONE_DAY_BOUND), "six runs": (six, SIX_RUN_BOUND)}
+
+    long = stock_protocol(duration_s=20_000.0)
+    fast = replace(
+        long,
+        runs=tuple(replace(r, drive=replace(r.drive, frequency_hz=5.0005e-3)) for r in long.runs),
+    )
+    noise = source.settings
+    variances = np.diag(floor_covariance(long, noise.background, noise.pendulum.build(), 10.0))
+    found["generator 100 ppm off"] = (
+        replace(
+            day,
+            protocol=long,
+            as_built=fast,
+            campaigns=100,
+            uncertainty=Uncertainty(drive_frequency=1e-4),
+            true_uncertainty=Uncertainty(),
+        ),
+        tuple(np.sqrt([variances[:3].sum(), variances[3]])),
+    )
+
+    wider = Uncertainty(**{key: 3 * size for key, size in asdict(UNEVEN).items()})
+    wrong = {
+        "errors 3 times their priors": {"true_uncertainty": wider},
+        "priors 3 times their errors": {"uncertainty": wider, "true_uncertainty": UNEVEN},
+    }
+    for size in (1, 10):
+        cube = replace(COPPER_TUNGSTEN, ambient_gradient=(size * 1e-6 * GRADIENT_SHAPE).tolist())
+        wrong[f"a gradient of {size} µT/m"] = {"cube": cube}
+    return found | {
+        name: (replace(day, campaigns=24, **s), ONE_DAY_BOUND) for name, s in wrong.items()
+    }
+
+
+def row_for(name: str, found: Outcomes, bound: tuple[float, float]) -> list[str]:
+    errors, sigmas = found.numbers("errors"), found.numbers("sigmas")
+
+    def over_bound(values: np.ndarray) -> str:
+        squares = np.mean(values**2, axis=0)
+        return " / ".join(f"{r:.2f}" for r in np.sqrt([squares[:3].sum(), squares[3]]) / bound)
+
+    return [
+        name,
+        str(len(found.entries)),
+        over_bound(sigmas),
+        over_bound(errors),
+        " ".join(f"{pull:.2f}" for pull in np.sqrt(np.mean((errors / sigmas) ** 2, axis=0))),
+        percent(found.with_status("met")),
+        percent(found.with_status("inconsistent")),
+        percent(found.share(lambda e: "not_settled" in e["codes"] or e["status"] == "refused")),
+        percent(found.outside_and_met),
+    ]
+
+
+def main() -> None:
+    every = studies()
+    options = options_for(__doc__, "self_calibration", list(every))
+    with worker_pool(options.workers) as pool:
+        rows = [
+            row_for(name, analysed(name, every[name][0], options, pool), every[name][1])
+            for name in options.cases
+        ]
+    header = ["case", "campaigns", "σ over bound", "RMS error over bound", "RMS of error over σ"]
+    header += ["met", "inconsistent", "not settled", "outside and yet met"]
+    note = "Pairs are for the moment and χ; sets of four are for m_x, m_y, m_z and χ."
+    print(Table("Self-calibration", header, rows, note).markdown())
+
+
+if __name__ == "__main__":
+    main()

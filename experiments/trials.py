@@ -1,0 +1,139 @@
+"""What the studies of a real cube share: whole analyses of many campaigns, kept on disk."""
+
+import argparse
+import functools
+import json
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+from hydra import compose, initialize_config_dir
+from omegaconf import OmegaConf
+
+from magwls import Campaign, MagwlsError, Requirements
+from magwls.analysis.measurement import measure
+from magwls.commands import evaluation
+from magwls.commands.runner import CONFIG_DIRECTORY
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.protocol import TRUE_PARAMETERS
+from magwls.simulation.study import Study
+from magwls.storage import write_json
+
+TAIJI = Requirements()
+
+
+def noise_source(*overrides: str) -> NoiseSource | None:
+    """For Hydra overrides such as `noise=steps`; None if its measured record is not there."""
+    evaluation.register()
+    with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
+        config = OmegaConf.to_object(compose("evaluate", list(overrides)))
+    absent = config.noise.measured and not Path(config.noise.folder).is_dir()
+    return None if absent else config.source()
+
+
+def options_for(description: str, output: str, cases: list[str]) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("cases", nargs="*", help=f"by default all of: {'; '.join(cases)}")
+    parser.add_argument("--campaigns", type=int, help="in place of each case's own count")
+    parser.add_argument("--part", choices=["validation", "test"], default="test")
+    parser.add_argument("--stream", type=int, default=0, help="another gives fresh seeds")
+    parser.add_argument("--output", type=Path, default=Path("outputs") / output)
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(cases):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    options.cases = options.cases or cases
+    return options
+
+
+def as_asked(study: Study, name: str, options: argparse.Namespace) -> Study:
+    """Each case has noise of its own."""
+    stream = int.from_bytes(f"{name} {options.stream}".encode())
+    return replace(
+        study, campaigns=options.campaigns or study.campaigns, part=options.part, stream=stream
+    )
+
+
+def kept(name: str, study: Study, options: argparse.Namespace, compute: Callable[[], list]) -> list:
+    """What `compute` gives, or gave before for this case."""
+    stem = "".join(letter if letter.isalnum() or letter in ".+-" else "_" for letter in name)
+    path = options.output / f"{stem}-{options.part}-{options.stream}-{study.campaigns}.json"
+    if not path.exists():
+        print(f"{name} ...", flush=True)
+        write_json(path, compute())
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """Of whole analyses. One that was refused has the status `refused`, and no numbers."""
+
+    entries: list[dict]
+
+    def numbers(self, key: str) -> np.ndarray:
+        return np.array([entry[key] for entry in self.entries if key in entry])
+
+    def share(self, test: Callable[[dict], bool]) -> float:
+        return float(np.mean([test(entry) for entry in self.entries]))
+
+    def with_status(self, status: str) -> float:
+        return self.share(lambda entry: entry["status"] == status)
+
+    @property
+    def outside(self) -> float:
+        return self.share(is_outside)
+
+    @property
+    def outside_and_met(self) -> float:
+        return self.share(lambda entry: is_outside(entry) and entry["status"] == "met")
+
+
+def is_outside(entry: dict) -> bool:
+    """Whether the true error exceeds one of Taiji's targets."""
+    *moment, chi = entry.get("errors", (0, 0))
+    return bool(np.linalg.norm(moment) > TAIJI.moment or abs(chi) > TAIJI.susceptibility)
+
+
+def _outcome(campaign: Campaign, truth: tuple[float, ...]) -> dict:
+    try:
+        result = measure(campaign, with_diagnosis=False).result
+    except MagwlsError as error:
+        return {"status": "refused", "codes": [str(error)]}
+    estimates = [result.parameters[name] for name in TRUE_PARAMETERS]
+    return {
+        "status": result.verdict["status"],
+        "codes": [entry["code"] for entry in result.warning_details],
+        "errors": [found.value - true for found, true in zip(estimates, truth, strict=True)],
+        "sigmas": [found.sigma_total for found in estimates],
+        "consistency": result.diagnostics["consistency"],
+    }
+
+
+def _chunk_outcomes(
+    study: Study, misstated: Callable[[Campaign], Campaign] | None, chunk: int
+) -> list[dict]:
+    campaigns = (campaign for campaign, _ in study.recorded(chunk))
+    return [_outcome(misstated(each) if misstated else each, study.truth) for each in campaigns]
+
+
+def analysed(
+    name: str,
+    study: Study,
+    options: argparse.Namespace,
+    pool: Executor,
+    misstated: Callable[[Campaign], Campaign] | None = None,
+) -> Outcomes:
+    """By the default method, with all checks. `misstated` changes what each campaign says."""
+    study = as_asked(study, name, options)
+
+    def compute() -> list[dict]:
+        chunks = pool.map(functools.partial(_chunk_outcomes, study, misstated), study.chunks)
+        return [entry for chunk in chunks for entry in chunk]
+
+    return Outcomes(kept(name, study, options, compute))
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
