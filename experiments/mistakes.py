@@ -13,13 +13,14 @@ import numpy as np
 from experiments.budget_study import EARTH
 from experiments.suite import GROUPS
 from experiments.trials import analysed, noise_source, options_for, percent
+from magwls import Campaign
 from magwls.reporting.table import Table
-from magwls.simulation.cube import COPPER_TUNGSTEN, Grain
+from magwls.simulation.cube import COPPER_TUNGSTEN, IDEAL, Grain
 from magwls.simulation.protocol import PAPER_TRUTH, PlannedRun, Protocol, stock_protocol
 from magwls.simulation.study import Study
 from magwls.workers import worker_pool
 
-MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 50, 200
+MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 30, 100
 STATED = stock_protocol()
 EVERY_RUN, SECOND_RUN, CONFIGURATION_II = range(6), (1,), (1, 4)
 
@@ -82,12 +83,21 @@ MISTAKES = {
     ),
     "one coil moved, mm": ((0.003, 0.03, 0.1, 1), moved_coil),
     "30 % of the moment in one grain, mm off centre": ((0.3, 1, 3, 22), grain),
+    "files of the linear model without motion: held, A": (
+        (0.3, 0.6, 1),
+        lambda size: {"protocol": stock_protocol(size), "cube": IDEAL},
+    ),
     "every run's current, %": (
         (0.1, 1),
         lambda size: driven(EVERY_RUN, amplitude=0.6 * (1 + size / 100)),
     ),
 }
 BACKGROUNDS = [name for names in GROUPS.values() for name in names]
+
+
+def as_real(campaign: Campaign) -> Campaign:
+    """With no word on the motion or the conductivity, whatever made the signal."""
+    return replace(campaign, motion=None, test_mass=STATED.test_mass)
 
 
 def main() -> None:
@@ -100,7 +110,7 @@ def main() -> None:
                 sizes, settings = MISTAKES[name]
                 for size in sizes:
                     study = replace(sound, campaigns=MISTAKEN_CAMPAIGNS, **settings(size))
-                    found = analysed(f"{name} {size:g}", study, options, pool)
+                    found = analysed(f"{name} {size:g}", study, options, pool, as_real)
                     shares = (
                         found.outside,
                         found.with_status("inconsistent"),

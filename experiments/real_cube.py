@@ -23,7 +23,7 @@ from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol, st
 from magwls.simulation.study import Study, run_study
 from magwls.workers import worker_pool
 
-CAMPAIGNS = 1000
+CAMPAIGNS = 500
 OTHER_PENDULUM = ("inertia=1.2e-4", "resonance_hz=3.1e-3", "quality_factor=3000")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from experiments.trials import Outcomes, analysed, noise_source, options_for, percent
 from magwls import Uncertainty
 from magwls.reporting.table import Table
-from magwls.simulation.cube import COPPER_TUNGSTEN
+from magwls.simulation.cube import COPPER_TUNGSTEN, GOLD_PLATINUM
 from magwls.simulation.designs import WORKSHOP, one_day_protocol
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import stock_protocol
@@ -28,8 +28,8 @@ GRADIENT_SHAPE = np.array([[0.3, 0.2, -0.4], [0.2, 0.5, 0.6], [-0.4, 0.6, -0.8]]
 def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     """Each with the bound that its σ is compared with."""
     source = noise_source()
-    day = Study(one_day_protocol(), source, 60, cube=COPPER_TUNGSTEN, uncertainty=UNEVEN)
-    six = replace(day, protocol=stock_protocol(), campaigns=200, uncertainty=WORKSHOP)
+    day = Study(one_day_protocol(), source, 52, cube=COPPER_TUNGSTEN, uncertainty=UNEVEN)
+    six = replace(day, protocol=stock_protocol(), campaigns=125, uncertainty=WORKSHOP)
     found = {"one day": (day, ONE_DAY_BOUND), "six runs": (six, SIX_RUN_BOUND)}
 
     long = stock_protocol(duration_s=20_000.0)
@@ -39,17 +39,13 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     )
     noise = source.settings
     variances = np.diag(floor_covariance(long, noise.background, noise.pendulum.build(), 10.0))
-    found["generator 100 ppm off"] = (
-        replace(
-            day,
-            protocol=long,
-            as_built=fast,
-            campaigns=100,
-            uncertainty=Uncertainty(drive_frequency=1e-4),
-            true_uncertainty=Uncertainty(),
-        ),
-        tuple(np.sqrt([variances[:3].sum(), variances[3]])),
+    floor = tuple(np.sqrt([variances[:3].sum(), variances[3]]))
+    mistuned = replace(
+        day, protocol=long, as_built=fast, campaigns=40, true_uncertainty=Uncertainty()
     )
+    for cube in (COPPER_TUNGSTEN, GOLD_PLATINUM):
+        study = replace(mistuned, cube=cube, uncertainty=Uncertainty(drive_frequency=1e-4))
+        found[f"generator 100 ppm off, {cube.name.replace('_', '-')}"] = study, floor
 
     wider = Uncertainty(**{key: 3 * size for key, size in asdict(UNEVEN).items()})
     wrong = {
@@ -60,7 +56,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
         cube = replace(COPPER_TUNGSTEN, ambient_gradient=(size * 1e-6 * GRADIENT_SHAPE).tolist())
         wrong[f"a gradient of {size} µT/m"] = {"cube": cube}
     return found | {
-        name: (replace(day, campaigns=24, **s), ONE_DAY_BOUND) for name, s in wrong.items()
+        name: (replace(day, campaigns=20, **s), ONE_DAY_BOUND) for name, s in wrong.items()
     }
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from magwls import Campaign, Pendulum, Run
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+from magwls.simulation.study import Study
 
 HEATER_COUPLING = 3e-12  # N m per unit
 
@@ -21,10 +23,31 @@ def example_campaign(protocol=None, as_built=None, truth=PAPER_TRUTH, seed=0):
     return inject(protocol, truth, noise, as_built)
 
 
+def real_campaign(
+    protocol=None, seed=0, cube=COPPER_TUNGSTEN, noise=None, truth=PAPER_TRUTH, **study
+):
+    """From the simulator that shares no coupling with the fit; with its true apparatus."""
+    source = NoiseSource(noise or NoiseSettings(), 1000.0, seed)
+    study = Study(protocol or stock_protocol(), source, 1, truth=truth, cube=cube, **study)
+    return next(study.recorded(0))
+
+
+def pulls(result, truth=PAPER_TRUTH):
+    """Each parameter's error over its total σ."""
+    known = dict(zip(("m_x", "m_y", "m_z", "chi"), truth, strict=True))
+    return np.array(
+        [(e.value - known[n]) / e.sigma_total for n, e in result.parameters.items() if n in known]
+    )
+
+
+def each_run(described, **changes):
+    return replace(described, runs=tuple(replace(run, **changes) for run in described.runs))
+
+
 def with_run(campaign, index, **changes):
     runs = list(campaign.runs)
     runs[index] = replace(runs[index], **changes)
-    return replace(campaign, runs=runs)
+    return replace(campaign, runs=tuple(runs))
 
 
 def heater_campaign(name="heater", **more_regressors):

@@ -51,8 +51,10 @@ def ours(quadrature: Quadrature) -> Callable[[], Outputs]:
     directions = np.eye(len(errors))[order]
 
     def one(geometry: Geometry) -> Any:
-        values = [term.values for term in term_coefficients(geometry, PAPER_TERMS, quadrature)]
-        return values, term_derivatives(geometry, directions, PAPER_TERMS, quadrature)
+        values = [
+            term.values for term in term_coefficients.__wrapped__(geometry, PAPER_TERMS, quadrature)
+        ]
+        return values, term_derivatives.__wrapped__(geometry, directions, PAPER_TERMS, quadrature)
 
     each = jax.jit(lambda stacked: jax.lax.map(one, stacked))
 

@@ -1,7 +1,8 @@
 """Which single mistake would explain data that contradict their campaign.
 
 Each suspect is put right in turn, and the full model is fitted again. It explains the data if the
-runs' amplitudes then agree. The noise stays as it was found.
+runs' amplitudes then agree, and no other suspect fits much better. The noise stays as it was
+found.
 """
 
 from collections.abc import Iterator, Mapping
@@ -22,7 +23,7 @@ from magwls.analysis.corrections import (
 )
 from magwls.calibration.information import LinearFit
 from magwls.calibration.joint_fit import restarted
-from magwls.calibration.nonlinear import linear_fit, settle
+from magwls.calibration.nonlinear import chi_square, is_settled, linear_fit, settle
 from magwls.calibration.point import Point
 from magwls.calibration.unknowns import Unknowns, stated_values
 from magwls.calibration.whitening import whitenings_of
@@ -34,7 +35,11 @@ from magwls.physics.tolerances import Error
 
 MOST_TOLERANCES, MOST_RUNS, MOST_FOR_A_RUN = 4, 2, 3  # that are fitted again
 PROMISING = 0.7  # the share of the misfit that a linear fit of a suspect must remove
-EVALUATIONS, SETTLED_GAIN = 15, 1.0
+RIVAL = 14.0  # in χ²: what a correction must gain, and how far it may lag behind the best
+STAGES, EVALUATIONS, SETTLED_GAIN = 4, 5, 1.0
+FALLING = 2.0  # the factor by which each stage must lower a misfit
+NEARLY = 4.0  # a misfit within this many times its degrees of freedom is always followed up
+NEAR_ENOUGH = 1e3  # in χ², for a suspect's first linear fit where the other runs have settled
 IGNORED = 1e-5  # the factor on the white rows of a run that is left out
 CURRENT_FACTORS = np.geomspace(1 / 12, 12, 101)
 PHASES = np.linspace(-np.pi, np.pi, 48, endpoint=False)
@@ -44,7 +49,9 @@ def diagnose(fit: Fit, consistency: Consistency) -> list[dict[str, Any]]:
     """The corrections that would each explain the data, the likeliest first."""
     search = _Search(fit, consistency)
     found = [*search.of_motion(), *search.of_runs(), *search.of_tolerances()]
-    return [correction.entry() for _, correction in sorted(found, key=lambda pair: pair[0])]
+    found.sort(key=lambda pair: pair[0])
+    as_stated = chi_square(fit.marginal) - fit.marginal.gain
+    return [c.entry() for score, c in found if score < min(found[0][0] + RIVAL, as_stated - RIVAL)]
 
 
 Found = Iterator[tuple[float, Correction]]  # with a score: the χ², and a charge for its freedom
@@ -110,7 +117,9 @@ class _Search:
                 residual = problem.models[index].residual(changes)
             except MagwlsError:  # the test mass does not fit between the coils that way round
                 continue
-            suspects.append((distance(residual), self._tried(correction, problem, start)))
+            suspects.append(
+                (distance(residual), self._tried(correction, problem, start, NEAR_ENOUGH))
+            )
         delays = PHASES / (2 * np.pi) * model.stream.period_s
         for key, sizes in (("current_scale", CURRENT_FACTORS - 1), ("delay", delays)):
             unit = np.eye(len(changes))[model.inputs[Error(key, "")]]
@@ -124,7 +133,9 @@ class _Search:
         self, index: int, key: str, size: float, start: Mapping[Error, float]
     ) -> Found:
         unknown = own_error(self.fit, key, index + 1).with_sigmas(np.inf)
-        found = self._refit(self.fit.problem, {**start, unknown.names[0]: size}, unknown)
+        found = self._refit(
+            self.fit.problem, {**start, unknown.names[0]: size}, unknown, hopeless=NEAR_ENOUGH
+        )
         if found and (score := self._score(found)) is not None:
             place = found.unknowns.names.index(unknown.names[0])
             value, sigma = (found.start + found.step)[place], np.sqrt(found.variances[place])
@@ -135,9 +146,13 @@ class _Search:
             )
 
     def _tried(
-        self, correction: Correction, problem: Problem, start: Mapping[Error, float]
+        self,
+        correction: Correction,
+        problem: Problem,
+        start: Mapping[Error, float],
+        hopeless: float = np.inf,
     ) -> Found:
-        found = self._refit(problem, start)
+        found = self._refit(problem, start, hopeless=hopeless)
         if found and (score := self._score(found)) is not None:
             yield score, correction
 
@@ -147,8 +162,9 @@ class _Search:
         start: Mapping[Error, float],
         suspects: Unknowns | None = None,
         ignored: int | None = None,
+        hopeless: float = np.inf,
     ) -> LinearFit | None:
-        """With every stated uncertainty as a prior. None if the campaign then cannot be fitted."""
+        """With every stated uncertainty as a prior. None if that fails, or promises nothing."""
         fit = self.fit
         covariances = fit.row_covariances or [n.covariance() for n in fit.problem.noise.segments]
         try:
@@ -165,14 +181,26 @@ class _Search:
                 Point(models, unknowns.to_inputs @ values), whitenings, unknowns, values
             )
             first = restarted(first, whitenings, self.campaign.uncertainty.uneven_moment)
-            return settle(first, SETTLED_GAIN, EVALUATIONS)
+            return self._settled(first, ignored, hopeless)
         except MagwlsError:
             return None
 
+    def _settled(self, fit: LinearFit, ignored: int | None, hopeless: float) -> LinearFit | None:
+        """A few steps at a time, so long as what a linear step would leave is falling."""
+        for _ in range(STAGES):
+            misfit, freedom = replace(self.consistency.amplitudes, fit=fit).misfit(ignored)
+            if misfit > max(hopeless, NEARLY * freedom + RIVAL):
+                return None
+            if is_settled(fit, SETTLED_GAIN):
+                break
+            fit, hopeless = settle(fit, SETTLED_GAIN, EVALUATIONS), misfit / FALLING
+        return fit
+
     def _score(self, found: LinearFit) -> float | None:
-        """The amplitudes' χ², if the fit has come to rest and they agree."""
+        """The χ² of all the rows, if the fit has come to rest and the amplitudes agree."""
         misfit, freedom = replace(self.consistency.amplitudes, fit=found).misfit()
-        return misfit if found.gain < 10 * SETTLED_GAIN and is_acceptable(misfit, freedom) else None
+        explained = found.gain < 10 * SETTLED_GAIN and is_acceptable(misfit, freedom)
+        return chi_square(found) - found.gain if explained else None
 
     @staticmethod
     def _state(fit: LinearFit) -> dict[Error, float]:

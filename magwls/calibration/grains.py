@@ -14,10 +14,11 @@ from scipy import sparse
 from magwls.calibration.point import Point
 from magwls.calibration.run_model import RunModel
 from magwls.calibration.unknowns import Unknowns
-from magwls.physics.couplings import fields_in_body
+from magwls.compiling import quick_jit
+from magwls.physics.couplings import Quadrature, fields_in_body
 from magwls.physics.design import rules_of
 from magwls.physics.eddy import volume_nodes
-from magwls.physics.setup import Setup
+from magwls.physics.setup import Geometry, Setup
 from magwls.physics.tolerances import Error, with_errors
 from magwls.precision import in_float64
 
@@ -27,9 +28,9 @@ STEP = 1e-3  # rad, for central differences
 WEAKEST_MODE = 1e-5  # of the strongest; the rest lie below the model's own precision
 
 
-@functools.partial(jax.jit, static_argnums=1)
-def _fields(geometry: jax.Array, quadrature: tuple) -> jax.Array:
-    return fields_in_body(geometry, STEP * np.arange(-1.0, 2.0), NODES, quadrature)  # type: ignore[arg-type]
+@quick_jit("quadrature")
+def _fields(geometry: Geometry, quadrature: Quadrature) -> jax.Array:
+    return fields_in_body(geometry, STEP * np.arange(-1.0, 2.0), NODES, quadrature)
 
 
 @functools.lru_cache(maxsize=128)

@@ -5,7 +5,7 @@ does, for a run that swings: with the true angle in the equation of motion, the 
 over averages to zero. Slow noise makes it doubtful, and that doubt is judged from the run itself.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,13 @@ from magwls.preprocessing.streams import robust_sigma
 MODEL_PRECISION = 3e-6  # of a segment's signal; it matters only for data with hardly any noise
 LEVEL_PARTS = 5  # a run is cut into this many, whose mean torques show the slow noise
 LEVEL_OUTLIER = 2.5  # robust σ at which a part, such as one with a kick in it, has half weight
-ROUGH_DRIFT_DEGREE = 3
+# Slow noise is taken to wander as a random walk for about this long, so that a shorter run sees
+# only a part of it. With less, sound campaigns on steep validation noise seemed to be twisted.
+WANDER_S = 1e4
+ROUGH_DRIFT_DEGREE, ROUGH_LEVEL = (
+    3,
+    0.01,
+)  # for the first fit; that σ is a share of the signal
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,33 +70,52 @@ def whitenings_of(
         floor = count * (MODEL_PRECISION * robust_sigma(segment.torque)) ** 2 * np.eye(count)
         matrix = whitener(noise + floor, drift_basis(segment.offsets, degree))
         matrices[segment.run].append((segment.rows, matrix))
-    left_over = [None] * len(models) if residuals is None else residuals
-    return [
-        Whitening(own, *_level(model, residual))
-        for own, model, residual in zip(matrices, models, left_over, strict=True)
-    ]
+    levels = _levels(models, residuals)
+    return [Whitening(own, *level) for own, level in zip(matrices, levels, strict=True)]
 
 
 def _rough_variance(segment: Segment) -> float:
     return float(np.mean(segment.residual**2)) or 1e-50
 
 
-def _level(model: RunModel, residual: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+def _levels(
+    models: Sequence[RunModel], residuals: Sequence[np.ndarray] | None
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Each run's `level` and `level_offset`."""
+    found = {
+        run: _mean_torque(model, None if residuals is None else residuals[run])
+        for run, model in enumerate(models)
+        if model.swing
+    }
+    # A few parts tell a scatter poorly, so no run is trusted more than the typical one.
+    typical = np.median([sigma for *_, sigma in found.values()]) if found else 0.0
+    for run, model in enumerate(models):
+        if run not in found:
+            yield np.zeros((0, len(model.stream.time))), np.zeros(0)
+            continue
+        weights, jumps, sigma = found[run]
+        level = weights[None] / max(sigma, typical, 1e-25)
+        yield level, -level @ jumps
+
+
+def _mean_torque(
+    model: RunModel, residual: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """The weights of a robust mean, the rows that the readout's jumps made, and that mean's σ."""
     stream, swing = model.stream, model.swing
-    if swing is None:
-        return np.zeros((0, len(stream.time))), np.zeros(0)
+    assert swing is not None
     jumps = stream.torque - swing.recorded_torque - swing.torque
     parts = np.array_split(np.flatnonzero(stream.valid), LEVEL_PARTS)
     size = robust_sigma(swing.torque[stream.valid])
-    shares, sigma = np.ones(LEVEL_PARTS) / LEVEL_PARTS, 0.01 * size
+    shares, sigma = np.ones(LEVEL_PARTS) / LEVEL_PARTS, ROUGH_LEVEL * size
     if residual is not None:
         means = np.array([np.mean((residual - jumps)[rows]) for rows in parts])
         scatter = LEVEL_OUTLIER * max(robust_sigma(means), 1e-25)
         shares = 1 / (1 + ((means - np.median(means)) / scatter) ** 2)
         shares /= shares.sum()
-        # After a lasting step in the torque, the rest angle is the one that the run began with.
-        sigma = max(np.std(means, ddof=1), abs(means[0] - shares @ means))
-    weights = np.zeros((1, len(stream.time)))
+        unseen = np.sqrt(max(WANDER_S / np.ptp(stream.time), 1.0))
+        sigma = max(unseen * np.std(means, ddof=1), MODEL_PRECISION * size)
+    weights = np.zeros(len(stream.time))
     for rows, share in zip(parts, shares, strict=True):
-        weights[0, rows] = share / len(rows) / max(sigma, MODEL_PRECISION * size, 1e-25)
-    return weights, -weights @ jumps
+        weights[rows] = share / len(rows)
+    return weights, jumps, float(sigma)

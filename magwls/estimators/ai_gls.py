@@ -1,12 +1,11 @@
 """`ai_gls`: generalised least squares under time-varying variances that a network emits."""
 
-import functools
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
-import jax
 import numpy as np
 
+from magwls.compiling import quick_jit
 from magwls.estimators.fit import Fit
 from magwls.estimators.gls import generalised_fit
 from magwls.estimators.problem import Problem
@@ -54,7 +53,7 @@ class AiGls:
         return covariances
 
 
-@functools.partial(jax.jit, static_argnums=0)
+@quick_jit("settings")
 def _emit(settings: tuple, params: Params, inputs: NetworkInputs) -> Variances:
     return emitted_variances(ModelSettings(*settings), params, inputs)
 

@@ -19,7 +19,7 @@ from magwls.campaign import Campaign, FreeRun
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import Determined, determined_by
 from magwls.noise_model.fit import NoiseFit, fit_noise
-from magwls.noise_model.settings import NoiseModelSettings, noise_settings
+from magwls.noise_model.settings import WITHOUT_ROUNDING, NoiseModelSettings, noise_settings
 from magwls.physics.design import rules_of
 from magwls.physics.setup import setups_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
@@ -146,7 +146,9 @@ class Problem:
         return self.calibration.noise if self.calibration else self._fit_noise(self.segments)
 
     def _fit_noise(self, segments: Sequence[Segment]) -> NoiseFit:
-        settings = noise_settings(self.rows_per_period, self.segment_rows)
+        swings = any(model.swing for model in self.models)
+        search = WITHOUT_ROUNDING if swings else NoiseModelSettings.search
+        settings = noise_settings(self.rows_per_period, self.segment_rows, search=search)
         return fit_noise(segments, self.free_segments, settings)
 
     def design_of(self, segment: Segment) -> np.ndarray:

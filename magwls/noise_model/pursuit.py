@@ -70,7 +70,7 @@ def _best_move(
 
     penalty, nearby_penalty = settings.penalty, settings.penalty_nearby
     additions = left**2 / (outside * scatter) - np.where(neighbours, nearby_penalty, penalty)
-    add = int(np.argmax(additions))
+    add = _first_best(additions, settings.tie)
     moves: list[tuple[float, int | None, int | None]]
     moves = [(settings.least_gain, None, None)]
     moves += [(additions[add] if len(kept) < freedom / 2 else 0, None, add)]
@@ -86,8 +86,12 @@ def _best_move(
         best = exchanges.max(axis=1) / scatter - penalty + removals
         drop = int(np.argmax(best))
         moves += [(removals.max(), int(np.argmax(removals)), None)]
-        moves += [(best[drop], drop, int(np.argmax(exchanges[drop])))]
+        moves += [(best[drop], drop, _first_best(exchanges[drop], settings.tie))]
     return max(moves, key=lambda move: move[0])[1:]
+
+
+def _first_best(gains: np.ndarray, tie: float) -> int:
+    return int(np.argmax(gains >= gains.max() - tie * abs(gains.max())))
 
 
 def _likeliest_variances(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:

@@ -70,6 +70,9 @@ class SearchSettings:
     line_spread: float = 0.2
     # A line with more than this share of its power in the signal's columns would swallow them.
     line_overlap_limit: float = 0.25
+    # At a segment's ends several shapes are the same. Gains that differ by a smaller share than
+    # this count as equal, so that rounding cannot choose among them. See `WITHOUT_ROUNDING`.
+    tie: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -130,4 +133,7 @@ class NoiseModelSettings:
 
 # The defaults for given rows. One object serves every campaign, since it holds its tables.
 noise_settings = lru_cache(maxsize=8)(NoiseModelSettings)
+# For rows that hold the rounding of an arbitrary zero. The linear model's rows do without it, so
+# that their results stay what they have always been.
+WITHOUT_ROUNDING = SearchSettings(tie=1e-7)
 STANDARD = noise_settings(ROWS_PER_PERIOD, SEGMENT_ROWS)

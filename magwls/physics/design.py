@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
+from magwls.compiling import quick_jit
 from magwls.physics.couplings import Body, Quadrature, quadrature_for
 from magwls.physics.setup import Geometry, Setup
 from magwls.physics.terms import Coefficients, Term, coil_terms, parameters_of, regressor_terms
@@ -26,7 +27,7 @@ def design_matrix(waveform_rows: jax.Array, waveform_coefficients: jax.Array) ->
     return waveform_rows @ waveform_coefficients
 
 
-@functools.partial(jax.jit, static_argnames=_STATIC)
+@quick_jit(*_STATIC)
 def term_coefficients(
     geometry: Geometry, terms: tuple[Term, ...], quadrature: Quadrature, printed: bool = False
 ) -> list[Coefficients]:
@@ -34,7 +35,7 @@ def term_coefficients(
     return [term.coefficients(body) for term in terms]
 
 
-@functools.partial(jax.jit, static_argnames=_STATIC)
+@quick_jit(*_STATIC)
 def term_derivatives(
     geometry: Geometry,
     directions: jax.Array,

@@ -68,11 +68,13 @@ def check_consistency(fit: Fit, amplitudes: AmplitudeFit, variances: np.ndarray)
 
 
 def shift_over_what_matters(fit: Fit, shifts: np.ndarray, variances: np.ndarray) -> float:
-    """A shift matters once it exceeds half a requirement, and the total σ too."""
-    ratios = [
-        np.linalg.norm(shifts[rows]) / max(limit / 2, np.sqrt(variances[rows].sum()))
-        for rows, limit in requirement_rows(fit)
-    ]
+    """Half a requirement matters. Where that cannot be met anyway, three times the total σ does."""
+    ratios = []
+    for rows, limit in requirement_rows(fit):
+        sigma = np.sqrt(variances[rows].sum())
+        ratios.append(
+            np.linalg.norm(shifts[rows]) / (limit / 2 if sigma <= limit / 2 else 3 * sigma)
+        )
     return float(np.nan_to_num(np.max(ratios), nan=np.inf))
 
 

@@ -45,7 +45,7 @@ def invalidities(fit: Fit, apparatus: Apparatus) -> Iterator[str]:
         if value < -NEGATIVE_SIGMAS * sigma and abs(_loss(fit, value)) > limit:
             sentence = (
                 f"the conductivity comes out negative, at {value:.2g} ± {sigma:.1g} S/m: the "
-                "signal at twice the drive frequency is early; check drive.phase and delay"
+                "signal at twice the drive frequency is out of phase; check drive.phase and delay"
             )
             yield notice("negative_conductivity", sentence)
 
