@@ -80,7 +80,7 @@ def calibrate(
         fit = settle(restarted(fit, whitenings, uneven_moment))
         streams = ideal_streams(fit, designs)
         after = [segment.on(streams[segment.run]) for segment in before]
-        if _largest_change(before, after, whitenings) < STEADY_ROWS:
+        if _largest_change(before, after, whitenings) < STEADY_ROWS or not is_settled(fit):
             break
     noises = [replace(each, segment=s) for each, s in zip(noise.segments, after, strict=True)]
     return Calibration(fit, streams, replace(noise, segments=noises))

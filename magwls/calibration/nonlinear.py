@@ -4,6 +4,7 @@ The ambient field and the scales multiply other unknowns, so undamped steps can 
 """
 
 import contextlib
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,11 +16,14 @@ from magwls.calibration.unknowns import Unknowns
 from magwls.calibration.whitening import Whitening
 
 MOST_EVALUATIONS = 80
+# After this many steps, a fit ends if even a linear step would leave that much χ² for each row.
+# Its campaign is plainly wrong, and more steps would only bend the apparatus out of all shape.
+PATIENCE, HOPELESS = 6, 10.0
 SETTLED_GAIN = 0.05  # in χ²: a further step this small is taken as linear
 FIRST_REACH = 4.0  # of the first step, in σ of the priors
 
 
-class _SettledError(Exception):
+class _DoneError(Exception):
     """Ends the solver's work, which has no test of its own for a gain in χ² that is absolute."""
 
 
@@ -36,8 +40,11 @@ def chi_square(fit: LinearFit) -> float:
 
 
 def is_settled(fit: LinearFit, gain: float = SETTLED_GAIN) -> bool:
-    rows = sum(len(residual) for residual in fit.information.residuals)
-    return fit.gain <= gain * max(1.0, chi_square(fit) / rows)
+    return fit.gain <= gain * max(1.0, chi_square(fit) / _rows(fit))
+
+
+def _rows(fit: LinearFit) -> int:
+    return sum(len(residual) for residual in fit.information.residuals)
 
 
 def after_linear_step(fit: LinearFit, moved: np.ndarray) -> LinearFit:
@@ -58,7 +65,7 @@ def settle(first: LinearFit, gain: float = SETTLED_GAIN, most: int = MOST_EVALUA
     if is_settled(first, gain):
         return first
     unknowns, fits = first.unknowns, {"tried": first, "accepted": first}
-    has_prior = np.isfinite(unknowns.sigmas)
+    has_prior, steps = np.isfinite(unknowns.sigmas), itertools.count()
     # A free unknown may move as far as it is from zero, or as far as the others could take it.
     scales = np.where(has_prior, unknowns.sigmas, np.abs(first.start) + np.sqrt(first.variances))
     scales *= FIRST_REACH
@@ -72,11 +79,12 @@ def settle(first: LinearFit, gain: float = SETTLED_GAIN, most: int = MOST_EVALUA
 
     def jacobian(scaled: np.ndarray) -> np.ndarray:
         fit = fits["accepted"] = fits["tried"]  # it is asked for where the misfit last was
-        if is_settled(fit, gain):
-            raise _SettledError
+        hopeless = next(steps) >= PATIENCE and chi_square(fit) - fit.gain > HOPELESS * _rows(fit)
+        if hopeless or is_settled(fit, gain):
+            raise _DoneError
         designs = fit.information.by_run(unknowns.to_inputs)
         return np.vstack([-np.vstack(designs), np.diag(1 / unknowns.sigmas)[has_prior]]) * scales
 
-    with contextlib.suppress(_SettledError):
+    with contextlib.suppress(_DoneError):
         least_squares(misfit, 0 * scales, jacobian, ftol=None, xtol=1e-12, gtol=None, max_nfev=most)
     return fits["accepted"]

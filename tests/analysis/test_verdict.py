@@ -12,7 +12,6 @@ from magwls import SineDrive, Uncertainty
 from magwls.analysis.measurement import measure
 from magwls.reporting.report import report_html
 from magwls.reporting.summary import summary
-from magwls.simulation.cube import GOLD_PLATINUM
 from magwls.simulation.designs import WORKSHOP
 from tests.examples import example_campaign, pulls, real_campaign, with_run
 
@@ -81,11 +80,10 @@ def test_files_of_the_linear_model_are_told_to_say_held():
     )
 
 
-def test_a_misfit_that_does_not_matter_is_only_a_warning():
-    campaign, _ = real_campaign(
-        cube=GOLD_PLATINUM, **mistakes.done(lambda run: replace(run, delay=0.04), range(6))
-    )
-    result = magwls.estimate(campaign, "robust_gls")
+def test_a_misfit_counts_only_if_it_matters():
+    campaign, _ = real_campaign(**mistakes.done(lambda run: replace(run, delay=0.1), range(6)))
+    assert measure(campaign, with_diagnosis=False).result.verdict["status"] == "inconsistent"
+    result = magwls.estimate(replace(campaign, requirements=magwls.Requirements(1e-8, 2e-6)))
     assert result.diagnostics["consistency"]["probability"] < 1e-6
     assert result.verdict["status"] == "met" and result.warnings
     assert "apparatus is taken as exact" in " ".join(summary(result).split())

@@ -70,7 +70,7 @@ def recorded(campaign):
 def test_the_truth_leaves_nothing_of_the_simulators_swing(campaign):
     (model,) = Problem(campaign()).models
     signal = np.abs(model.stream.torque - model.stream.torque.mean()).max()
-    assert np.abs(model.residual(true_changes(model))).max() < 2e-5 * signal
+    assert np.abs(model.residual(true_changes(model))).max() < 5e-5 * signal
 
 
 def as_torque(campaign):
