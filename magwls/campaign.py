@@ -24,6 +24,9 @@ class FreeRun:
     Give `time` (s, increasing, from any epoch) or `sample_rate_hz`. Afterwards `time` is always
     set, and counts from the first row. Only samples within `trim` and outside every stretch of
     `exclude` are used; both are (start, end) in seconds from the first row.
+
+    `feedback` is the torque (N m) that a servo applied to the pendulum, at each sample. In a
+    campaign with no pendulum the signal is fitted as it is, and `unit` names its unit.
     """
 
     signal: np.ndarray
@@ -33,6 +36,8 @@ class FreeRun:
     trim: tuple[float, ...] | None = None
     exclude: Sequence[tuple[float, ...]] = ()
     name: str = ""
+    feedback: np.ndarray | None = None
+    unit: str = ""
 
     def __post_init__(self) -> None:
         if self.quantity not in QUANTITIES:
@@ -47,6 +52,16 @@ class FreeRun:
             trim=None if self.trim is None else _stretch("trim", self.trim),
             exclude=tuple(_stretch("exclude", stretch) for stretch in self.exclude),
         )
+        if self.feedback is not None:
+            settle(self, feedback=self._channel("feedback", self.feedback))
+
+    def _channel(self, label: str, given: Any) -> np.ndarray:
+        values = real_array(label, given)
+        if values.shape != self.signal.shape:
+            raise MagwlsError(
+                f"{label} has shape {values.shape}, but signal has {len(self.signal)} samples"
+            )
+        return values
 
     def _elapsed(self, samples: int) -> np.ndarray:
         if self.time is None:
@@ -83,6 +98,9 @@ class Run(FreeRun):
     `twist_deg` is the pendulum's rest angle about the fibre, with the coils off, and `stage` moves
     the coils. A `blank` run has the holder without the test mass, and any run may carry a
     `reference`. `motion` and `pendulum` replace the campaign's for this run.
+
+    Each of `witnesses` is a sensor of the noise, with one value for each sample. Its response is
+    fitted, and is shared by the runs that name it.
     """
 
     coils: Sequence[Coil] = ()
@@ -97,6 +115,7 @@ class Run(FreeRun):
     blank: bool = False
     reference: Reference | None = None
     pendulum: Pendulum | None = None
+    witnesses: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -110,6 +129,7 @@ class Run(FreeRun):
             reference=_optional(Reference, "reference", self.reference),
             pendulum=_optional(Pendulum, "pendulum", self.pendulum),
             regressors={name: self._regressor(name) for name in self.regressors},
+            witnesses={name: self._witness(name) for name in self.witnesses},
         )
         if bool(self.coils) != isinstance(self.drive, SineDrive | RecordedDrive):
             raise MagwlsError("coils and a drive must be given together")
@@ -127,13 +147,12 @@ class Run(FreeRun):
     def _regressor(self, name: str) -> np.ndarray:
         if not isinstance(name, str) or not name or name in _coil_parameters():
             raise MagwlsError(f"{name!r} cannot be the name of a regressor")
-        values = real_array(f"regressor {name!r}", self.regressors[name])
-        if values.shape != self.signal.shape:
-            raise MagwlsError(
-                f"regressor {name!r} has shape {values.shape}, "
-                f"but signal has {len(self.signal)} samples"
-            )
-        return values
+        return self._channel(f"regressor {name!r}", self.regressors[name])
+
+    def _witness(self, name: str) -> np.ndarray:
+        if not isinstance(name, str) or not name or name in self.regressors:
+            raise MagwlsError(f"{name!r} cannot be the name of a witness")
+        return self._channel(f"witness {name!r}", self.witnesses[name])
 
     def _check_drive(self) -> None:
         count = len(self.coils)
@@ -165,7 +184,7 @@ class Requirements:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Campaign:
-    """Runs on one pendulum and one test mass.
+    """Runs on one pendulum and one test mass. With regressors alone, there need be no pendulum.
 
     `ambient_field` is steady, in T, in the laboratory frame. `torque_model` is `complete`, or
     `printed` for the paper's formula, which leaves out B_x. `inputs` maps each file that was read
@@ -178,7 +197,7 @@ class Campaign:
     """
 
     runs: Sequence[Run]
-    pendulum: Pendulum
+    pendulum: Pendulum = None  # type: ignore[assignment]
     test_mass: TestMass = field(default_factory=TestMass)
     free_run: FreeRun | None = None
     requirements: Requirements = field(default_factory=Requirements)
@@ -201,12 +220,15 @@ class Campaign:
         if not self.runs:
             raise MagwlsError("a campaign needs at least one run")
         for name, kind in (
-            ("pendulum", Pendulum),
             ("test_mass", TestMass),
             ("requirements", Requirements),
             ("uncertainty", Uncertainty),
         ):
             _all_of(kind, name, [getattr(self, name)])
+        if self.pendulum is not None:
+            _all_of(Pendulum, "pendulum", [self.pendulum])
+        elif any(run.coils or run.feedback is not None or run.pendulum for run in self.runs):
+            raise MagwlsError("pendulum is missing; only a campaign of regressors alone needs none")
         if self.free_run is not None:
             _all_of(FreeRun, "free_run", [self.free_run])
         placements_of(self.runs)
