@@ -63,7 +63,7 @@ def test_the_report_stands_alone_and_survives_a_failed_method(measurement, monke
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
     assert not re.search(r"src=|href=|url\(|[ML ]-?(nan|inf)", page)
-    figure = ElementTree.fromstring(re.search("<svg.*</svg>", page)[0])
+    figure = ElementTree.fromstring(re.findall("<svg.*</svg>", page)[-1])
     drawn = {element.get("class") for element in figure.iter()}
     assert drawn >= {"data", "fit", "rejected", "readout", "thermal"}
     assert "kalman failed: out of order" in page
