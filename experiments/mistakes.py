@@ -20,7 +20,7 @@ from magwls.simulation.protocol import PAPER_TRUTH, PlannedRun, Protocol, stock_
 from magwls.simulation.study import Study
 from magwls.workers import worker_pool
 
-MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 30, 100
+MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 30, 75
 STATED = stock_protocol()
 EVERY_RUN, SECOND_RUN, CONFIGURATION_II = range(6), (1,), (1, 4)
 

@@ -29,7 +29,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     """Each with the bound that its σ is compared with."""
     source = noise_source()
     day = Study(one_day_protocol(), source, 52, cube=COPPER_TUNGSTEN, uncertainty=UNEVEN)
-    six = replace(day, protocol=stock_protocol(), campaigns=125, uncertainty=WORKSHOP)
+    six = replace(day, protocol=stock_protocol(), campaigns=75, uncertainty=WORKSHOP)
     found = {"one day": (day, ONE_DAY_BOUND), "six runs": (six, SIX_RUN_BOUND)}
 
     long = stock_protocol(duration_s=20_000.0)
@@ -41,7 +41,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     variances = np.diag(floor_covariance(long, noise.background, noise.pendulum.build(), 10.0))
     floor = tuple(np.sqrt([variances[:3].sum(), variances[3]]))
     mistuned = replace(
-        day, protocol=long, as_built=fast, campaigns=40, true_uncertainty=Uncertainty()
+        day, protocol=long, as_built=fast, campaigns=24, true_uncertainty=Uncertainty()
     )
     for cube in (COPPER_TUNGSTEN, GOLD_PLATINUM):
         study = replace(mistuned, cube=cube, uncertainty=Uncertainty(drive_frequency=1e-4))
@@ -56,7 +56,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
         cube = replace(COPPER_TUNGSTEN, ambient_gradient=(size * 1e-6 * GRADIENT_SHAPE).tolist())
         wrong[f"a gradient of {size} µT/m"] = {"cube": cube}
     return found | {
-        name: (replace(day, campaigns=20, **s), ONE_DAY_BOUND) for name, s in wrong.items()
+        name: (replace(day, campaigns=16, **s), ONE_DAY_BOUND) for name, s in wrong.items()
     }
 
 

@@ -15,6 +15,7 @@ from magwls.analysis.budget import (
     monte_carlo_covariance,
     systematic_budget,
 )
+from magwls.analysis.checks.distortion import REJECTED_BELOW, with_doubts
 from magwls.analysis.checks.findings import Findings, check_fit, check_recordings
 from magwls.analysis.diagnosis import diagnose
 from magwls.analysis.needs import needed_uncertainties, needed_uncertainty
@@ -22,6 +23,7 @@ from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Combination, Estimate, Result
 from magwls.analysis.unevenness import if_uneven, uniform_field_runs
 from magwls.analysis.verdict import judge
+from magwls.analysis.witnesses import witness_entries, witness_warnings
 from magwls.campaign import Campaign
 from magwls.errors import MagwlsError
 from magwls.estimators.fit import Fit
@@ -33,8 +35,6 @@ from magwls.notices import details, notice
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.threads import on_one_thread
-
-REJECTED_BELOW = 0.5  # a row's weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +79,7 @@ def measure(
         method=method,
         parameters={},
         undetermined=list(problem.determined.undetermined),
-        warnings=check_recordings(problem),
+        warnings=check_recordings(problem) + witness_warnings(problem),
         runs_to_add=runs_to_add(campaign, problem.determined),
         provenance=provenance(campaign, method, checkpoint),
         placements=[
@@ -90,6 +90,8 @@ def measure(
     fit = estimator(problem) if problem.determined.pivots else None
     reasons, corrections, budget = list[str](), list[dict[str, Any]](), None
     if fit is not None:
+        fit, doubts = with_doubts(fit)
+        result = replace(result, warnings=result.warnings + doubts)
         budget = systematic_budget(fit)
         checked = _on_standard_rows(fit, problem)
         apparatus = fitted_apparatus(checked)
@@ -201,6 +203,7 @@ def _with_findings(result: Result, fit: Fit, checked: Fit, findings: Findings) -
         diagnostics={
             "agreement": findings.agreement,
             "consistency": asdict(misfit) if misfit else None,
+            "witnesses": witness_entries(checked),
             "variance_factors": _variance_factors(problem, fit),
             "runs": runs,
         },

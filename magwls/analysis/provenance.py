@@ -34,7 +34,7 @@ def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -
         "settings": {
             "method": method,
             "checkpoint": None if checkpoint is None else str(checkpoint),
-            "pendulum": to_entry(campaign.pendulum),
+            "pendulum": campaign.pendulum and to_entry(campaign.pendulum),
             "test_mass": to_entry(campaign.test_mass),
             "ambient_field": list(campaign.ambient_field),
             "torque_model": campaign.torque_model,
@@ -50,7 +50,7 @@ def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -
 
 
 def _run_settings(run: Run) -> dict[str, Any]:
-    channels = list(run.regressors.values())
+    channels = [*run.regressors.values(), *run.witnesses.values()]
     drive: Any = to_entry(run.drive) if isinstance(run.drive, SineDrive) else None
     if isinstance(run.drive, RecordedDrive):
         drive, channels = "recorded", [run.drive.currents, *channels]
@@ -66,6 +66,7 @@ def _run_settings(run: Run) -> dict[str, Any]:
         "pendulum": run.pendulum and to_entry(run.pendulum),
         "drive": drive,
         "delay": run.delay,
+        "witnesses": list(run.witnesses),
         "regressors": list(run.regressors),
     }
 
@@ -73,11 +74,14 @@ def _run_settings(run: Run) -> dict[str, Any]:
 def _recording_settings(recording: FreeRun, *channels: np.ndarray) -> dict[str, Any]:
     """The samples are hashed as well, since a campaign built from arrays has no files."""
     digest = hashlib.sha256()
-    for values in (recording.time, recording.signal, *channels):
+    feedback = () if recording.feedback is None else (recording.feedback,)
+    for values in (recording.time, recording.signal, *channels, *feedback):
         digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return {
         "name": str(recording.name),
         "quantity": recording.quantity,
+        "unit": recording.unit,
+        "feedback": bool(feedback),
         "trim": recording.trim and list(recording.trim),
         "exclude": [list(stretch) for stretch in recording.exclude],
         "samples_sha256": digest.hexdigest(),

@@ -14,7 +14,7 @@ from magwls.calibration.grains import UNEVEN_MOMENT, grain_unknowns, is_grain_mo
 from magwls.calibration.information import LinearFit
 from magwls.calibration.nonlinear import after_linear_step, is_settled, linear_fit, settle
 from magwls.calibration.point import Point
-from magwls.calibration.run_model import RunModel
+from magwls.calibration.run_model import WITNESS, RunModel
 from magwls.calibration.unknowns import Unknowns
 from magwls.calibration.whitening import Whitening, whitenings_of
 from magwls.campaign import Campaign
@@ -24,6 +24,7 @@ from magwls.preprocessing.segments import Segment
 from magwls.preprocessing.streams import Stream
 
 MOST_ROUNDS = 4
+WITNESS_ROUNDS = 3  # more, since the noise falls as a response is learnt
 ROUGH_GAIN, ROUGH_EVALUATIONS = 3.0, 30  # the first fit has only to come near
 STEADY_ROWS = (
     4.0  # in χ²: a smaller change to what a segment's noise is judged from ends the rounds
@@ -51,6 +52,8 @@ def is_linear(campaign: Campaign, models: Sequence[RunModel]) -> bool:
     """Whether the runs are of a held insulator alone, in an apparatus that is taken as stated."""
     if campaign.self_calibration and campaign.uncertainty != Uncertainty():
         return False
+    if any(model.stream.witnesses for model in models):
+        return False
     bodies = [body.setup for model in models for body in model.bodies]
     return all(b.motion == "held" and not b.body and b.test_mass.conductivity == 0 for b in bodies)
 
@@ -72,7 +75,7 @@ def calibrate(
         restarted(fit, fit.information.whitenings, uneven_moment), ROUGH_GAIN, ROUGH_EVALUATIONS
     )
     streams = ideal_streams(fit, designs)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS + WITNESS_ROUNDS * unknowns.having(WITNESS).any()):
         before = [segment.on(streams[segment.run]) for segment in segments]
         noise = fit_noise(before)
         covariances = [each.covariance() for each in noise.segments]

@@ -26,6 +26,7 @@ class Response(NamedTuple):
     delay: Numbers  # s, in all
     generator_gain: Numbers
     signal_gain: Numbers
+    feedback_gain: Numbers
 
 
 def _response(errors: jax.Array, stated: Instrument, is_angle: jax.Array) -> jax.Array:
@@ -39,6 +40,7 @@ def _response(errors: jax.Array, stated: Instrument, is_angle: jax.Array) -> jax
         delay=true.delay,
         generator_gain=true.generator_gain,
         signal_gain=true.signal_gain,
+        feedback_gain=true.feedback_gain,
     )
     return jnp.stack(response)
 

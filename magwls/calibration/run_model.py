@@ -24,10 +24,12 @@ from magwls.physics.terms import EDDY_TERMS, Coefficients, coil_terms
 from magwls.physics.tolerances import Error, errors_of
 from magwls.preprocessing.grid import Grid, grid_of
 from magwls.preprocessing.model_rows import ModelRows, Motion
+from magwls.preprocessing.segments import signal_basis
 from magwls.preprocessing.streams import Stream
 from magwls.preprocessing.swing import Swing, swing_of
 
 MEAN_ANGLE, RINGING, GRAINS = "mean_angle", "ringing", "grains"  # keys of a run's own inputs
+WITNESS = "witness"
 GRAIN_POWERS = 2  # of the angle, in the torque on grains
 RINGING_STEP = 1e-5  # rad, for a central difference
 
@@ -81,6 +83,7 @@ class RunModel:
         """Each with its place in `changes`."""
         names = [e for body in self.bodies for e in (*body.properties, *body.geometry_errors)]
         names += [*self._regressors, *self._instrument, *self._motion, *self.grain_inputs]
+        names += self.witness_inputs
         return {name: place for place, name in enumerate(dict.fromkeys(names))}
 
     @cached_property
@@ -89,6 +92,14 @@ class RunModel:
         powers = range(GRAIN_POWERS if self.swing else 1)
         coils = range(0 if self.setup.blank else len(self.setup.coils))
         return [Error(GRAINS, f"run {self.number}, {k}, {coil}") for k in powers for coil in coils]
+
+    @cached_property
+    def witness_inputs(self) -> list[Error]:
+        """The taps of each witness's response, which the runs share."""
+        taps = self.stream.witnesses.items()
+        return [
+            Error(WITNESS, f"{name}, {tap}") for name, rows in taps for tap in range(rows.shape[1])
+        ]
 
     def part(self, changes: np.ndarray, names: list[Error]) -> np.ndarray:
         return changes[self._places(names)]
@@ -107,6 +118,10 @@ class RunModel:
         torque = torque + (self._spring + response.spring) * mean
         if response.spring or response.damping:
             torque = torque + self._readout @ [response.spring, response.damping]
+        if self.setup.has_feedback:
+            torque = torque - (response.scale * response.feedback_gain - 1) * self._driven_feedback
+        if self.witness_inputs:
+            torque = torque - self._witness_rows @ self.part(changes, self.witness_inputs)
         return self.stream.valid * (torque - response.scale * signal)
 
     def slopes(self, changes: np.ndarray, of_geometry: bool = True) -> np.ndarray:
@@ -124,10 +139,11 @@ class RunModel:
         slopes = -summed(rows, moved[1:])
         elapsed = (self.stream.time - response.delay) * isinstance(self.run.drive, SineDrive)
         by_response = Response(
-            scale=-signal / response.scale,
+            scale=-signal / response.scale - response.feedback_gain * self._driven_feedback,
             spring=self._readout[:, 0] + mean,
             damping=self._readout[:, 1],
             delay=rate,
+            feedback_gain=-response.scale * self._driven_feedback,
             generator_gain=-elapsed * rate / response.generator_gain,
             signal_gain=-summed(
                 rows, by_gain @ own + moved[0] * self._rows.times_swing_rate / gain
@@ -136,6 +152,7 @@ class RunModel:
         slopes[:, self._places(self._instrument)] = (
             np.transpose(by_response) @ self._response(changes)[1]
         )
+        slopes[:, self._places(self.witness_inputs)] = -self._witness_rows
         for name, place in zip(self._motion, self._places(self._motion), strict=True):
             if name.key == MEAN_ANGLE:
                 slopes[:, place] = self._spring + response.spring - summed(rows, by_mean @ own)
@@ -207,6 +224,22 @@ class RunModel:
     def _rows(self) -> ModelRows:
         terms = coil_terms(self.setup) + EDDY_TERMS if self.setup.coils else ()
         return ModelRows(self.run, terms, self._grid, self.stream.row_filter, self.swing)
+
+    @cached_property
+    def _witness_rows(self) -> np.ndarray:
+        return np.hstack([self.stream.waveforms[:, :0], *self.stream.witnesses.values()])
+
+    @cached_property
+    def _driven_feedback(self) -> np.ndarray:
+        """The servo's mean, and its answer to the drive. An error of scale acts on that alone, or
+        the fit could shrink the scale to shrink the noise."""
+        stream = self.stream
+        if not self.setup.has_feedback:
+            return stream.feedback
+        basis = signal_basis(stream)
+        driven = np.zeros(len(stream.time))
+        driven[stream.valid] = basis @ (basis.T @ stream.feedback[stream.valid])
+        return driven
 
     @cached_property
     def _readout(self) -> np.ndarray:

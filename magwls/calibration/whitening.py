@@ -104,9 +104,9 @@ def _mean_torque(
     """The weights of a robust mean, the rows that the readout's jumps made, and that mean's σ."""
     stream, swing = model.stream, model.swing
     assert swing is not None
-    jumps = stream.torque - swing.recorded_torque - swing.torque
+    jumps = stream.torque + stream.feedback - swing.recorded_torque - swing.torque
     parts = np.array_split(np.flatnonzero(stream.valid), LEVEL_PARTS)
-    size = robust_sigma(swing.torque[stream.valid])
+    size = robust_sigma((swing.torque - stream.feedback)[stream.valid])
     shares, sigma = np.ones(LEVEL_PARTS) / LEVEL_PARTS, ROUGH_LEVEL * size
     if residual is not None:
         means = np.array([np.mean((residual - jumps)[rows]) for rows in parts])

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -75,7 +76,7 @@ class AiWls:
 
 
 @quick_jit("settings")
-def _weigh(settings: tuple, params: Params, *arrays: jax.Array) -> jax.Array:
+def _weigh(settings: tuple, params: Params, *arrays: Any) -> jax.Array:
     return row_weights(ModelSettings(*settings), params, *arrays)
 
 

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,16 +16,20 @@ from magwls.calibration.unknowns import (
     tolerance_unknowns,
     unstated_unknowns,
 )
+from magwls.calibration.witnesses import Screening, screened, witness_unknowns
 from magwls.campaign import Campaign, FreeRun
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import Determined, determined_by
 from magwls.noise_model.fit import NoiseFit, fit_noise
 from magwls.noise_model.settings import WITHOUT_ROUNDING, NoiseModelSettings, noise_settings
+from magwls.physics.apparatus import Pendulum
 from magwls.physics.design import rules_of
 from magwls.physics.setup import setups_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
 from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments
 from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
+
+Recording = TypeVar("Recording", bound=FreeRun)
 
 
 @contextmanager
@@ -47,16 +52,37 @@ class Problem:
     calibrated_by: Calibration | None = None
 
     @cached_property
-    def models(self) -> tuple[RunModel, ...]:
+    def pendulum(self) -> Pendulum:
+        """A campaign that has none gets one too slow to matter, for the noise fit's shapes."""
+        slowest = 1e-3 / max(float(run.time[-1]) for run in self.campaign.runs)
+        return self.campaign.pendulum or Pendulum(1.0, slowest, 1.0)
+
+    def _as_fitted(self, recording: Recording) -> Recording:
+        """With no pendulum, a signal is taken as it is, like a record of torque."""
+        return recording if self.campaign.pendulum else replace(recording, quantity="torque")
+
+    @cached_property
+    def _screened(self) -> tuple[tuple[RunModel, ...], Screening]:
         campaign, models = self.campaign, list[RunModel]()
-        for run, setup in zip(campaign.runs, setups_of(campaign, campaign.pendulum), strict=True):
+        for run, setup in zip(campaign.runs, setups_of(campaign, self.pendulum), strict=True):
             with _naming(run, f"run {len(models) + 1}"):
+                run = self._as_fitted(run)
                 stream = prepare_run(run, setup, self.rows_per_period)
                 model = RunModel(run, len(models) + 1, setup, stream, campaign.parameters)
                 # So that what is impossible is refused under its run's name.
                 _ = model.coefficients, model.swing, [rules_of(body.shape) for body in model.bodies]
                 models.append(model)
-        return tuple(models)
+        if self.calibrated_by and any(run.witnesses for run in campaign.runs):
+            raise MagwlsError("witnesses need a network that was trained on the standard rows")
+        return screened(models)
+
+    @property
+    def models(self) -> tuple[RunModel, ...]:
+        return self._screened[0]
+
+    @property
+    def witnesses(self) -> Screening:
+        return self._screened[1]
 
     @cached_property
     def calibration(self) -> Calibration | None:
@@ -75,6 +101,8 @@ class Problem:
     def unknowns(self, with_stated: bool) -> Unknowns:
         """All that only the runs can tell, and perhaps the stated tolerances but for grains."""
         unknowns = self.parameter_unknowns + unstated_unknowns(self.models)
+        if self.witnesses.sigmas:
+            unknowns += witness_unknowns(self.models, self.witnesses)
         if not with_stated:
             return unknowns
         tolerances = tolerance_unknowns(self.models, self.campaign.uncertainty)
@@ -114,7 +142,7 @@ class Problem:
         period = float(np.median([model.stream.period_s for model in self.models]))
         with _naming(free_run, "free_run"):
             stream = prepare_free_run(
-                free_run, self.campaign.pendulum, period, self.rows_per_period
+                self._as_fitted(free_run), self.pendulum, period, self.rows_per_period
             )
         segments = cut_segments([stream], self.segment_rows)
         return segments[:: max(1, -(-len(segments) // NoiseModelSettings.most_free_segments))]
@@ -155,8 +183,8 @@ class Problem:
         return self.designs[segment.run][segment.rows]
 
     def has_arbitrary_zero(self, segment: Segment) -> bool:
-        """Whether the run's mean torque went into finding its angle, and so tells nothing more."""
-        return self.models[segment.run].swing is not None
+        """Whether the run's mean torque went into finding its angle, or is no torque at all."""
+        return self.campaign.pendulum is None or self.models[segment.run].swing is not None
 
     def beyond_ideal(self, run: int) -> np.ndarray:
         """What the recorded rows hold beyond those of `streams`, in N m."""

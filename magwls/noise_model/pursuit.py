@@ -62,7 +62,7 @@ def _best_move(
     # While a large disturbance still inflates the fitted spectrum, judge by the scatter that is
     # really left, so that it cannot hide the smaller ones.
     misfit = energy - amplitudes @ scores[kept]
-    level = misfit / (freedom - len(kept))
+    level = misfit / (freedom - len(kept) or 1)
     quiet, loud = settings.quiet_scatter_factor * level, level / settings.loud_scatter_allowance
     scatter = max(min(1.0, quiet), loud, 1e-4)
     near = np.abs(places - places[kept, None]) <= settings.nearby_rows

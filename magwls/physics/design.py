@@ -38,7 +38,7 @@ def term_coefficients(
 @quick_jit(*_STATIC)
 def term_derivatives(
     geometry: Geometry,
-    directions: jax.Array,
+    directions: np.ndarray,
     terms: tuple[Term, ...],
     quadrature: Quadrature,
     printed: bool = False,

@@ -46,19 +46,43 @@ def _modes(nodes: int, zero_at_ends: bool) -> tuple[np.ndarray, np.ndarray]:
     return np.pad(eigenvalues, (0, missing), constant_values=1), amplitudes
 
 
+def _solutions(fields: jax.Array, edges: jax.Array, nodes: int) -> tuple[jax.Array, jax.Array]:
+    """T times the nodes' weights, shaped as `fields`; and ⟨∂T_j/∂x·∂T_k/∂x⟩ for each axis x."""
+    solutions, bending = [], jnp.zeros((3, len(fields), len(fields)))
+    for component in range(3):
+        modes = [_modes(nodes, axis != component) for axis in range(3)]
+        by_axis = np.reshape(np.meshgrid(*(own for own, _ in modes), indexing="ij"), (3, -1))
+        by_axis = by_axis / edges[:, None] ** 2
+        amplitudes = fields[:, component]
+        for _, to_modes in reversed(
+            modes
+        ):  # each product moves its axis from the back to the front
+            amplitudes = to_modes @ amplitudes.reshape(-1, nodes).T
+        amplitudes = amplitudes.reshape(nodes**3, -1) / by_axis.sum(axis=0)[:, None]
+        bending += jnp.einsum("xm,mj,mk->xjk", by_axis, amplitudes, amplitudes)
+        for _, to_modes in modes:  # and each of these moves it back
+            amplitudes = amplitudes.reshape(nodes, -1).T @ to_modes
+        solutions.append(amplitudes.reshape(len(fields), -1))
+    return jnp.stack(solutions, axis=1), bending
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
 def potential_overlaps(fields: jax.Array, edges: jax.Array, nodes: int) -> jax.Array:
     """∫ a_j·a_k dV in T² m⁵, from `fields` (sources, 3, nodes³) in the body frame."""
-    overlaps = jnp.zeros((len(fields),) * 2)
-    for component in range(3):
-        amplitudes, eigenvalues = fields[:, component], jnp.zeros((1, 1, 1))
-        for axis in (2, 1, 0):
-            own, to_modes = _modes(nodes, axis != component)
-            # Each product moves its axis to the front, so that the next one is last.
-            amplitudes = to_modes @ amplitudes.reshape(-1, nodes).T
-            eigenvalues += np.moveaxis(own[:, None, None], 0, axis) / edges[axis] ** 2
-        amplitudes = amplitudes.reshape(nodes**3, -1)
-        overlaps += amplitudes.T @ (amplitudes / eigenvalues.reshape(-1, 1))
-    return overlaps * jnp.prod(edges)
+    return _solutions(fields, edges, nodes)[1].sum(axis=0) * jnp.prod(edges)
+
+
+@potential_overlaps.defjvp
+def _potential_overlaps_jvp(
+    nodes: int, place: tuple[jax.Array, jax.Array], change: tuple[jax.Array, jax.Array]
+) -> tuple[jax.Array, jax.Array]:
+    """The equations are their own adjoints, so one solution serves every direction of change."""
+    (fields, edges), (field_changes, edge_changes) = place, change
+    solutions, bending = _solutions(fields, edges, nodes)
+    one_side = field_changes.reshape(len(fields), -1) @ solutions.reshape(len(fields), -1).T
+    strains, overlaps = edge_changes / edges, bending.sum(axis=0)
+    by_edges = 2 * jnp.tensordot(strains, bending, 1) + strains.sum() * overlaps
+    return overlaps * jnp.prod(edges), (one_side + one_side.T + by_edges) * jnp.prod(edges)
 
 
 def loss_susceptibility(conductivity: float, side: float, frequency_hz: float) -> float:

@@ -49,6 +49,7 @@ class Instrument(NamedTuple):
     quality_factor: Numbers
     delay: Numbers
     generator_gain: Numbers  # a sine drive's true frequency over the stated one
+    feedback_gain: Numbers  # the actuator's true torque over the recorded one
 
 
 class Material(NamedTuple):
@@ -77,6 +78,7 @@ class Setup:
     stage: Stage | None = None
     motion: str = "held"
     pendulum_name: str = ""  # empty for the campaign's own
+    has_feedback: bool = False
     blank: bool = False  # the test mass has been taken out
     holder: TestMass | None = None
     reference: Reference | None = None
@@ -124,7 +126,7 @@ class Setup:
     def instrument(self) -> Instrument:
         pendulum = self.pendulum
         oscillator = (pendulum.inertia, pendulum.resonance_hz, pendulum.quality_factor)
-        return Instrument(*map(np.float64, (1, *oscillator, self.delay, 1)))
+        return Instrument(*map(np.float64, (1, *oscillator, self.delay, 1, 1)))
 
 
 def placements_of(runs: Sequence[Any]) -> list[Placement]:
@@ -155,6 +157,7 @@ def setups_of(described: Any, pendulum: Pendulum) -> tuple[Setup, ...]:
             stage=run.stage,
             motion=_motion_of(run, described.motion),
             pendulum_name="" if own == pendulum else f"pendulum of run {pendulums.index(own) + 1}",
+            has_feedback=getattr(run, "feedback", None) is not None,
             blank=run.blank,
             holder=holder,
             reference=run.reference,

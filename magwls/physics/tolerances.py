@@ -75,6 +75,10 @@ def _pendulum(setup: Setup) -> list[str]:
     return [setup.pendulum_name]
 
 
+def _actuator(setup: Setup) -> list[str]:
+    return ["" if setup.has_feedback else NOBODY]
+
+
 def _test_mass(setup: Setup) -> list[str]:
     return [NOBODY if setup.body else ""]
 
@@ -131,6 +135,7 @@ class Uncertainty:
     quality_factor: float = _row("", "quality_factor", 0.5, _pendulum, plausible_is_a_share=True)
     drive_frequency: float = _row("", "generator_gain", 3e-3, _campaign, second_order=True)
     uneven_moment: float = _row("A m²", "uneven_moment", 1e-6, _test_mass)
+    feedback_scale: float = _row("", "feedback_gain", 0.2, _actuator)
 
     def __post_init__(self) -> None:
         for entry in fields(self):

@@ -81,6 +81,11 @@ class Segment:
         return residual
 
 
+def signal_basis(stream: Stream) -> np.ndarray:
+    """`Segment.own_basis` over all of a stream's valid rows."""
+    return Segment(0, stream, np.flatnonzero(stream.valid)).own_basis
+
+
 def cut_segments(streams: Sequence[Stream], longest: int = SEGMENT_ROWS) -> list[Segment]:
     """Segments of near-equal length, each spanning at most `longest` rows."""
     segments = []

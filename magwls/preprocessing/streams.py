@@ -1,6 +1,7 @@
 """A run as every estimator sees it: rows of torque beside rows of its templates."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
@@ -33,6 +34,9 @@ class Stream:
     waveforms: np.ndarray  # (rows, waveforms)
     waveform_rates: np.ndarray  # their time derivatives, per s
     missing_samples: int  # not counting those trimmed or excluded
+    feedback: np.ndarray  # (rows,), N m: the servo's torque, which `torque` is free of
+    # For each witness in use, its rows at each lag and through each slow filter: (rows, taps).
+    witnesses: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
 def robust_sigma(values: np.ndarray) -> float:
@@ -101,6 +105,10 @@ def _stream(
             bridging_error = robust_sigma(np.diff(even)) / row_filter.stride
             torque = unbridged if bridging_error > robust_sigma(np.diff(unbridged)) else torque
     angle = row_filter.template(even) if recording.quantity == "angle" else np.zeros_like(torque)
+    feedback = np.zeros_like(torque)
+    if recording.feedback is not None:
+        feedback = row_filter.template(grid.resample(recording.feedback, row_filter.longest_gap))
+        torque = torque - feedback
     valid = np.isfinite(torque) & np.isfinite(columns + rates).all(axis=1)
     _require_rows(int(valid.sum()))
     steps = np.diff(grid.positions)[selected[1:] & selected[:-1]]
@@ -111,6 +119,7 @@ def _stream(
         torque=np.where(valid, torque, 0.0),
         angle=np.where(valid, angle, 0.0),
         valid=valid,
+        feedback=np.where(valid, feedback, 0.0),
         waveforms=np.nan_to_num(columns),
         waveform_rates=np.nan_to_num(rates),
         missing_samples=int(

@@ -40,6 +40,8 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         corrections=summary.correction_text(result),
         warnings=summary.further_warnings(result),
         uneven=summary.uneven_text(result),
+        witnesses=summary.witness_table(result),
+        has_pendulum=measurement.problem.campaign.pendulum is not None,
         apparatus=summary.apparatus_table(result),
         apparatus_figure=apparatus_figure(result.apparatus),
         runs=[_run_section(measurement, index) for index in runs],
@@ -53,6 +55,7 @@ def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
     assert measurement.fit is not None
     run, rejected = problem.campaign.runs[index], entry["rejected"]
     residuals = run_residuals(problem, index, measurement.fit.values, rejected)
+    own_unit = None if problem.campaign.pendulum else summary.signal_unit(measurement.result)
     stretches = [f"{start:.6g} to {end:.6g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
     if len(rejected) > len(stretches):
         stretches.append(f"and {len(rejected) - len(stretches)} more")
@@ -61,8 +64,8 @@ def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
         "setup": _setup(run),
         "samples": f"{entry['samples']:,} samples, {entry['missing_samples']:,} missing",
         "rejected": ", ".join(stretches) or "nothing",
-        "figure": run_figure(run, residuals, rejected, problem.streams[index].period_s),
-        "amplitudes": _amplitude_table(entry["amplitudes"]),
+        "figure": run_figure(run, residuals, rejected, problem.streams[index].period_s, own_unit),
+        "amplitudes": _amplitude_table(entry["amplitudes"], own_unit or "N m"),
     }
 
 
@@ -88,14 +91,20 @@ def _setup(run: Run) -> str:
     return ". ".join(parts)
 
 
-def _amplitude_table(amplitudes: list[dict[str, Any]]) -> Table:
+def _amplitude_table(amplitudes: list[dict[str, Any]], unit: str) -> Table:
     rows = []
     for entry in amplitudes:
         rows.append([entry["component"]])
         for part in (entry["in_phase"], entry["quadrature"]):
             value, sigma, fitted = part["value"], part["sigma"], part["fitted"]
             rows[-1] += [_with_sigma(value, sigma), f"{(value - fitted) / sigma:+z.1f} σ"]
-    header = ["component", "in phase (N m)", "off the fit", "quadrature (N m)", "off the fit"]
+    header = [
+        "component",
+        f"in phase ({unit})",
+        "off the fit",
+        f"quadrature ({unit})",
+        "off the fit",
+    ]
     return Table("Amplitudes from this run alone, with their statistical σ", header, rows)
 
 

@@ -13,9 +13,13 @@ _PREFIXES = {0: "", -3: "m", -6: "µ", -9: "n", -12: "p", -15: "f", -18: "a"}
 
 
 def run_figure(
-    run: Run, residuals: Residuals, rejected: Sequence[Sequence[float]], period_s: float
+    run: Run,
+    residuals: Residuals,
+    rejected: Sequence[Sequence[float]],
+    period_s: float,
+    own_unit: str | None = None,
 ) -> str:
-    """The content of an SVG element of 1100 by 440 pixels."""
+    """The content of an SVG element of 1100 by 440 pixels. With no pendulum, give `own_unit`."""
     start, end = run.time[run.selected][[0, -1]]
     shown = (run.time >= start) & (run.time <= end)
     recorded = np.where(run.selected, run.signal, np.nan)[shown]
@@ -26,34 +30,47 @@ def run_figure(
     for row, (name, row_unit, time, values) in enumerate(
         [
             ("recorded", unit, run.time[shown], recorded),
-            ("torque", "N m", residuals.time, residuals.torque),
+            ("filtered" if own_unit else "torque", "N m", residuals.time, residuals.torque),
             ("residual", "N m", residuals.time, left),
         ]
     ):
-        y, scale = _prefixed_axis(name, row_unit, values)
+        y, scale = _prefixed_axis(name, own_unit or row_unit, values, bool(own_unit))
         x = Axis(start, end, "time from the first row (s)" if name == "residual" else "")
         panel = Panel(80, 36 + 122 * row, 590, 114, x, y)
         marks = [panel.band(first, last, "rejected") for first, last in rejected]
-        dots = name == "torque" and len(time) < MOST_DOTS
+        dots = row == 1 and len(time) < MOST_DOTS
         marks.append(panel.curve(time, values / scale, "data", dots))
-        if name == "torque":
+        if row == 1:
             marks.append(panel.curve(time, residuals.fitted / scale, "fit"))
         drawing.append(panel.framed(*marks))
-    return "".join(drawing) + _spectrum(residuals, period_s)
+    return "".join(drawing) + _spectrum(residuals, period_s, own_unit)
 
 
-def _spectrum(residuals: Residuals, period_s: float) -> str:
-    curves = (
+def _spectrum(residuals: Residuals, period_s: float, own_unit: str | None) -> str:
+    curves: Sequence[tuple[str, str, np.ndarray]] = (
         ("data", "residual", residuals.residual_asd),
         ("fit", "fitted noise", residuals.noise_asd),
         ("readout", "readout floor", residuals.readout_asd),
         ("thermal", f"thermal, {ROOM_TEMPERATURE:g} K", residuals.thermal_asd),
     )
+    curves = curves[:2] if own_unit else curves
     frequency = 1e3 * residuals.frequency_hz
-    lowest = min(residuals.thermal_asd.min(), residuals.noise_asd.min()) / 3
+    lowest = min(curves[-1][2].min(), residuals.noise_asd.min()) / 3
     highest = 3 * max(density.max() for *_, density in curves)
     x = Axis(frequency[0], frequency[-1], "frequency (mHz)", logarithmic=True)
-    panel = Panel(775, 52, 310, 342, x, Axis(lowest, highest, "torque (N m/√Hz)", logarithmic=True))
+    panel = Panel(
+        775,
+        52,
+        310,
+        342,
+        x,
+        Axis(
+            lowest,
+            highest,
+            f"density ({own_unit}/√Hz)" if own_unit else "torque (N m/√Hz)",
+            logarithmic=True,
+        ),
+    )
     harmonics = [np.full(2, 1e3 * order / period_s) for order in (1, 2)]
     marks = [panel.curve(harmonic, np.array([lowest, highest]), "drive") for harmonic in harmonics]
     marks += [panel.curve(frequency, density, style) for style, _, density in curves]
@@ -64,11 +81,13 @@ def _spectrum(residuals: Residuals, period_s: float) -> str:
     return panel.framed(*marks) + "".join(keys)
 
 
-def _prefixed_axis(name: str, unit: str, values: np.ndarray) -> tuple[Axis, float]:
+def _prefixed_axis(
+    name: str, unit: str, values: np.ndarray, as_it_is: bool = False
+) -> tuple[Axis, float]:
     """An axis that spans `values` in a fitting multiple of `unit`, and that multiple."""
     low, high = np.nanmin(values), np.nanmax(values)
     peak = max(-low, high) or 1.0
-    power = int(np.clip(3 * np.floor(np.log10(peak) / 3), -18, 0))
+    power = 0 if as_it_is else int(np.clip(3 * np.floor(np.log10(peak) / 3), -18, 0))
     margin, scale = 0.06 * max(high - low, 1e-5 * peak), 10.0**power
     label = f"{name} ({_PREFIXES[power]}{unit})"
     return Axis((low - margin) / scale, (high + margin) / scale, label, most_ticks=5), scale

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from typing import Any
 
 from magwls.analysis.result import Result
 from magwls.physics.terms import parameter_named
@@ -28,6 +29,7 @@ def summary(result: Result) -> str:
     if reasons:
         parts = [_listed(opening, reasons), _listed(*correction_text(result))]
     tables = [requirement_table(result), parameter_table(result)]
+    tables += [witness_table(result)]
     tables += [apparatus_table(result, brief=True), budget_table(result), needed_table(result)]
     parts += [_plain(table) for table in tables if table.rows]
     if text := uneven_text(result):
@@ -56,6 +58,8 @@ def headline(result: Result) -> str:
 
 def verdict_basis(result: Result) -> str:
     factor = result.verdict["coverage_factor"]
+    if result.verdict["status"] == "no requirement" and result.verdict["statistical_only"]:
+        return "The uncertainty is statistical only, and leaves out every calibration."
     if result.verdict["statistical_only"]:
         return (
             f"Coverage factor k = {factor:g}, on the statistical uncertainty alone. The campaign "
@@ -167,7 +171,30 @@ def unit_of(result: Result, name: str) -> str:
         name = max(
             (p for p in result.combinations[name].coefficients if name.startswith(p)), key=len
         )
+    if settings_of(result).get("pendulum", True) is None:
+        return f"{signal_unit(result)} per unit"
     return parameter_named(name).unit
+
+
+def settings_of(result: Result) -> dict[str, Any]:
+    return result.provenance.get("settings", {})
+
+
+def signal_unit(result: Result) -> str:
+    """Of the rows that were fitted."""
+    settings = settings_of(result)
+    return "N m" if settings.get("pendulum", True) else settings["runs"][0]["unit"] or "signal"
+
+
+def witness_table(result: Result) -> Table:
+    unit, rows = signal_unit(result), []
+    for name, entry in result.diagnostics.get("witnesses", {}).items():
+        keys = ("removed_rms", "removed_over_noise", "gain", "lag_s")
+        rows.append(
+            [name, entry["status"], *(f"{entry[k]:.3g}" if k in entry else "-" for k in keys)]
+        )
+    header = ["witness", "status", f"RMS removed ({unit})", "over the noise left"]
+    return Table("Witnesses", [*header, f"gain at the drive ({unit} per unit)", "lag (s)"], rows)
 
 
 def budget_table(result: Result) -> Table:

@@ -10,6 +10,7 @@ from scipy.special import chdtrc
 
 from magwls.analysis.checks.amplitudes import RunAmplitudes
 from magwls.calibration.information import LinearFit
+from magwls.calibration.run_model import WITNESS
 from magwls.calibration.whitening import Whitening
 from magwls.physics.tolerances import Error
 from magwls.solve import solved
@@ -38,10 +39,15 @@ class AmplitudeFit:
     columns: Mapping[int, tuple[np.ndarray, np.ndarray]]
 
     @cached_property
+    def _seen(self) -> LinearFit:
+        """A witness's response is told by all the other frequencies, and so is held as it is."""
+        return self.fit.keeping(~self.fit.unknowns.having(WITNESS))
+
+    @cached_property
     def _tables(self) -> dict[int, np.ndarray]:
         """In σ of each run's amplitudes: the design, and then the residual."""
         information, tables = self.fit.information, {}
-        for run, design in enumerate(information.by_run(self.fit.unknowns.to_inputs)):
+        for run, design in enumerate(information.by_run(self._seen.unknowns.to_inputs)):
             white = np.column_stack([design, information.residuals[run]])
             whitening = information.whitenings[run]
             rows = len(white) - len(whitening.level)
@@ -53,12 +59,12 @@ class AmplitudeFit:
 
     def misfit(self, left_out: int | None = None) -> tuple[float, int]:
         """The least χ², with the priors' share, and its degrees of freedom."""
-        unknowns, tables = self.fit.unknowns, dict(self._tables)
+        unknowns, tables = self._seen.unknowns, dict(self._tables)
         if left_out is not None:
             levels = len(self.fit.information.whitenings[left_out].level)
             tables[left_out] = tables[left_out][len(tables[left_out]) - levels :]
         table = np.vstack(list(tables.values()))
-        design, residual, start = table[:, :-1], table[:, -1], self.fit.start
+        design, residual, start = table[:, :-1], table[:, -1], self._seen.start
         gradient = residual @ design - unknowns.precision * start
         step = solved(design.T @ design, gradient[:, None], unknowns.precision, RIDGE)[:, 0]
         misfit = np.sum((residual - design @ step) ** 2) + unknowns.precision @ (start + step) ** 2

@@ -83,7 +83,7 @@ def _noise_unlike(noise: SegmentNoise, sought: np.ndarray) -> np.ndarray:
     return noise.covariance(lines=False) + unlike.T @ unlike
 
 
-def _tone_rows(stream: Stream, frequency_hz: float, phase: float = 0.0) -> np.ndarray:
+def tone_rows(stream: Stream, frequency_hz: float, phase: float = 0.0) -> np.ndarray:
     """The rows that the torques sin(2π f t + phase) and cos(2π f t + phase) leave, (rows, 2)."""
     row_filter, omega = stream.row_filter, 2 * np.pi * frequency_hz
     samples = np.arange(len(row_filter.kernel) + 2)
@@ -119,7 +119,7 @@ def _components(fit: Fit, index: int) -> dict[str, np.ndarray]:
         phase -= 2 * np.pi * frequency * run.delay
         # sin² θ holds sin(2θ − π/2), and sin³ θ holds sin(3θ − π).
         return {
-            name: _tone_rows(stream, order * frequency, order * phase - (order - 1) * np.pi / 2)
+            name: tone_rows(stream, order * frequency, order * phase - (order - 1) * np.pi / 2)
             for name, order in resolved.items()
         }
     parameters = fit.problem.determined.spread(fit.values)
@@ -127,7 +127,7 @@ def _components(fit: Fit, index: int) -> dict[str, np.ndarray]:
     pair = np.column_stack([signal, rate / (2 * np.pi * frequency)])
     components = {"signal": pair / _amplitude(stream, signal)}
     if run.coils and "3f" in resolved:
-        components["3f"] = _tone_rows(stream, 3 * frequency)
+        components["3f"] = tone_rows(stream, 3 * frequency)
     return components
 
 

@@ -13,7 +13,7 @@ from magwls.physics.setup import placements_of
 def description_warnings(campaign: Campaign) -> Iterator[str]:
     has_coils = any(run.coils for run in campaign.runs)
     uses_pendulum = has_coils or any(run.quantity == "angle" for run in campaign.runs)
-    if uses_pendulum and (names := assumed_in(campaign.pendulum)):
+    if campaign.pendulum and uses_pendulum and (names := assumed_in(campaign.pendulum)):
         values = ", ".join(f"{name} {getattr(campaign.pendulum, name):g}" for name in names)
         sentence = f"the pendulum is not fully given, so the paper's was assumed: {values}"
         yield notice("assumed_pendulum", sentence)

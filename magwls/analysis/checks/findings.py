@@ -56,7 +56,7 @@ def check_recordings(problem: Problem) -> list[str]:
     """The readers' warnings, and those that need no fit."""
     campaign = problem.campaign
     found = {
-        index: list(recording_warnings(run, model))
+        index: list(recording_warnings(run, model, campaign.pendulum is not None))
         for index, (run, model) in enumerate(zip(campaign.runs, problem.models, strict=True))
     }
     free = readout_warnings(campaign.free_run) if campaign.free_run else ()
@@ -85,7 +85,8 @@ def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings
             explained = run.reached_by(problem.designs[index])
             found[index] += phase_warnings(campaign.runs[index], run, total, explained)
             found[index] += third_harmonic_warnings(run, total, explained)
-            found[index] += _thermal_warnings(run, problem.models[index].setup.pendulum)
+            if campaign.pendulum:
+                found[index] += _thermal_warnings(run, problem.models[index].setup.pendulum)
     agreement = AmplitudeFit(fit.marginal, comparable).agreement()
     warnings = _by_run(campaign, found)
     if agreement and agreement.probability < UNLIKELY:
@@ -168,8 +169,11 @@ def _disagreement(campaign: Campaign, agreement: Agreement, has_budget: bool) ->
     culprit = [] if agreement.worst_run is None else [agreement.worst_run]
     if culprit:
         text += f", and they agree without {_label(campaign, culprit)}"
+    suspects = (
+        "coils, orientation, current" if any(r.coils for r in campaign.runs) else "regressors"
+    )
     remedy = "the stated uncertainties" if has_budget else "give the campaign's uncertainty block"
-    text += f". Check each run's coils, orientation, current and unit, and {remedy}"
+    text += f". Check each run's {suspects} and unit, and {remedy}"
     return notice("runs_disagree", text, culprit)
 
 

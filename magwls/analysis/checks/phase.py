@@ -40,10 +40,12 @@ def phase_warnings(
             f"{shift}; check {keys} and the time of the first row",
         )
     else:
+        causes = "A wrong phase, a delay, an ambient field or a wrong conductivity"
+        causes = causes if run.coils else "A delay, or a slow response to the regressor,"
         yield notice(
             "quadrature",
             f"signal in quadrature{'' if name == 'signal' else f' at {name}'}: it {shift}. "
-            "A wrong phase, a delay, an ambient field or a wrong conductivity would do this",
+            f"{causes} would do this",
         )
 
 

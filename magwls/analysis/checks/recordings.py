@@ -18,14 +18,16 @@ FEWEST_REPEATS = 10  # equal samples, before a readout counts as clipped or stuc
 CHECK_UNITS = "check signal.unit and calibration"
 
 
-def recording_warnings(run: Run, model: RunModel) -> Iterator[str]:
+def recording_warnings(run: Run, model: RunModel, has_pendulum: bool) -> Iterator[str]:
     stream, pendulum = model.stream, model.setup.pendulum
     if stream.missing_samples:
         yield notice(
             "missing_samples", f"missing samples, masked in the fit: {stream.missing_samples}"
         )
-    yield from readout_warnings(run)
-    yield from _unit_warnings(run, stream, pendulum)
+    if run.feedback is None or np.nanmin(run.signal) < np.nanmax(run.signal):
+        yield from readout_warnings(run)  # a servo may hold the angle quite still
+    if has_pendulum:
+        yield from _unit_warnings(run, stream, pendulum)
     if run.coils and model.design[stream.valid].std(axis=0).any():
         yield from _drive_warnings(run, stream, pendulum)
 
@@ -72,7 +74,7 @@ def readout_warnings(recording: FreeRun) -> Iterator[str]:
 
 
 def _unit_warnings(run: Run, stream: Stream, pendulum: Pendulum) -> Iterator[str]:
-    if run.quantity == "angle":
+    if run.quantity == "angle" and run.feedback is None:
         swing = np.ptp(np.percentile(stream.angle[stream.valid], [1, 99]))
         seen = f"the angle swings by {swing:.2g} rad"
     else:
