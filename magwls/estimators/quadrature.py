@@ -31,14 +31,18 @@ def immune_to_delay(
     rates = np.vstack([design_rates(problem, segment) for segment in problem.segments])
     weighted = np.vstack(weighted_rates)
     own, cross = rates.T @ weighted, rates.T @ np.vstack(instruments)
+    cheap = cheap_mixtures(normal_matrix(problem, instruments), own, cross)
+    leak = cheap @ cheap.T @ cross
+    return [z - w @ leak for z, w in zip(instruments, weighted_rates, strict=True)]
+
+
+def cheap_mixtures(normal: np.ndarray, own: np.ndarray, cross: np.ndarray) -> np.ndarray:
+    """Orthonormal mixtures of the design's rates R that cost little, from AᵀWA, RᵀWR and RᵀWA."""
     scale = 1 / np.sqrt(np.where(np.diag(own) > 0, np.diag(own), 1.0))
     sizes, axes = np.linalg.eigh(own * np.outer(scale, scale))
     unit = scale[:, None] * axes[:, sizes > 1e-9] / np.sqrt(sizes[sizes > 1e-9])
-    covariance = covariance_of(normal_matrix(problem, instruments))
-    costs, axes = np.linalg.eigh(unit.T @ cross @ covariance @ cross.T @ unit)
-    cheap = unit @ axes[:, costs < LARGEST_INFORMATION_LOSS]
-    leak = cheap @ cheap.T @ cross
-    return [z - w @ leak for z, w in zip(instruments, weighted_rates, strict=True)]
+    costs, axes = np.linalg.eigh(unit.T @ cross @ covariance_of(normal) @ cross.T @ unit)
+    return unit @ axes[:, costs < LARGEST_INFORMATION_LOSS]
 
 
 def peak_allowance(fit: Fit, precisions: Sequence[np.ndarray]) -> np.ndarray:

@@ -57,14 +57,14 @@ def record_campaign(
                 signal=record.values / true.signal_gain + offset,
                 quantity=record.quantity,
                 sample_rate_hz=record.sample_rate_hz,
-                **_fields_of(planned, but="duration_s"),
+                **fields_of(planned, but="duration_s"),
             )
         )
     return Campaign(
         runs=runs,
         pendulum=noise[0].pendulum,
         uncertainty=uncertainty,
-        **_fields_of(stated, but="runs"),
+        **fields_of(stated, but="runs"),
     )
 
 
@@ -84,6 +84,6 @@ def described(protocol: Protocol, cube: Cube, uncertainty: Uncertainty) -> Proto
     return replace(protocol, runs=runs, motion="held", holder=insulating(protocol.holder))
 
 
-def _fields_of(plan: Any, but: str) -> dict[str, Any]:
+def fields_of(plan: Any, but: str) -> dict[str, Any]:
     """A protocol and its runs name their fields as a campaign and its runs do."""
     return {entry.name: getattr(plan, entry.name) for entry in fields(plan) if entry.name != but}
