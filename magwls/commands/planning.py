@@ -1,4 +1,4 @@
-"""`plan`: an apparatus and its noise in; a forecast, campaign.yaml and plan.json out."""
+"""`plan`: an apparatus and its noise in; campaign.yaml, plan.json and a schedule out."""
 
 from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
@@ -14,13 +14,14 @@ from magwls.errors import MagwlsError, non_negative
 from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal, Limits
 from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
-from magwls.simulation.cube import Cube
+from magwls.simulation.cube import IDEAL, Cube
 from magwls.storage import write_atomically, write_json
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory
     from magwls.simulation.backgrounds.sources import NoiseSource
 
+SCHEDULE_FILE = "schedule.html"
 LONGEST_WINDOW_S = 1000.0  # the unit in which a measured record is split
 
 
@@ -30,11 +31,13 @@ class PlanConfig:
     campaign: str | None = None
     use_free_run: bool = True
     limits: Limits = field(default_factory=Limits)
+    tolerances: str | None = None  # a named set, in place of the campaign file's uncertainty
+    self_calibration: bool | None = None  # null for the campaign file's, or true
     uncertainty: Overrides = field(default_factory=lambda: unset(Uncertainty))
     requirements: Overrides = field(default_factory=lambda: unset(Requirements))
     truth: Truth = MISSING
     starts: int = 6
-    injections: int = 100
+    injections: int | None = None  # null for as many as are affordable
     seed: int = 0
     overwrite: bool = False
     noise: NoiseSettings = field(default_factory=NoiseSettings)
@@ -42,55 +45,71 @@ class PlanConfig:
 
     def __post_init__(self) -> None:
         for name in ("starts", "injections", "seed"):
-            non_negative(name, getattr(self, name))
-        self.goal(Requirements(), Uncertainty())
-
-    def goal(self, requirements: Requirements, uncertainty: Uncertainty) -> Goal:
-        """With this config's entries in place of the campaign file's."""
-        return Goal(
-            astuple(self.truth),
-            overridden("requirements", requirements, self.requirements),
-            overridden("uncertainty", uncertainty, self.uncertainty),
-            self.cube,
-        )
+            non_negative(name, getattr(self, name) or 0)
+        if self.tolerances not in (None, "workshop"):
+            raise MagwlsError(f"tolerances must be workshop or null, not {self.tolerances!r}")
+        overridden("requirements", Requirements(), self.requirements)
+        overridden("uncertainty", Uncertainty(), self.uncertainty)
 
 
 def plan(config: PlanConfig) -> None:
-    folder, names = Path(config.output).expanduser(), (CAMPAIGN_FILE, PLAN_FILE)
+    folder, names = Path(config.output).expanduser(), (CAMPAIGN_FILE, PLAN_FILE, SCHEDULE_FILE)
     require_writable(folder, names, config.overwrite)
 
     from magwls.planning.plan import make_plan
-    from magwls.planning.plan_file import plan_text, read_laboratory
+    from magwls.planning.plan_file import as_recorded, file_names, plan_text, read_laboratory
     from magwls.planning.row_noise import sample_of
     from magwls.reporting.plan_summary import plan_summary
+    from magwls.reporting.schedule import schedule_html
 
-    laboratory, goal = None, config.goal(Requirements(), Uncertainty())
+    laboratory = None
     if config.campaign is not None:
         laboratory = read_laboratory(Path(config.campaign).expanduser(), config.limits.total_time_s)
-        goal = config.goal(laboratory.requirements, laboratory.uncertainty)
-    given = laboratory.protocol if laboratory else None
-    stated = given is not None and given.test_mass.conductivity is not None
-    if goal.uncertainty.conductivity and goal.cube.ideal and not stated:
-        raise MagwlsError(
-            "uncertainty.conductivity needs a conductivity: state test_mass.conductivity in the "
-            "campaign file, or choose one, as with cube=copper_tungsten"
-        )
-    source = _noise_source(config, laboratory)
+    goal, source = _goal(config, laboratory), _noise_source(config, laboratory)
     try:
         sample = sample_of(source)
     except MagwlsError as error:
         raise MagwlsError(str(error).replace("run.duration_s", "limits.total_time_s")) from error
+    recording = laboratory.recording if laboratory else {}
+    given = as_recorded(laboratory.protocol, recording, sample) if laboratory else None
     made = make_plan(given, source, goal, config.limits, config.starts, config.injections, show)
     show(f"\n{plan_summary(made)}")
 
     protocol = made.forecasts[made.chosen].protocol
-    recording = laboratory.recording if laboratory else {}
-    calibrates = laboratory is None or laboratory.self_calibration
-    text = plan_text(protocol, goal, sample, recording, calibrates)
+    text = plan_text(protocol, goal, sample, recording, goal.self_calibration)
     require_writable(folder, names, config.overwrite)  # another run may have won
     write_atomically(folder / CAMPAIGN_FILE, text)
     write_json(folder / PLAN_FILE, made.to_dict())
-    show(f"\nWrote {folder / CAMPAIGN_FILE} and {folder / PLAN_FILE}")
+    write_atomically(folder / SCHEDULE_FILE, schedule_html(made, file_names(protocol, recording)))
+    show(f"\nWrote {', '.join(str(folder / name) for name in names)}")
+
+
+def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:
+    """With the config's entries in place of the campaign file's."""
+    from magwls.simulation.designs import workshop_tolerances
+    from magwls.simulation.protocol import stock_protocol
+
+    protocol = laboratory.protocol if laboratory else stock_protocol()
+    # The printed torque is the paper's formula, which only the paper's cube obeys.
+    cube = config.cube if config.cube.ideal or protocol.torque_model == "complete" else IDEAL
+    uncertainty = laboratory.uncertainty if laboratory else Uncertainty()
+    if config.tolerances:
+        uncertainty = workshop_tolerances(cube.conductivity_of(protocol.test_mass))
+    uncertainty = overridden("uncertainty", uncertainty, config.uncertainty)
+    if uncertainty.conductivity and cube.ideal and protocol.test_mass.conductivity is None:
+        raise MagwlsError(
+            "uncertainty.conductivity needs a conductivity: state test_mass.conductivity in the "
+            "campaign file, or choose one, as with cube=copper_tungsten"
+        )
+    requirements = laboratory.requirements if laboratory else Requirements()
+    by_file = laboratory is None or laboratory.self_calibration
+    return Goal(
+        astuple(config.truth),
+        overridden("requirements", requirements, config.requirements),
+        uncertainty,
+        cube,
+        by_file if config.self_calibration is None else config.self_calibration,
+    )
 
 
 def _noise_source(config: PlanConfig, laboratory: "Laboratory | None") -> "NoiseSource":

@@ -2,21 +2,30 @@
 
 import functools
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from magwls.physics.apparatus import Coil, TestMass
+from magwls.physics.apparatus import PAPER_CUBE, Coil, TestMass
 from magwls.physics.couplings import clearance, winding_points
+from magwls.physics.setup import Setup
 from magwls.planning.settings import ORIENTATIONS_DEG, Limits
+from magwls.simulation.protocol import PlannedRun
+from magwls.simulation.real_signal import scene_of
 
+ROUNDING = 1e-6  # m; the windings' points are a degree apart, so a distance is no better than this
 _clearance = functools.lru_cache(maxsize=256)(clearance)
 _winding_points = functools.lru_cache(maxsize=64)(winding_points)
 
 
-def spare_clearance(coils: tuple[Coil, ...], test_mass: TestMass, limits: Limits) -> np.ndarray:
+def spare_clearance(
+    coils: tuple[Coil, ...], test_mass: TestMass, limits: Limits, twist_deg: float = 0.0
+) -> np.ndarray:
     """Each distance less its limit, in m: to the test mass, to the fibre, and between coils."""
-    to_body = [_clearance(coil, test_mass, turn) for coil in coils for turn in ORIENTATIONS_DEG]
+    to_body = [
+        _clearance(coil, test_mass, turn, twist_deg) for coil in coils for turn in ORIENTATIONS_DEG
+    ]
     to_fibre = [np.hypot(*_winding_points(coil)[:, 1:].T).min() for coil in coils]
     between = list(itertools.starmap(_gap, itertools.combinations(coils, 2)))
     return np.append(
@@ -24,8 +33,26 @@ def spare_clearance(coils: tuple[Coil, ...], test_mass: TestMass, limits: Limits
     )
 
 
+def least_gap(coils: Sequence[Coil], others: Sequence[Coil]) -> float:
+    """Between the windings of two sets of coils, in m."""
+    return min(_gap(coil, other) for coil in coils for other in others)
+
+
 def _gap(first: Coil, second: Coil) -> float:
     turn = Rotation.from_euler("xy", first.tilt_deg, degrees=True)
     x, y, z = turn.inv().apply(_winding_points(second) - first.center).T
     across = np.maximum(np.abs(np.hypot(x, y) - first.radius) - first.depth / 2, 0)
     return float(np.hypot(across, np.maximum(np.abs(z) - first.width / 2, 0)).min())
+
+
+def keeps_limits(run: PlannedRun, test_mass: TestMass, limits: Limits) -> bool:
+    """Whether the run's coils, where its stage puts them, keep every distance and the reach."""
+    coils = staged_coils(run)
+    if np.abs([coil.center[1:] for coil in coils]).max() > limits.reach + ROUNDING:
+        return False
+    return bool(spare_clearance(coils, test_mass, limits, run.twist_deg).min() > -ROUNDING)
+
+
+def staged_coils(run: PlannedRun) -> tuple[Coil, ...]:
+    """In the laboratory frame."""
+    return scene_of(Setup(run.coils, PAPER_CUBE, stage=run.stage)).coils

@@ -1,30 +1,22 @@
-"""The uncertainty that a protocol will give: the analysis itself, run on a noise-free campaign."""
+"""The uncertainty that a protocol will give, and the time that it needs."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import brentq
 
-from magwls.analysis.budget import COVERAGE_FACTOR, systematic_budget
+from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.campaign import Requirements
-from magwls.estimators.fit import Fit, assemble_fit
-from magwls.estimators.gls import gls_instruments
-from magwls.estimators.problem import Problem
-from magwls.noise_model.covariance import invert
+from magwls.planning.planned_fit import PlannedFit, Variances, plan_fit
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
-from magwls.simulation.injection import inject
 from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol
-from magwls.solve import covariance_of
 from magwls.threads import on_one_thread
 
-# The estimators must find the covariance and the transients in the data that they fit.
-ESTIMATOR_LOSS = 1.02
-TIMINGS = 4000  # random times at which the runs are tried
-WEIGHTINGS = 64  # sets of the record's own segments, over which the budget is averaged
-MOST_PERIODS = 64  # of a run that are laid out; a longer run is those, with less noise
+# Random times at which the runs are tried. A fit of many unknowns is slower, and gets fewer.
+MOST_TIMINGS, FEWEST_TIMINGS = 4000, 200
+LONGEST_CAMPAIGN_S = 1e8  # about three years; what needs more counts as out of reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,21 +24,58 @@ class Forecast:
     """Standard uncertainties of `names`: the determined parameters, or their combinations."""
 
     protocol: Protocol
-    names: tuple[str, ...]
-    statistical: np.ndarray
-    sources: dict[str, np.ndarray]  # the systematic part, by field of `Uncertainty`
+    fit: PlannedFit
+    variances: Variances
+    # (2, names): the factors on the statistical and the systematic variance from changing noise.
+    unsteadiness: np.ndarray
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.fit.names
 
     @property
     def complete(self) -> bool:
         return self.names[: len(TRUE_PARAMETERS)] == TRUE_PARAMETERS
 
     @property
+    def statistical(self) -> np.ndarray:
+        return np.sqrt(self.variances.statistical)
+
+    @property
+    def sources(self) -> dict[str, np.ndarray]:
+        """The systematic part, by key. Of a fitted tolerance, it is what the runs leave."""
+        fit, stated = self.fit, self.fit.stated & (self.fit.sigmas > 0)
+        keys = dict.fromkeys(fit.errors[index].key for index in np.flatnonzero(stated))
+        return {key: np.sqrt(self.variances.by_error @ fit.having(key)) for key in keys}
+
+    @property
     def systematic(self) -> np.ndarray:
-        return np.sqrt(sum((part**2 for part in self.sources.values()), 0 * self.statistical))
+        return np.sqrt(self.variances.by_error.sum(axis=1))
 
     @property
     def total(self) -> np.ndarray:
         return np.hypot(self.statistical, self.systematic)
+
+    @property
+    def durations(self) -> np.ndarray:
+        return np.array([run.duration_s for run in self.protocol.runs])
+
+    def shares(self, requirements: Requirements) -> np.ndarray:
+        """`COVERAGE_FACTOR` total σ over the requirement, for the moment and for χ."""
+        limits = [requirements.moment, requirements.susceptibility]
+        return COVERAGE_FACTOR * judged(self.total) / limits
+
+    def stretched(self, factor: float) -> "Forecast":
+        """With every run longer by `factor`, and none of less than `FEWEST_PERIODS`."""
+        runs = tuple(
+            replace(r, duration_s=max(factor * r.duration_s, FEWEST_PERIODS / r.drive.frequency_hz))
+            for r in self.protocol.runs
+        )
+        return replace(self, protocol=replace(self.protocol, runs=runs))._solved()
+
+    def with_sigmas(self, sigmas: np.ndarray) -> "Forecast":
+        """With other priors for the fit's errors."""
+        return replace(self, fit=replace(self.fit, sigmas=sigmas))._solved()
 
     def time_needed(self, requirements: Requirements) -> float | None:
         """The total time (s), shared as now, at which `COVERAGE_FACTOR` σ meets `requirements`.
@@ -56,15 +85,27 @@ class Forecast:
         """
         if not self.complete:
             return None
-        limits = np.array([requirements.moment, requirements.susceptibility]) / COVERAGE_FACTOR
-        allowed = limits**2 - judged(self.systematic) ** 2
-        if (allowed <= 0).any():
-            return None
-        stretch = float(np.max(judged(self.statistical) ** 2 / allowed))
-        return sum(
-            max(stretch * run.duration_s, FEWEST_PERIODS / run.drive.frequency_hz)
-            for run in self.protocol.runs
-        )
+
+        def excess(log_factor: float) -> float:
+            return math.log(self.stretched(math.exp(log_factor)).shares(requirements).max())
+
+        most = math.log(LONGEST_CAMPAIGN_S / self.durations.sum())
+        found = math.log(np.min(self.stretched(0.0).durations / self.durations))
+        # Doubling, since an error of the drive's frequency makes long runs worse again.
+        step = math.log(2)
+        if excess(found) > 0:
+            while excess(found + step) > 0:
+                found += step
+                if found > most:
+                    return None
+            found = brentq(excess, found, found + step, xtol=1e-4)
+        return float(self.stretched(math.exp(found)).durations.sum())
+
+    def _solved(self) -> "Forecast":
+        statistical, by_error = self.fit.variances(self.durations)
+        factors = self.unsteadiness
+        found = Variances(statistical * factors[0], by_error * factors[1, :, None])
+        return replace(self, variances=found)
 
 
 def judged(sigmas: np.ndarray) -> np.ndarray:
@@ -74,61 +115,21 @@ def judged(sigmas: np.ndarray) -> np.ndarray:
 
 @on_one_thread
 def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> Forecast:
-    """`noises` holds the noise at each of the protocol's drive frequencies."""
-    own = [noises[run.drive.frequency_hz] for run in protocol.runs]
-    laid_out = [min(r.duration_s, MOST_PERIODS / r.drive.frequency_hz) for r in protocol.runs]
-    silence = [noise.silence(seconds) for noise, seconds in zip(own, laid_out, strict=True)]
-    campaign = replace(inject(protocol, goal.expected, silence), uncertainty=goal.uncertainty)
-    problem = Problem(campaign, segment_rows=min(len(noise.covariance) for noise in own))
+    """`noises` holds the noise at each of the protocol's drive frequencies.
 
-    shares = np.divide(laid_out, [run.duration_s for run in protocol.runs])
-    rng = np.random.default_rng(0)
-
-    _, normals = _fit(problem, shares, lambda run: own[run].covariance)
-    ratios = [
-        n.information_ratios(r.duration_s, TIMINGS, rng)
-        for n, r in zip(own, protocol.runs, strict=True)
-    ]
-    tones = [int(first.name == "chi") for first in problem.determined.leading]
-    statistical = ESTIMATOR_LOSS * _mean_over_timings(normals, np.array(ratios)[..., tones])
-
-    # The budget depends on the weights, and so on where the transients happen to fall.
-    def some_window(run: int) -> np.ndarray:
-        return own[run].windows[rng.integers(len(own[run].windows))]
-
-    variances = defaultdict(list)
-    for _ in range(WEIGHTINGS):
-        budget = systematic_budget(_fit(problem, shares, some_window)[0])
-        if budget is None:
-            break
-        for source, covariance in budget.sources.items():
-            variances[source].append(np.diag(covariance))
-    sources = {source: np.sqrt(np.mean(found, axis=0)) for source, found in variances.items()}
-    return Forecast(protocol, problem.determined.names, statistical, sources)
-
-
-def _fit(
-    problem: Problem, shares: np.ndarray, covariance_for: Callable[[int], np.ndarray]
-) -> tuple[Fit, np.ndarray]:
-    """The weighted fit, and each run's normal matrix. `shares` of the runs are laid out."""
-    precisions = [
-        invert(covariance_for(s.run)[np.ix_(s.offsets, s.offsets)] * shares[s.run])
-        for s in problem.segments
-    ]
-    instruments = gls_instruments(problem, precisions)
-    normals = np.zeros((len(shares), *[len(problem.determined.pivots)] * 2))
-    for segment, weighted in zip(problem.segments, instruments, strict=True):
-        normals[segment.run] += weighted.T @ problem.design_of(segment)
-    covariance = covariance_of(normals.sum(axis=0))
-    gains = [covariance @ weighted.T for weighted in instruments]
-    return assemble_fit(problem, gains, covariance), normals
-
-
-def _mean_over_timings(normals: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-    """RMS errors, from each run's mean normal matrix and its information at each timing over that
-    mean, `ratios` (runs, timings, parameters).
-
-    Where the noise changes, a run in a quiet hour gains less than one in a loud hour loses.
+    The variances are means over the times at which the runs might fall. Where the noise changes,
+    a run in a quiet hour gains less than one in a loud hour loses.
     """
-    timed = np.einsum("rti,rij,rtj->tij", np.sqrt(ratios), normals, np.sqrt(ratios))
-    return np.sqrt(np.mean([np.diag(covariance_of(normal)) for normal in timed], axis=0))
+    own = [noises[run.drive.frequency_hz] for run in protocol.runs]
+    fit, durations = plan_fit(protocol, own, goal), np.array([r.duration_s for r in protocol.runs])
+    timings = int(np.clip(MOST_TIMINGS * (20 / len(fit.errors)) ** 2, FEWEST_TIMINGS, MOST_TIMINGS))
+    rng = np.random.default_rng(0)
+    ratios = [n.information_ratios(d, timings, rng) for n, d in zip(own, durations, strict=True)]
+    timed = [fit.variances(durations, each) for each in np.swapaxes(ratios, 0, 1)]
+    mean = Variances(*(np.mean(part, axis=0) for part in zip(*timed, strict=True)))
+    changing, steady = (
+        np.array([each.statistical, each.by_error.sum(axis=1)])
+        for each in (mean, fit.variances(durations))
+    )
+    factors = np.divide(changing, steady, out=np.ones_like(steady), where=steady > 0)
+    return Forecast(protocol, fit, mean, factors)

@@ -9,16 +9,21 @@ import numpy as np
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.errors import MagwlsError
 from magwls.method_names import DEFAULT_METHOD
-from magwls.planning.clearance import spare_clearance
-from magwls.planning.confirmation import injected_errors
+from magwls.physics.apparatus import Stage
+from magwls.planning.best_runs import best_runs
+from magwls.planning.candidates import folded, with_mechanics
+from magwls.planning.clearance import keeps_limits
+from magwls.planning.confirmation import Injected, affordable_campaigns, inject_campaigns
+from magwls.planning.expectation import calibrates
 from magwls.planning.forecast import Forecast, forecast, judged
-from magwls.planning.plan_file import PLAN_FORMAT, paper_protocol
-from magwls.planning.row_noise import RowNoise, learn_row_noise
-from magwls.planning.search import optimise
+from magwls.planning.frequencies import frequency_cautions
+from magwls.planning.plan_file import PLAN_FORMAT, as_recorded, paper_protocol
+from magwls.planning.row_noise import RowNoise, learn_row_noise, sample_of
 from magwls.planning.settings import Goal, Limits
+from magwls.planning.standards import Standard, standards_of
 from magwls.recordings.campaign_entries import to_entry
 from magwls.simulation.backgrounds.sources import NoiseSource
-from magwls.simulation.protocol import Protocol, stock_protocol
+from magwls.simulation.protocol import PlannedRun, Protocol, stock_protocol
 from magwls.threads import on_one_thread
 
 FORECAST_SEGMENTS = 128  # of noise, for each drive frequency
@@ -32,8 +37,9 @@ class Plan:
     goal: Goal
     noise_label: str
     forecasts: dict[str, Forecast] = field(default_factory=dict)
-    injected: dict[str, np.ndarray] = field(default_factory=dict)  # RMS errors
+    injected: dict[str, Injected] = field(default_factory=dict)
     campaigns: int = 0  # behind each of those
+    standards: dict[str, Standard] = field(default_factory=dict)  # of the chosen plan
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -43,10 +49,11 @@ class Plan:
     def gains(self) -> dict[str, np.ndarray]:
         """The paper's σ over the chosen plan's, for the moment and χ: forecast, and injected."""
         totals = {name: found.total for name, found in self.forecasts.items()}
+        errors = {name: found.error for name, found in self.injected.items()}
         complete = {name for name, found in self.forecasts.items() if found.complete}
         return {
             kind: judged(sigmas["paper"]) / judged(sigmas[self.chosen])
-            for kind, sigmas in (("forecast", totals), ("injection", self.injected))
+            for kind, sigmas in (("forecast", totals), ("injection", errors))
             if len({"paper", self.chosen} & complete & set(sigmas)) == 2
         }
 
@@ -63,11 +70,12 @@ class Plan:
                 for kind, gain in self.gains().items()
             },
             "injection": {"method": DEFAULT_METHOD, "campaigns": self.campaigns},
+            "standards": {name: asdict(each) for name, each in self.standards.items()},
             "notes": self.notes,
         }
 
     def _entry(self, name: str) -> dict[str, Any]:
-        found = self.forecasts[name]
+        found, injected = self.forecasts[name], self.injected.get(name)
 
         def by_name(values: np.ndarray) -> dict[str, float]:
             return dict(zip(found.names, values.tolist(), strict=True))
@@ -76,18 +84,25 @@ class Plan:
             "sigma": by_name(found.statistical),
             "sigma_total": by_name(found.total),
             "budget": {source: by_name(sigma) for source, sigma in found.sources.items()},
-            "rms_error": by_name(self.injected[name]) if name in self.injected else None,
+            "rms_error": by_name(injected.error) if injected else None,
+            "sigma_reported": by_name(injected.sigma) if injected else None,
             "time_needed_s": found.time_needed(self.goal.requirements),
-            "runs": [
-                {
-                    "coils": [to_entry(coil) for coil in run.coils],
-                    "orientation_deg": run.orientation_deg,
-                    "drive": to_entry(run.drive),
-                    "duration_s": run.duration_s,
-                }
-                for run in found.protocol.runs
-            ],
+            "runs": [_run_entry(run) for run in found.protocol.runs],
         }
+
+
+def _run_entry(run: PlannedRun) -> dict[str, Any]:
+    return {
+        "coils": [to_entry(coil) for coil in run.coils],
+        "orientation_deg": run.orientation_deg,
+        "drive": to_entry(run.drive),
+        "duration_s": run.duration_s,
+        "placement": run.placement,
+        "twist_deg": run.twist_deg,
+        "stage": to_entry(run.stage) if run.stage else None,
+        "blank": run.blank,
+        "reference": run.reference.name if run.reference else None,
+    }
 
 
 @on_one_thread
@@ -97,20 +112,22 @@ def make_plan(
     goal: Goal,
     limits: Limits,
     starts: int,
-    campaigns: int,
+    campaigns: int | None,
     announce: Callable[[str], None] = lambda step: None,
 ) -> Plan:
     """Forecast the paper's runs and any `given` ones, search from `starts` places, and inject
-    `campaigns` campaigns. Either count may be zero."""
-    apparatus = given or stock_protocol()
+    `campaigns` campaigns. Either count may be zero, and None takes as many as are affordable."""
+    sample = sample_of(source)
+    apparatus = given or as_recorded(stock_protocol(), {}, sample)
+    limits = with_mechanics(limits, apparatus)
     current = limits.current or max(np.abs(run.drive.amplitude).max() for run in apparatus.runs)
     if current == 0:
         raise MagwlsError("every drive has zero amplitude; set limits.current")
     paper = paper_protocol(apparatus, stock_protocol(current, duration_s=limits.total_time_s / 6))
     candidates = {"paper": paper} | ({"given": given} if given else {})
     if starts:
-        announce(f"Searching from {starts} starting points")
-        candidates["optimised"] = optimise(given or paper, current, limits, source, goal, starts)
+        announce("Searching for the best runs")
+        candidates["optimised"] = best_runs(given or paper, current, limits, source, goal, starts)
 
     plan, noises = Plan(goal, source.settings.label), dict[float, RowNoise]()
     for name, protocol in candidates.items():
@@ -124,8 +141,15 @@ def make_plan(
             continue
         if not _within(protocol, current, limits):
             plan.notes.append(f"'{name}' does not keep to the limits.")
+    chosen = plan.forecasts[plan.chosen]
+    plan.notes += frequency_cautions(chosen.protocol, sample.pendulum.resonance_hz, goal)
+    if calibrates(chosen.protocol, goal) and chosen.complete:
+        plan.standards = standards_of(chosen, goal, sample.pendulum.inertia)
+    if campaigns is None:
+        campaigns = affordable_campaigns(chosen.protocol, goal)
     if campaigns:
-        announce(f"Checking by injection, with {campaigns} campaigns of each plan")
+        slow = " Each is calibrated, which may take 10 to 20 s." * calibrates(chosen.protocol, goal)
+        announce(f"Checking by injection, with {campaigns} campaigns of each plan.{slow}")
         _confirm(plan, source, campaigns)
     return plan
 
@@ -144,12 +168,15 @@ def _learn_noise(protocol: Protocol, source: NoiseSource, noises: dict[float, Ro
 
 def _within(protocol: Protocol, current: float, limits: Limits) -> bool:
     low, high = limits.frequency_hz
+    stages = [run.stage or Stage() for run in protocol.runs]
     return all(
-        spare_clearance(run.coils, protocol.test_mass, limits).min() > -1e-9
-        and np.abs([coil.center[1:] for coil in run.coils]).max() <= limits.reach
+        keeps_limits(run, protocol.test_mass, limits)
+        and (np.abs(stage.shift) <= np.array(limits.stage_travel)).all()
+        and folded(stage.turn_deg) <= folded(limits.stage_turn_deg or 0.0)
+        and folded(run.twist_deg) <= folded(limits.twist_deg or 0.0)
         and np.abs(run.drive.amplitude).max() <= current
         and low <= run.drive.frequency_hz <= high
-        for run in protocol.runs
+        for run, stage in zip(protocol.runs, stages, strict=True)
     )
 
 
@@ -159,7 +186,7 @@ def _confirm(plan: Plan, source: NoiseSource, campaigns: int) -> None:
     for name in dict.fromkeys([next(iter(plan.forecasts)), plan.chosen]):
         protocol = plan.forecasts[name].protocol
         try:
-            plan.injected[name] = injected_errors(protocol, source, plan.goal, campaigns)
+            plan.injected[name] = inject_campaigns(protocol, source, plan.goal, campaigns)
         except MagwlsError as error:
             plan.notes.append(f"No injection for '{name}': {error}.")
     if source.settings.measured and plan.injected:

@@ -73,6 +73,13 @@ def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
     )
 
 
+def as_recorded(protocol: Protocol, recording: Mapping[str, Any], noise: NoiseRecord) -> Protocol:
+    """Runs that will be saved as torque are held, unless they say otherwise."""
+    signal = recording.get("signal")
+    quantity = signal.get("quantity") if isinstance(signal, Mapping) else noise.quantity
+    return replace(protocol, motion=protocol.motion or ("held" if quantity == "torque" else None))
+
+
 def _planned_run(entry: Block, duration_s: float, delay: float) -> PlannedRun:
     coils, stated = read_coils(entry.entry, entry.path), entry.block("drive", None)
     is_sine = "drive" in entry and "columns" not in stated
@@ -117,7 +124,13 @@ def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
         )
         for run in stock.runs
     )
-    return replace(given, runs=runs)
+    return replace(given, runs=runs, holder=None)
+
+
+def file_names(protocol: Protocol, recording: Mapping[str, Any]) -> list[str]:
+    """Of the runs' recordings, which are saved as the entry `recording` is."""
+    suffix = Path(str(recording.get("file", ""))).suffix or ".csv"
+    return [f"run{number}{suffix}" for number in range(1, len(protocol.runs) + 1)]
 
 
 def plan_text(
@@ -128,7 +141,6 @@ def plan_text(
     self_calibration: bool = True,
 ) -> str:
     """A campaign file for `protocol`. Its runs are saved as the entry `recording` is, if given."""
-    suffix = Path(str(recording.get("file", ""))).suffix or ".csv"
     saved_as = {key: value for key, value in recording.items() if key not in _OWN_TO_A_RUN}
     if "signal" not in saved_as:
         unit = "rad" if noise.quantity == "angle" else "N m"
@@ -137,10 +149,11 @@ def plan_text(
     if not goal.cube.ideal:  # the ideal cube is only a model, and says nothing of the laboratory's
         test_mass = goal.cube.described(protocol.test_mass, goal.uncertainty)
         protocol = replace(protocol, test_mass=test_mass)
-    runs, notes = [], ["Record each run for this long, with t = 0 of its drive at the first row:"]
-    for number, run in enumerate(protocol.runs, start=1):
-        notes.append(f"  run {number}: {run.duration_s:.10g} s")
-        runs.append({"file": f"run{number}{suffix}", **saved_as})
+    runs = [{"file": name, **saved_as} for name in file_names(protocol, recording)]
+    notes = ["Record each run for this long, with t = 0 of its drive at the first row:"]
+    notes += [f"  run {n}: {run.duration_s:.10g} s" for n, run in enumerate(protocol.runs, start=1)]
+    if protocol.test_mass.conductivity:
+        notes.append("Put the measured value into test_mass.conductivity; the result rests on it.")
     return "".join(f"# {note}\n" for note in notes) + protocol_text(
         protocol, runs, noise.pendulum, goal.requirements, goal.uncertainty, self_calibration
     )

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from magwls.calibration.whitening import LEVEL_PARTS
 from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
 from magwls.noise_model.covariance import invert
 from magwls.noise_model.fit import fit_noise
 from magwls.preprocessing.row_filter import SPLINE_ORDER, RowFilter
 from magwls.preprocessing.segments import SEGMENT_ROWS, cut_segments, drift_basis
-from magwls.preprocessing.streams import prepare_free_run
+from magwls.preprocessing.streams import Stream, prepare_free_run
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.solve import weighted_without
@@ -27,7 +28,7 @@ class RowNoise:
     frequency_hz: float  # of the drive, which sets the rows
     row_filter: RowFilter
     covariance: np.ndarray  # (rows, rows)
-    windows: np.ndarray  # (windows, rows, rows): the covariance that each segment had itself
+    level_sigma: float  # N m: the slow noise on a run's mean torque, which gives its mean angle
     # (windows, 2), in order of time: 1/σ² per second on the amplitude (N m) of a torque at the
     # drive frequency, and at twice it.
     information_rates: np.ndarray
@@ -76,7 +77,8 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
         rng = np.random.default_rng([source.seed, 1])
         windows = source.windows("train", [samples / rate] * segments, rng)
 
-    precisions = _precisions(windows, period, row_filter.row_count(samples))
+    streams = _streams(windows, period)
+    precisions = _precisions(streams, row_filter.row_count(samples))
     if not precisions:
         raise MagwlsError(
             f"{source.settings.label}: too short or too full of gaps to forecast a drive at "
@@ -84,8 +86,13 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
         )
     rates = [_information_rates(precision, row_filter, frequency_hz) for precision in precisions]
     covariance = invert(np.sum(precisions, axis=0) / len(windows))
-    each = np.array([invert(precision) for precision in precisions])
-    return RowNoise(frequency_hz, row_filter, covariance, each, np.array(rates))
+    level = float(np.median([_slow_noise(stream) for stream in streams]))
+    return RowNoise(frequency_hz, row_filter, covariance, level, np.array(rates))
+
+
+def _slow_noise(stream: Stream) -> float:
+    parts = np.array_split(stream.torque[stream.valid], LEVEL_PARTS)
+    return float(np.std([part.mean() for part in parts], ddof=1))
 
 
 def _information_rates(precision: np.ndarray, rows: RowFilter, frequency_hz: float) -> np.ndarray:
@@ -97,8 +104,7 @@ def _information_rates(precision: np.ndarray, rows: RowFilter, frequency_hz: flo
     return information * rows.power_gain(cycles) / (len(offsets) * rows.row_interval)
 
 
-def _precisions(windows: list[NoiseRecord], period_s: float, rows: int) -> list[np.ndarray]:
-    """Each usable window's inverse covariance on all of its rows, next to none where missing."""
+def _streams(windows: list[NoiseRecord], period_s: float) -> list[Stream]:
     streams = []
     for window in windows:
         try:
@@ -108,6 +114,11 @@ def _precisions(windows: list[NoiseRecord], period_s: float, rows: int) -> list[
             streams.append(prepare_free_run(free_run, window.pendulum, period_s))
         except MagwlsError:
             continue  # a window that its gaps leave too short adds no information
+    return streams
+
+
+def _precisions(streams: list[Stream], rows: int) -> list[np.ndarray]:
+    """Each usable window's inverse covariance on all of its rows, next to none where missing."""
     segments = cut_segments(streams)
     precisions: dict[int, np.ndarray] = {}
     for noise in fit_noise(segments).segments if segments else ():

@@ -1,4 +1,4 @@
-"""The best protocol within the limits: coil positions, phases, drive frequency and time shares.
+"""The best coil positions, phases, drive frequency and time shares, if no tolerance is fitted.
 
 Each placement is run in both orientations. Its coils move in y and z, and keep their x and tilt.
 """
@@ -11,7 +11,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import minimize
 
-from magwls.analysis.checks.recordings import NEAR_RESONANCE
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil
 from magwls.physics.couplings import quadrature_at
@@ -21,19 +20,16 @@ from magwls.physics.setup import Geometry, Setup
 from magwls.physics.terms import PAPER_TERMS
 from magwls.physics.tolerances import errors_of
 from magwls.planning.clearance import spare_clearance
-from magwls.planning.row_noise import learn_row_noise, sample_of
+from magwls.planning.frequencies import surveyed_noises
+from magwls.planning.row_noise import sample_of
 from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
 from magwls.planning.tones import ToneModel
 from magwls.precision import in_float64
-from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol
 
 GRID = 1e-4  # m; positions are rounded to this, and searched with this much to spare
 LENGTH = 0.02  # m, the search's unit
-FREQUENCY_STEP = 1.2  # the ratio between candidates, or more if there would be too many
-MOST_FREQUENCIES = 12
-SURVEY_SEGMENTS = 16  # of noise, for each candidate frequency
 OUTWARD_STEPS = 60
 FIRST_ITERATIONS, LAST_ITERATIONS = 25, 80
 
@@ -44,8 +40,8 @@ class _Space:
     """Protocols as vectors: each coil's y and z, each run's phases after its first coil's, and
     each run's claim on the time that is left when all have their fewest periods."""
 
-    def __init__(self, start: Protocol, current: float, limits: Limits) -> None:
-        self.start, self.current, self.limits = start, current, limits
+    def __init__(self, start: Protocol, current: float, limits: Limits, goal: Goal) -> None:
+        self.start, self.current, self.limits, self.goal = start, current, limits, goal
         self.originals = list(dict.fromkeys(run.coils for run in start.runs))
         self.runs = [(p, turn) for turn in ORIENTATIONS_DEG for p in range(len(self.originals))]
         self.coils = [coil for coils in self.originals for coil in coils]
@@ -106,11 +102,15 @@ class _Space:
         start = self.start
         setup = Setup(coils, start.test_mass, orientation_deg, start.ambient_field)
         rules = (PAPER_TERMS, self.quadrature, start.torque_model == "printed")
-        directions = np.eye(len(errors_of(setup, Geometry)))
+        errors = errors_of(setup, Geometry)
+        stated = np.flatnonzero([getattr(self.goal.uncertainty, error.key) for error in errors])
         values = [term.values for term in term_coefficients(setup.geometry, *rules)]
-        slopes = term_derivatives(setup.geometry, directions, *rules)
-        blocks = [np.vstack([np.asarray(v)[None], s]) for v, s in zip(values, slopes, strict=True)]
-        return assemble(PAPER_TERMS, blocks, TRUE_PARAMETERS)
+        at_rest = assemble(PAPER_TERMS, values, TRUE_PARAMETERS)
+        slopes = np.zeros((len(errors), *at_rest.shape))
+        if len(stated):
+            blocks = term_derivatives(setup.geometry, np.eye(len(errors))[stated], *rules)
+            slopes[stated] = assemble(PAPER_TERMS, blocks, TRUE_PARAMETERS)
+        return np.vstack([at_rest[None], slopes])
 
     def shortfall(self, vector: np.ndarray, model: ToneModel) -> float:
         placements = self.placements(vector)
@@ -165,34 +165,13 @@ def _settable(phases: np.ndarray) -> tuple[float, ...]:
     return tuple(np.round(np.angle(np.exp(1j * phases)), 2) + 0.0)
 
 
-def candidate_frequencies(limits: Limits, runs: int, noise: NoiseRecord) -> list[float]:
-    """Those that leave each run its fewest periods, and keep both tones off the resonance."""
-    low = max(limits.frequency_hz[0], FEWEST_PERIODS * runs / limits.total_time_s)
-    high = min(limits.frequency_hz[1], noise.sample_rate_hz / 10)
-    count = min(math.ceil(math.log(high / low, FREQUENCY_STEP)) + 1, MOST_FREQUENCIES)
-    spaced = np.geomspace(low, high, count if low <= high else 0)
-    resonance = noise.pendulum.resonance_hz
-    frequencies = [
-        frequency
-        for frequency in sorted({min(max(float(f"{f:.2g}"), low), high) for f in spaced})
-        if all(abs(order * frequency / resonance - 1) > NEAR_RESONANCE for order in (1, 2))
-    ]
-    if not frequencies:
-        raise MagwlsError(
-            f"limits.frequency_hz: no frequency in {list(limits.frequency_hz)} will do. It must "
-            f"give each of {runs} runs {FEWEST_PERIODS} periods within limits.total_time_s, have "
-            f"10 samples a period, and keep off the resonance at {resonance:g} Hz and half of it"
-        )
-    return frequencies
-
-
 @in_float64
 def optimise(
     start: Protocol, current: float, limits: Limits, source: NoiseSource, goal: Goal, starts: int
 ) -> Protocol:
     """Move the coils of `start`'s placements, from where they are and from `starts` − 1 random
     places, so that the worse of the moment and χ is as far within its requirement as can be."""
-    space, rng = _Space(start, current, limits), np.random.default_rng([source.seed, 2])
+    space, rng = _Space(start, current, limits, goal), np.random.default_rng([source.seed, 2])
     tried = (space.first_guess(rng if index else None) for index in range(4 * starts))
     guesses = list(itertools.islice((guess for guess in tried if guess is not None), starts))
     if not guesses:
@@ -205,10 +184,8 @@ def optimise(
         Setup(coils, start.test_mass, pendulum=pendulum, placement=str(index))
         for index, coils in enumerate(space.originals)
     ]
-    models = [
-        ToneModel(setups, learn_row_noise(source, frequency, SURVEY_SEGMENTS), goal)
-        for frequency in candidate_frequencies(limits, len(space.runs), sample_of(source))
-    ]
+    noises = surveyed_noises(start, len(space.runs), limits, source, goal)
+    models = [ToneModel(setups, noise, goal) for noise in noises]
 
     def best_model(vector: np.ndarray) -> ToneModel:
         return min(models, key=functools.partial(space.shortfall, vector))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from magwls.campaign import Requirements
-from magwls.errors import MagwlsError, finite_vector, positive
+from magwls.errors import MagwlsError, finite_vector, non_negative, positive
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.cube import Cube
 
@@ -22,12 +22,30 @@ class Limits:
     clearance: float = 0.0395  # m from any winding to the test mass, in both orientations
     coil_gap: float = 0.01  # m from any winding to another, and to the fibre
     reach: float = 0.15  # m, the largest |y| and |z| of a coil's centre
+    # The rest is for a plan that calibrates its apparatus. Each of the next three is the most
+    # either way, and null stands for the most that the campaign file's runs use.
+    stage_travel: list[float] | None = None  # m along x, y and z
+    stage_turn_deg: float | None = None  # of the coils about the fibre
+    twist_deg: float | None = None  # of the pendulum's rest angle
+    helmholtz_radius: float | None = None  # m; null if there is no such pair
+    helmholtz_turns: float = 240.0  # of each of its coils
+    most_runs: int = 24
 
     def __post_init__(self) -> None:
-        for name in ("total_time_s", "clearance", "coil_gap", "reach"):
+        for name in ("total_time_s", "clearance", "coil_gap", "reach", "helmholtz_turns"):
             positive(f"limits.{name}", getattr(self, name))
-        if self.current is not None:
-            positive("limits.current", self.current)
+        for name in ("current", "helmholtz_radius"):
+            if getattr(self, name) is not None:
+                positive(f"limits.{name}", getattr(self, name))
+        for name in ("stage_turn_deg", "twist_deg"):
+            if non_negative(f"limits.{name}", getattr(self, name) or 0.0) > 180:
+                raise MagwlsError(f"limits.{name} is the most either way, so at most 180")
+        if self.stage_travel is not None:
+            for travel in finite_vector("limits.stage_travel", self.stage_travel, 3):
+                if non_negative("limits.stage_travel", travel) > self.reach:
+                    raise MagwlsError("limits.stage_travel exceeds limits.reach; both are in m")
+        if self.most_runs < len(ORIENTATIONS_DEG):
+            raise MagwlsError("limits.most_runs must be at least 2, one for each orientation")
         low, high = finite_vector("limits.frequency_hz", self.frequency_hz, 2)
         if positive("limits.frequency_hz", low) > high:
             raise MagwlsError(f"limits.frequency_hz must be [lowest, highest], not [{low}, {high}]")
@@ -42,4 +60,5 @@ class Goal:
     expected: tuple[float, ...]
     requirements: Requirements = field(default_factory=Requirements)
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
-    cube: Cube = field(default_factory=Cube)  # what the injections that check a plan are made with
+    cube: Cube = field(default_factory=Cube)  # what the test mass is taken to be like
+    self_calibration: bool = True  # whether the analysis will fit the stated uncertainties

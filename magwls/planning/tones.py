@@ -14,6 +14,7 @@ from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import Goal
 from magwls.solve import PAPER_RIDGE, covariance_of
 
+SHARPNESS = 4  # the power of the variances whose sum stands for the larger one
 _CYCLE = np.exp(2j * np.pi * np.arange(8) / 8)
 
 
@@ -72,4 +73,11 @@ class ToneModel:
         inverse = covariance_of(normal, PAPER_RIDGE * np.trace(normal))
         shifts = (inverse * self._limits) @ terms[1:] * self._goal.expected
         variances = np.diag(inverse) + np.sum(shifts**2, axis=(0, 2))
-        return float(np.log(variances[:3].sum() ** 4 + variances[3] ** 4) / 8)
+        return smooth_worst(variances)
+
+
+def smooth_worst(variances: np.ndarray) -> float:
+    """ln of the worse of the moment's σ and χ's, from the four variances over their limits²."""
+    return float(np.log(variances[:3].sum() ** SHARPNESS + variances[3] ** SHARPNESS)) / (
+        2 * SHARPNESS
+    )

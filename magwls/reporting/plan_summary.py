@@ -1,85 +1,181 @@
-"""A plan, for the terminal."""
+"""A plan in words and tables, for the terminal and for the schedule."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.campaign import Requirements
+from magwls.planning.expectation import calibrates
 from magwls.planning.forecast import Forecast, judged
 from magwls.planning.plan import Plan
 from magwls.planning.settings import FEWEST_PERIODS
+from magwls.planning.standards import Standard
 from magwls.reporting.table import Table
+from magwls.simulation.protocol import PlannedRun
+
+MOST_LISTED_SOURCES = 5
+FEWEST_FOR_A_GAIN = 10  # injected campaigns; the ratio of two RMS errors from fewer says little
+_STANDARDS = {
+    "conductivity": "The test mass's conductivity",
+    "scales": "The scales of angle, inertia and current, each",
+    "reference": "The reference's moment or χ",
+}
 
 
 def plan_summary(plan: Plan) -> str:
     requirements = plan.goal.requirements
-    lines = [
-        _runs(plan).text(),
-        _forecasts(plan).text(),
+    lines = [_runs(plan).text(), _forecasts(plan).text()]
+    if plan.forecasts[plan.chosen].sources:
+        lines.append(_budget(plan).text())
+    lines += [
         f"To bring {COVERAGE_FACTOR} σ within {requirements.moment:g} A m² on the moment and "
         f"{requirements.susceptibility:g} on χ, with {FEWEST_PERIODS} periods a run or more:",
         *(f"  {name}: {_outlook(found, requirements)}" for name, found in plan.forecasts.items()),
+        f"\n{expectation(plan)}",
     ]
-    if gains := plan.gains():
+    if standards := standard_lines(plan):
+        lines.append("\n" + "\n  ".join(standards))
+    gains = plan.gains()
+    if plan.campaigns < FEWEST_FOR_A_GAIN:
+        gains.pop("injection", None)
+    if gains:
         lines.append(f"\nGain of '{plan.chosen}' over the paper's runs, in the same total time:")
         lines += [f"  {kind}: moment {m:.2f} ×, χ {chi:.2f} ×" for kind, (m, chi) in gains.items()]
     return "\n".join([*lines, *(f"\n{note}" for note in plan.notes)])
 
 
-def _runs(plan: Plan) -> Table:
-    def each(values: float | tuple[float, ...]) -> str:
-        return ", ".join(f"{value:.4g}" for value in np.atleast_1d(values))
+def expectation(plan: Plan) -> str:
+    """What the chosen runs are forecast to achieve."""
+    found = plan.forecasts[plan.chosen]
+    if not found.complete:
+        return f"These runs determine only {', '.join(found.names)}."
+    shares = found.shares(plan.goal.requirements)
+    moment, chi = COVERAGE_FACTOR * judged(found.total)
+    return (
+        f"These runs are forecast to {'meet' if shares.max() <= 1 else 'miss'} the requirements"
+        f"{'' if found.sources else ' against noise alone'}: {COVERAGE_FACTOR} σ is {moment:.1e} "
+        f"A m² on the moment and {chi:.1e} on χ, or {shares[0]:.2f} and {shares[1]:.2f} times "
+        "what is allowed."
+    )
 
-    rows = [
-        [
-            str(number),
-            " ".join(
-                f"{'+' if c.sign > 0 else '-'}({each(tuple(np.multiply(c.center, 1e3)))})"
-                for c in run.coils
-            ),
-            f"{run.orientation_deg:g}",
-            each(run.drive.amplitude),
-            each(1e3 * run.drive.frequency_hz),
-            each(run.drive.phase),
-            f"{run.duration_s:.0f}",
-        ]
-        for number, run in enumerate(plan.forecasts[plan.chosen].protocol.runs, start=1)
-    ]
-    header = ["run", "coils: sign, centre (mm)", "turn (°)", "A", "mHz", "phases (rad)", "time (s)"]
-    return Table(f"The runs of '{plan.chosen}'", header, rows)
+
+def standard_lines(plan: Plan) -> list[str]:
+    """A lead, and then a line for each absolute standard; none unless the plan calibrates."""
+    if not plan.standards:
+        return []
+    lines = [f"{_STANDARDS[name]}: {_need(each)}." for name, each in plan.standards.items()]
+    if "reference" not in plan.standards:
+        lines.append("A reference sample: none of these runs carries one.")
+    lead = (
+        "One absolute standard must fix the scale of the torque; to rely on another than the one "
+        "stated, state that one and plan again. These runs need, as a relative σ:"
+    )
+    return [lead, *lines]
+
+
+def _need(standard: Standard) -> str:
+    stated = f"stated to {standard.stated:.1e}" if standard.stated else "taken as exact"
+    stated = "left to the fit" if standard.stated is None else stated
+    if not standard.sufficient:
+        return f"not enough for these runs, even if exact (now {stated})"
+    if standard.needed is None:
+        return f"not needed beside what else is stated (now {stated})"
+    return f"to {standard.needed:.1e} or better (now {stated})"
+
+
+def listed(values: float | Sequence[float] | np.ndarray) -> str:
+    return ", ".join(f"{value + 0:.5g}" for value in np.atleast_1d(values))
+
+
+def millimetres(metres: float | Sequence[float]) -> str:
+    return listed(np.multiply(metres, 1e3))
+
+
+def signs_text(run: PlannedRun) -> str:
+    return " ".join("+" if coil.sign > 0 else "−" for coil in run.coils)
+
+
+def stage_text(run: PlannedRun) -> str:
+    if run.stage is None:
+        return "none"
+    turn = f"; turned {run.stage.turn_deg:g}°" if run.stage.turn_deg else ""
+    return millimetres(run.stage.shift) + turn
+
+
+def _runs(plan: Plan) -> Table:
+    runs = plan.forecasts[plan.chosen].protocol.runs
+    columns = {
+        "run": [str(number) for number in range(1, len(runs) + 1)],
+        "coils: sign, centre (mm)": [
+            " ".join(f"{'+' if c.sign > 0 else '-'}({millimetres(c.center)})" for c in run.coils)
+            for run in runs
+        ],
+        "stage (mm)": [stage_text(run) if run.stage else "" for run in runs],
+        "turn (°)": [f"{run.orientation_deg:g}" for run in runs],
+        "twist (°)": [f"{run.twist_deg:g}" * any(r.twist_deg for r in runs) for run in runs],
+        "blank": ["yes" * run.blank for run in runs],
+        "reference": [run.reference.name if run.reference else "" for run in runs],
+        "A": [listed(run.drive.amplitude) for run in runs],
+        "mHz": [listed(1e3 * run.drive.frequency_hz) for run in runs],
+        "phases (rad)": [listed(run.drive.phase) for run in runs],
+        "time (s)": [f"{run.duration_s:.0f}" for run in runs],
+    }
+    shown = {title: cells for title, cells in columns.items() if any(cells)}
+    rows = list(zip(*shown.values(), strict=True))
+    return Table(f"The runs of '{plan.chosen}'", list(shown), rows)
 
 
 def _forecasts(plan: Plan) -> Table:
     rows = []
     for name, found in plan.forecasts.items():
         for index, parameter in enumerate(found.names):
-            sigmas = [f"{found.statistical[index]:.2e}", f"{found.total[index]:.2e}"]
-            injected = plan.injected[name][index] if name in plan.injected else None
-            check = (
-                [f"{injected:.2e}", f"{injected / found.total[index]:.2f}"]
-                if injected
-                else ["-"] * 2
-            )
-            rows.append([name if index == 0 else "", parameter, *sigmas, *check])
-    notes = ["Moments are in A m²."]
-    if not plan.forecasts[plan.chosen].sources:
+            sigmas, check = [found.statistical[index], found.total[index]], ["-"] * 3
+            if name in plan.injected:
+                error, reported = (each[index] for each in plan.injected[name])
+                check = [f"{error:.2e}", f"{error / found.total[index]:.2f}", f"{reported:.2e}"]
+            rows.append([name * (index == 0), parameter, *(f"{s:.2e}" for s in sigmas), *check])
+    chosen, cube = plan.forecasts[plan.chosen], plan.goal.cube
+    notes = [f"Moments are in A m². The test mass is taken to be the {cube.name} cube."]
+    if not chosen.sources:
         notes.append("No uncertainty of the apparatus is stated, so the total is statistical only.")
+    elif calibrates(chosen.protocol, plan.goal):
+        notes.append("The stated uncertainties are fitted along with the test mass.")
+    else:
+        notes.append("The stated uncertainties are only propagated.")
     if plan.injected:
-        notes.append(f"Each RMS is good to {100 / math.sqrt(2 * plan.campaigns):.0f} % at best.")
-    header = ["plan", "parameter", "statistical σ", "total σ", "injected RMS", "over total σ"]
+        notes.append(
+            f"Each RMS is of {plan.campaigns} campaigns, and good to "
+            f"{100 / math.sqrt(2 * plan.campaigns):.0f} % at best; injections= sets their number."
+        )
+        notes.append("The reported σ is the total that the analysis gave in those campaigns.")
+    header = ["plan", "parameter", "statistical σ", "total σ"]
+    header += ["injected RMS", "over total σ", "reported σ"]
     return Table(f"Forecast on {plan.noise_label}", header, rows, "\n".join(notes))
+
+
+def _budget(plan: Plan) -> Table:
+    found, requirements = plan.forecasts[plan.chosen], plan.goal.requirements
+    limits = [
+        requirements.susceptibility if name.startswith("chi") else requirements.moment
+        for name in found.names
+    ]
+    ranked = sorted(found.sources.items(), key=lambda source: -np.max(source[1] / limits))
+    rows = [[key, *(f"{s:.1e}" for s in sigmas)] for key, sigmas in ranked[:MOST_LISTED_SOURCES]]
+    return Table(f"The largest systematic σ of '{plan.chosen}'", ["source", *found.names], rows)
 
 
 def _outlook(found: Forecast, requirements: Requirements) -> str:
     needed = found.time_needed(requirements)
     if needed is not None:
-        planned = sum(run.duration_s for run in found.protocol.runs)
-        return f"needs {needed:.0f} s in all; {planned:.0f} s are planned"
+        return f"needs {needed:.0f} s in all; {found.durations.sum():.0f} s are planned"
     if not found.complete:
         return f"no time is enough, since the runs determine only {', '.join(found.names)}"
     limits = np.array([requirements.moment, requirements.susceptibility])
     excess = COVERAGE_FACTOR * judged(found.systematic) / limits
+    if excess.max() < 1:
+        return "no time is enough; years of these runs would not do"
     worse = int(np.argmax(excess))
     culprit = max(found.sources, key=lambda source: judged(found.sources[source])[worse])
     return (

@@ -1,0 +1,94 @@
+"""A plan as one printable page: what to mount, and the runs in the order in which to do them."""
+
+from collections.abc import Iterator, Sequence
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+
+from magwls.physics.setup import placements_of
+from magwls.planning.order import all_stay_mounted, placement_names, working_order
+from magwls.planning.plan import Plan
+from magwls.reporting import plan_summary as words
+from magwls.reporting.table import Table
+from magwls.simulation.protocol import PlannedRun, Protocol
+
+
+def schedule_html(plan: Plan, file_names: Sequence[str]) -> str:
+    """`file_names` are those of the runs' recordings."""
+    found = plan.forecasts[plan.chosen]
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = files("magwls.reporting").joinpath("schedule.html.j2").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        headline=f"{len(file_names)} runs, {_clock(found.durations.sum())} of recording",
+        outlook=words.expectation(plan),
+        standards=words.standard_lines(plan),
+        coils=_coil_table(found.protocol),
+        stay_mounted=all_stay_mounted(found.protocol),
+        steps=list(_steps(found.protocol, file_names)),
+        notes=plan.notes,
+    )
+
+
+def _coil_table(protocol: Protocol) -> Table:
+    rows = [
+        [
+            "" if number > 1 else placement.name,
+            str(number),
+            words.millimetres(coil.center),
+            words.millimetres(coil.radius),
+            f"{coil.turns:g}",
+            words.listed(coil.tilt_deg),
+            "yes" if any(protocol.runs[run].stage for run in placement.runs) else "no",
+        ]
+        for placement in placements_of(protocol.runs)
+        for number, coil in enumerate(placement.coils, start=1)
+    ]
+    header = ["Placement", "Coil", "Centre (mm)", "Radius (mm)", "Turns", "Tilt (°)", "On stage"]
+    return Table("Coils", header, rows)
+
+
+def _steps(protocol: Protocol, file_names: Sequence[str]) -> Iterator[dict[str, Any]]:
+    """Each run with what must be done before it. Every cell says whether it has changed."""
+    names, stay = placement_names(protocol), all_stay_mounted(protocol)
+    first_use: dict[str, int] = {}
+    hung, twist, placement, before = "", None, "", dict[str, str]()
+    for index in working_order(protocol):
+        run, name, tasks = protocol.runs[index], names[index], []
+        if (load := _load(run)) != hung:
+            tasks.append(f"Hang {load}.")
+        if load != hung or run.twist_deg != twist:
+            tasks.append(f"Set the twist to {run.twist_deg:g}°, and let the pendulum settle.")
+        if name != placement and not stay:
+            back = f" again, just as in run {first_use[name]}" if name in first_use else ""
+            tasks.append(f"Mount the coils of “{name}”{back}.")
+        first_use.setdefault(name, index + 1)
+        cells = {
+            "Coils": name,
+            "Stage (mm)": words.stage_text(run),
+            "Signs": words.signs_text(run),
+            "Current (A)": words.listed(run.drive.amplitude),
+            "Drive (mHz)": words.listed(1e3 * run.drive.frequency_hz),
+            "Phase (rad)": words.listed(run.drive.phase),
+        }
+        yield {
+            "tasks": tasks,
+            "number": index + 1,
+            "cells": [(title, text, text != before.get(title)) for title, text in cells.items()],
+            "seconds": f"{run.duration_s:.0f}",
+            "file": file_names[index],
+        }
+        hung, twist, placement, before = load, run.twist_deg, name, cells
+
+
+def _load(run: PlannedRun) -> str:
+    body = f"the test mass at orientation {run.orientation_deg:g}°"
+    body = "the holder without the test mass" if run.blank else body
+    return body + (f", with the reference “{run.reference.name}”" if run.reference else "")
+
+
+def _clock(seconds: float) -> str:
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return f"{hours} h {minutes} min" if hours else f"{minutes} min"
