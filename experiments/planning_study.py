@@ -5,22 +5,57 @@ case, and prints the figures of docs/planning.md. The measured cases need ../sha
 """
 
 import sys
+from dataclasses import replace
 
 from magwls import plan
+from magwls.planning.best_runs import best_runs
+from magwls.planning.settings import Goal, Limits
+from magwls.simulation.backgrounds.settings import NoiseSettings
+from magwls.simulation.backgrounds.sources import NoiseSource
+from magwls.simulation.cube import COPPER_TUNGSTEN
+from magwls.simulation.designs import WORKSHOP
+from magwls.simulation.protocol import PAPER_TRUTH, Protocol, stock_protocol
+from magwls.threads import on_one_thread
 
-_SEAFLOOR = ["noise=seafloor_tilt", "starts=0", "injections=100"]
+# The current, clearance, stage, twist and Helmholtz pair of the one-day design, for six hours.
+SIX_HOURS = {
+    "total_time_s": 21600.0,
+    "current": 0.6,
+    "clearance": 0.0295,
+    "stage_travel": [0.0, 0.035, 0.01],
+    "twist_deg": 90.0,
+    "helmholtz_radius": 0.15,
+}
+UNEVEN_WORKSHOP = replace(WORKSHOP, uneven_moment=4e-8)
+
+_SEAFLOOR = ["cube=ideal", "noise=seafloor_tilt", "starts=0", "injections=100"]
+_SIX_HOURS = [
+    *(f"limits.{key}={value}".replace(" ", "") for key, value in SIX_HOURS.items()),
+    "tolerances=workshop",
+    f"uncertainty.uneven_moment={UNEVEN_WORKSHOP.uneven_moment}",
+]
+_SCALES = ["conductivity=0", "angle_scale=1.4e-4", "current_scale=7e-5"]
 CASES = {
-    "reference": ["injections=200"],
-    "tolerance": ["uncertainty.coil_position=1.73e-4", "injections=200"],
-    "delay": [
-        "uncertainty.delay=0.3",
-        "uncertainty.resonance_hz=1e-5",
-        "starts=0",
-        "injections=200",
-    ],
+    "reference": [],
+    "ideal": ["cube=ideal", "injections=200"],
+    "six_hours": _SIX_HOURS,
+    "scales": [*_SIX_HOURS, *(f"uncertainty.{entry}" for entry in _SCALES)],
+    "gold_platinum": [*_SIX_HOURS, "cube=gold_platinum"],
+    "no_stage": [*_SIX_HOURS, "limits.stage_travel=null"],
+    "no_twist": [*_SIX_HOURS, "limits.twist_deg=null"],
+    "no_helmholtz": [*_SIX_HOURS, "limits.helmholtz_radius=null"],
     "seafloor_same_day": [*_SEAFLOOR, "noise.test_files=[2012-061.npy]"],
     "seafloor_next_day": _SEAFLOOR,
 }
+
+
+@on_one_thread
+def six_hour_protocol() -> Protocol:
+    """The runs of the case `six_hours`, for `COPPER_TUNGSTEN` and `UNEVEN_WORKSHOP`. The search
+    takes about a minute."""
+    goal = Goal(PAPER_TRUTH, uncertainty=UNEVEN_WORKSHOP, cube=COPPER_TUNGSTEN)
+    limits, source = Limits(**SIX_HOURS), NoiseSource(NoiseSettings(), 1000.0)
+    return best_runs(stock_protocol(), limits.current, limits, source, goal, starts=1)
 
 
 def main(cases: list[str]) -> int:

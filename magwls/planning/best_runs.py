@@ -1,5 +1,6 @@
 """Which search a laboratory needs, and what each is given."""
 
+import itertools
 from dataclasses import replace
 
 from magwls.planning.candidates import has_stage, loads_of, placed_runs
@@ -25,9 +26,6 @@ def best_runs(
     if not has_stage(limits):
         moved = optimise(start, current, limits, source, goal, starts)
         taken = {run.placement for run in placed}
-        for run, original in zip(placed_runs(moved), placed_runs(start), strict=False):
-            name = f"{original.placement}, moved"
-            while name in taken:
-                name += " again"
-            placed.append(replace(run, placement=name))
+        names = (name for n in itertools.count(1) if (name := f"moved {n}") not in taken)
+        placed += [replace(run, placement=next(names)) for run in placed_runs(moved)]
     return design(start, placed, current, limits, source, goal)

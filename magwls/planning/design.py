@@ -62,7 +62,8 @@ def design(
         )
     every = pool(min(options, key=promise) if options[1:] else options[0], MOST_SETTINGS)
     free = free_shares(slopes_of(every, quietest))
-    runs, first = [every[index] for index in free.runs[:SHORT_LIST]], free.shares[:SHORT_LIST]
+    listed = _short_list([every[index] for index in free.runs])
+    runs, first = [every[index] for index in free.runs[listed]], free.shares[listed]
     best, noise = min(((shares_at(n), n) for n in noises), key=lambda found: found[0].shortfall)
     grid = _grid(noise.frequency_hz)
     chosen = [
@@ -72,6 +73,14 @@ def design(
         for index, share in zip(best.runs, best.shares, strict=True)
     ]
     return in_working_order(driven(with_runs(start, chosen), current, noise.frequency_hz))
+
+
+def _short_list(ranked: Sequence[PlannedRun]) -> list[int]:
+    """The leaders, and the best of each orientation and load, which may need very little time."""
+    kinds = [(run.orientation_deg, run.blank, run.reference) for run in ranked]
+    return [
+        rank for rank, kind in enumerate(kinds) if rank < SHORT_LIST or kind not in kinds[:rank]
+    ]
 
 
 def _grid(frequency_hz: float) -> float:

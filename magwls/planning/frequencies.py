@@ -40,14 +40,14 @@ def candidate_frequencies(
     """Those that leave each of `runs` runs its fewest periods, and at which the model holds."""
     highest = SELF_INDUCTANCE_MARGIN * highest_frequency(protocol, goal)
     low = max(limits.frequency_hz[0], FEWEST_PERIODS * runs / limits.total_time_s)
-    high = min(limits.frequency_hz[1], noise.sample_rate_hz / 10, float(f"{highest:.2g}"))
+    high = min(limits.frequency_hz[1], noise.sample_rate_hz / 10)
     count = min(math.ceil(math.log(high / low, FREQUENCY_STEP)) + 1, MOST_FREQUENCIES)
     spaced = np.geomspace(low, high, count if low <= high else 0)
     resonant = resonant_frequencies(protocol, noise.pendulum.resonance_hz, goal)
     frequencies = [
         frequency
         for frequency in sorted({min(max(float(f"{f:.2g}"), low), high) for f in spaced})
-        if (np.abs(frequency / resonant - 1) > NEAR_RESONANCE).all()
+        if frequency <= highest and (np.abs(frequency / resonant - 1) > NEAR_RESONANCE).all()
     ]
     if not frequencies:
         inductance = f"stay below {highest:.2g} Hz for this test mass's conductivity, "

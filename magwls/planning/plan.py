@@ -143,6 +143,10 @@ def make_plan(
             plan.notes.append(f"'{name}' does not keep to the limits.")
     chosen = plan.forecasts[plan.chosen]
     plan.notes += frequency_cautions(chosen.protocol, sample.pendulum.resonance_hz, goal)
+    if _given_is_better(plan):
+        plan.notes.append(
+            "The search found nothing better than 'given'; starts=0 writes those runs."
+        )
     if calibrates(chosen.protocol, goal) and chosen.complete:
         plan.standards = standards_of(chosen, goal, sample.pendulum.inertia)
     if campaigns is None:
@@ -152,6 +156,14 @@ def make_plan(
         announce(f"Checking by injection, with {campaigns} campaigns of each plan.{slow}")
         _confirm(plan, source, campaigns)
     return plan
+
+
+def _given_is_better(plan: Plan) -> bool:
+    worst = {
+        name: found.shares(plan.goal.requirements).max() if found.complete else np.inf
+        for name, found in plan.forecasts.items()
+    }
+    return bool(worst.get("given", np.inf) < worst[plan.chosen])
 
 
 def _learn_noise(protocol: Protocol, source: NoiseSource, noises: dict[float, RowNoise]) -> None:

@@ -13,8 +13,9 @@ from magwls.planning.tones import SHARPNESS, smooth_worst
 from magwls.solve import solved
 
 FIRST_ITERATIONS, LATER_ITERATIONS = 300, 12
-POWER = 0.5  # of the factor by which an iteration changes a share
-NEGLIGIBLE_SHARE = 1e-3  # of an equal one
+POWER = 0.5  # the largest, of the factor by which an iteration changes a share
+NEGLIGIBLE_SHARE = 1e-3  # of an equal one; a run with less is dropped, if it is worth little
+LITTLE_WORTH = 0.5  # of the mean gain from a run's time
 NEGLIGIBLE_TRACE = 1e-3  # in χ²: an unknown that cannot leave more than this is dropped
 REMOVALS_AT_ONCE = 3  # between two improvements, while there are still too many runs
 TRIED_REMOVALS = 6  # the runs with the least time, of which the least missed one goes
@@ -33,7 +34,8 @@ def free_shares(slopes: np.ndarray) -> Shares:
     """
     found = Shares(np.inf, np.arange(len(slopes)), np.full(len(slopes), 1 / len(slopes)))
     for _ in range(FIRST_ITERATIONS // LATER_ITERATIONS):
-        kept = found.shares > NEGLIGIBLE_SHARE / len(found.shares)
+        worth = _merit(_felt(slopes[found.runs]), found.shares)[1]
+        kept = (found.shares > NEGLIGIBLE_SHARE / len(worth)) | (worth > LITTLE_WORTH)
         found = _improved(slopes, _keeping(found, kept), least=0.0)
     return _keeping(found, np.argsort(-found.shares))
 
@@ -68,9 +70,15 @@ def _felt(slopes: np.ndarray) -> np.ndarray:
 
 def _improved(slopes: np.ndarray, found: Shares, least: float) -> Shares:
     own, shares = _felt(slopes[found.runs]), _at_least(found.shares, least)
+    (shortfall, worth), power = _merit(own, shares), POWER
     for _ in range(LATER_ITERATIONS):
-        shares = _at_least(shares * _merit(own, shares)[1] ** POWER + 1e-300, least)
-    return Shares(_merit(own, shares)[0], found.runs, shares)
+        tried = _at_least(shares * worth**power + 1e-300, least)
+        merit = _merit(own, tried)
+        if merit[0] < shortfall:
+            shares, (shortfall, worth) = tried, merit
+        else:  # the moment and χ have taken the time from each other
+            power /= 2
+    return Shares(shortfall, found.runs, shares)
 
 
 def _at_least(claims: np.ndarray, least: float) -> np.ndarray:
@@ -84,10 +92,11 @@ def _at_least(claims: np.ndarray, least: float) -> np.ndarray:
 
 
 def _merit(slopes: np.ndarray, shares: np.ndarray) -> tuple[float, np.ndarray]:
-    """The shortfall, and in proportion how fast each run's share lowers it."""
+    """The shortfall, and how fast each run's time lowers it, over the mean of that."""
     design = (slopes * np.sqrt(shares)[:, None, None]).reshape(-1, slopes.shape[-1])
     columns = solved(design.T @ design, np.eye(design.shape[1], 4), 1.0, ridge=1e-15)
     variances = np.diag(columns) * WIDEST_PRIOR**2
     judged = np.array([variances[:3].sum()] * 3 + [variances[3]])
     pulls = (judged / judged.max()) ** (SHARPNESS - 1)
-    return smooth_worst(variances), np.sum((slopes @ columns) ** 2, axis=1) @ pulls
+    worth = np.sum((slopes @ columns) ** 2, axis=1) @ pulls
+    return smooth_worst(variances), worth / (shares @ worth or 1.0)

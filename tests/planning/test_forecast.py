@@ -5,25 +5,31 @@ import pytest
 from numpy.testing import assert_allclose
 
 from magwls.campaign import Requirements
-from magwls.physics.apparatus import Coil, Pendulum, TestMass
-from magwls.physics.design import coefficients_of, derivatives_of
+from magwls.physics.apparatus import Coil, Pendulum, Reference, TestMass
 from magwls.physics.drive import SineDrive
 from magwls.physics.setup import setups_of
 from magwls.physics.tolerances import Uncertainty
+from magwls.planning.amplitudes import WIDEST_PRIOR, amplitude_slopes
 from magwls.planning.clearance import spare_clearance
-from magwls.planning.confirmation import injected_errors
+from magwls.planning.confirmation import inject_campaigns
 from magwls.planning.forecast import forecast, judged
+from magwls.planning.frequencies import candidate_frequencies, frequency_cautions
 from magwls.planning.row_noise import learn_row_noise
-from magwls.planning.search import candidate_frequencies
+from magwls.planning.search import _Space
 from magwls.planning.settings import Goal, Limits
+from magwls.planning.standards import standards_of
 from magwls.planning.tones import ToneModel
 from magwls.simulation.backgrounds.settings import Background, Line, NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
-from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
+from magwls.simulation.cube import COPPER_TUNGSTEN
+from magwls.simulation.designs import WORKSHOP, one_day_protocol
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 FLOOR = np.array([5.85e-11, 1.41e-11, 5.85e-11, 8.18e-9])
 GOAL = Goal(PAPER_TRUTH)
-SOURCE = NoiseSource(NoiseSettings(), 1000.0)
+REAL = Goal(PAPER_TRUTH, cube=replace(COPPER_TUNGSTEN, state_conductivity=True))
+UNEVEN = replace(WORKSHOP, uneven_moment=4e-8)
+SOURCE = NoiseSource(NoiseSettings(sample_rate_hz=2.0), 1000.0)
 
 
 @pytest.fixture(scope="module")
@@ -31,15 +37,98 @@ def noises():
     return {5e-3: learn_row_noise(SOURCE, 5e-3, 48)}
 
 
+@pytest.fixture(scope="module")
+def one_day(noises):
+    return forecast(one_day_protocol(), noises, replace(REAL, uncertainty=UNEVEN))
+
+
 def test_the_forecast_lies_just_above_the_floor_and_matches_injection(noises):
     found = forecast(stock_protocol(), noises, GOAL)
     assert_allclose(found.total / FLOOR, 1.1, atol=0.1)
-    ratios = injected_errors(stock_protocol(), SOURCE, GOAL, 30) / found.total
+    ratios = inject_campaigns(stock_protocol(), SOURCE, GOAL, 30).error / found.total
     assert np.sqrt(np.mean(ratios**2)) == pytest.approx(1, abs=0.2)
+    real = forecast(stock_protocol(), noises, replace(GOAL, cube=COPPER_TUNGSTEN))
+    assert_allclose(real.total, found.total, rtol=0.02)
+
+
+# Cramér-Rao bounds of the moment and χ, computed apart from the package from the tones' amplitudes.
+@pytest.mark.parametrize(
+    ("stated", "fitted", "propagated"),
+    [
+        (Uncertainty(coil_position=1.73e-4), (6.4e-10, 3.4e-7), (8.9e-10, 1.1e-6)),
+        (WORKSHOP, (1.1e-9, 4.6e-7), (7.1e-8, 2.4e-6)),
+        (UNEVEN, (5.7e-8, 5.0e-7), (1.0e-7, 2.4e-6)),
+    ],
+)
+def test_the_papers_runs_reach_their_bounds(noises, stated, fitted, propagated):
+    for calibrated, bound in ((True, fitted), (False, propagated)):
+        goal = replace(REAL, uncertainty=stated, self_calibration=calibrated)
+        assert_allclose(judged(forecast(stock_protocol(), noises, goal).total), bound, rtol=0.1)
+
+
+def test_one_day_reaches_its_bounds(one_day):
+    fit = one_day.fit
+    assert_allclose(judged(one_day.total), (2.1e-10, 3.6e-8), rtol=0.1)
+    rough = one_day.with_sigmas(np.where(fit.having("conductivity"), 2e4, fit.sigmas))
+    assert_allclose(judged(rough.total), (2.4e-10, 9.3e-8), rtol=0.1)
+    propagated = replace(one_day, fit=replace(fit, fitted=~fit.stated)).stretched(1.0)
+    assert_allclose(judged(propagated.total), (1.5e-8, 2.4e-6), rtol=0.1)
+
+
+@pytest.mark.parametrize("calibrated", [True, False])
+def test_the_analysis_reports_the_sigma_that_was_forecast(noises, calibrated):
+    stated = Uncertainty(1e-4, angle_scale=3e-3, delay=0.3, drive_frequency=1e-4)
+    goal = replace(REAL, uncertainty=stated, self_calibration=calibrated)
+    reported = inject_campaigns(stock_protocol(), SOURCE, goal, 1).sigma
+    assert_allclose(judged(reported), judged(forecast(stock_protocol(), noises, goal).total), 0.2)
+
+
+def test_the_time_needed_holds_for_a_calibrated_fit(noises, one_day):
+    requirements = Requirements(susceptibility=1.85 * one_day.total[3])
+    needed = one_day.time_needed(requirements)
+    assert needed > 1.3 * one_day.durations.sum()
+    longer = one_day_protocol(duration_s=needed / 36)
+    found = forecast(longer, noises, replace(REAL, uncertainty=UNEVEN))
+    assert found.shares(requirements).max() == pytest.approx(1, abs=0.02)
+
+
+def test_each_standard_is_needed_as_well_as_it_says(one_day):
+    fit, inertia = one_day.fit, Pendulum().inertia
+    found = standards_of(one_day, REAL, inertia)
+    assert list(found) == ["conductivity", "scales"]
+    assert found["conductivity"].stated == pytest.approx(3e-4, rel=1e-9, abs=0)
+    # χ is measured against the conductivity, and so takes on its relative error.
+    assert 3e-4 < found["conductivity"].needed < 0.5e-7 / PAPER_TRUTH[3]
+    sigmas = np.where(fit.having("conductivity"), np.inf, fit.sigmas)
+    for key, size in (("angle_scale", 1), ("current_scale", 1), ("inertia", inertia)):
+        sigmas[fit.having(key)] = size * found["scales"].needed
+    assert one_day.with_sigmas(sigmas).shares(Requirements()).max() == pytest.approx(1, abs=0.01)
+
+
+def test_a_reference_fixes_the_scale_and_a_blank_costs_precision(noises):
+    six, goal = stock_protocol(), Goal(PAPER_TRUTH, uncertainty=Uncertainty(angle_scale=1e-2))
+    sample = Reference(side=0.046, susceptibility=2e-4, susceptibility_uncertainty=2e-8)
+
+    def beside(**load):
+        runs = (*six.runs, *(replace(run, **load) for run in six.runs))
+        return forecast(replace(six, runs=runs), noises, goal)
+
+    referred = beside(reference=sample)
+    assert referred.total[3] < 0.05 * forecast(six, noises, goal).total[3]
+    assert 1e-4 < standards_of(referred, goal, 1.0)["reference"].needed < 0.5e-7 / PAPER_TRUTH[3]
+    assert beside(blank=True).statistical[3] == pytest.approx(1.1 * 2**0.5 * FLOOR[3], 0.1, abs=0)
+
+
+def test_the_amplitudes_that_a_design_is_chosen_by_follow_the_forecast(noises, one_day):
+    slopes = amplitude_slopes(one_day_protocol(), noises[5e-3], replace(REAL, uncertainty=UNEVEN))
+    design = np.sqrt(2400) * slopes.reshape(-1, slopes.shape[-1])
+    sigmas = np.sqrt(np.diag(np.linalg.inv(design.T @ design + np.eye(design.shape[1])))[:4])
+    assert_allclose(WIDEST_PRIOR * sigmas * [1e-9, 1e-9, 1e-9, 1e-7], one_day.total, rtol=0.08)
 
 
 def test_the_time_needed_just_meets_the_requirement(noises):
-    goal = Goal(PAPER_TRUTH, Requirements(susceptibility=4e-9), Uncertainty(angle_scale=1e-5))
+    stated = Uncertainty(angle_scale=1e-5)
+    goal = Goal(PAPER_TRUTH, Requirements(susceptibility=4e-9), stated, self_calibration=False)
     needed = forecast(stock_protocol(), noises, goal).time_needed(goal.requirements)
     longer = forecast(stock_protocol(duration_s=needed / 6), noises, goal)
     assert needed > 1e5
@@ -58,14 +147,13 @@ def test_no_time_is_enough_against_systematics_or_with_one_orientation(noises):
     "stated", [Uncertainty(), Uncertainty(coil_position=1e-5, inertia=3e-7, delay=0.5)]
 )
 def test_the_searchs_quick_model_follows_the_forecast(noises, stated):
-    goal, drive = Goal((0, 0, 0, 9e-5), uncertainty=stated), SineDrive(0.6, 5e-3, (0.0, 1.0))
-    protocol = stock_protocol()
+    goal = Goal((0, 0, 0, 9e-5), uncertainty=stated, self_calibration=False)
+    protocol, drive = stock_protocol(), SineDrive(0.6, 5e-3, (0.0, 1.0))
     protocol = replace(protocol, runs=tuple(replace(run, drive=drive) for run in protocol.runs))
     setups = setups_of(protocol, Pendulum())
     model, terms = ToneModel(setups, noises[5e-3], goal), 0
     for index, setup in enumerate(setups):
-        values = coefficients_of(setup, TRUE_PARAMETERS).values
-        tables = np.concatenate([values[None], derivatives_of(setup, TRUE_PARAMETERS)])
+        tables = _Space(protocol, 0.6, Limits(), goal).tables(setup.coils, setup.orientation_deg)
         terms += 1000 * model.terms(index, 0.6 * np.exp([0, 1j]), tables)
     ratios = judged(forecast(protocol, noises, goal).total) / [1e-9, 1e-7]
     assert np.exp(model.shortfall(terms)) == pytest.approx(np.linalg.norm(ratios, 8), rel=0.12)
@@ -82,9 +170,21 @@ def test_a_line_at_the_drive_frequency_is_seen(noises):
 
 def test_candidate_frequencies_keep_off_the_resonance(noises):
     record = replace(noises[5e-3].silence(1.0), pendulum=Pendulum(resonance_hz=0.01))
-    found = np.array(candidate_frequencies(Limits(), 6, record))
+    found = np.array(candidate_frequencies(stock_protocol(), 6, Limits(), record, GOAL))
     assert (found.min(), found.max()) == (4e-3, 2e-2)
     assert np.abs(np.outer(found, [1, 2]) / 0.01 - 1).min() > 0.1
+
+
+def test_a_real_cube_keeps_off_parametric_resonance_and_self_inductance(noises):
+    record = replace(noises[5e-3].silence(1.0), pendulum=Pendulum(resonance_hz=2.4e-3))
+    ideal, real = (
+        np.array(candidate_frequencies(stock_protocol(), 6, Limits(), record, goal))
+        for goal in (GOAL, REAL)
+    )
+    assert np.abs(ideal / 4.8e-3 - 1).min() < 0.1 < np.abs(real / 4.8e-3 - 1).min()
+    assert real.max() < 8e-3 < ideal.max()
+    assert frequency_cautions(stock_protocol(), 1.85e-3, REAL) == []
+    assert len(frequency_cautions(stock_protocol(frequency_hz=0.01), 5e-3, REAL)) == 2
 
 
 def test_spare_clearance_counts_the_body_the_fibre_and_the_other_coil():

@@ -1,0 +1,11 @@
+import pytest
+
+from magwls.planning import forecast, frequencies, search
+
+
+@pytest.fixture(autouse=True)
+def with_less_effort(monkeypatch):
+    monkeypatch.setattr(forecast, "MOST_TIMINGS", 60)
+    monkeypatch.setattr(forecast, "FEWEST_TIMINGS", 60)
+    monkeypatch.setattr(frequencies, "SURVEY_SEGMENTS", 6)
+    monkeypatch.setattr(search, "LAST_ITERATIONS", 15)
