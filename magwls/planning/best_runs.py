@@ -11,6 +11,8 @@ from magwls.planning.settings import Goal, Limits
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import Protocol
 
+MOST_STARTS = 2  # for moved placements that are only candidates
+
 
 def best_runs(
     start: Protocol, current: float, limits: Limits, source: NoiseSource, goal: Goal, starts: int
@@ -24,7 +26,7 @@ def best_runs(
         runs = [replace(run, **load) for load in loads for run in moved.runs]
         return replace(moved, runs=tuple(runs))
     if not has_stage(limits):
-        moved = optimise(start, current, limits, source, goal, starts)
+        moved = optimise(start, current, limits, source, goal, min(starts, MOST_STARTS))
         taken = {run.placement for run in placed}
         names = (name for n in itertools.count(1) if (name := f"moved {n}") not in taken)
         placed += [replace(run, placement=next(names)) for run in placed_runs(moved)]

@@ -17,13 +17,13 @@ from magwls.planning.frequencies import surveyed_noises
 from magwls.planning.order import in_working_order
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
-from magwls.planning.time_shares import Shares, free_shares, practical_shares
+from magwls.planning.time_shares import Shares, free_shares, practical_shares, thinned
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import PlannedRun, Protocol
 
 # Of stage and twist for one placement: to compare ways of mounting the coils, and for the best.
 SAMPLED_SETTINGS, MOST_SETTINGS = 24, 120
-SHORT_LIST = 72  # the candidates that are tried at every frequency
+SHORT_LIST = 48  # the candidates that are tried at every frequency
 TIME_GRID = 10.0  # s; a run lasts a multiple of this, if its drive is slow
 
 
@@ -61,9 +61,9 @@ def design(
             "within limits.reach and limits.stage_travel; all four are in metres"
         )
     every = pool(min(options, key=promise) if options[1:] else options[0], MOST_SETTINGS)
-    free = free_shares(slopes_of(every, quietest))
-    listed = _short_list([every[index] for index in free.runs])
-    runs, first = [every[index] for index in free.runs[listed]], free.shares[listed]
+    slopes = slopes_of(every, quietest)
+    listed = thinned(slopes, free_shares(slopes), max(SHORT_LIST, limits.most_runs))
+    runs, first = [every[index] for index in listed.runs], listed.shares
     best, noise = min(((shares_at(n), n) for n in noises), key=lambda found: found[0].shortfall)
     grid = _grid(noise.frequency_hz)
     chosen = [
@@ -73,14 +73,6 @@ def design(
         for index, share in zip(best.runs, best.shares, strict=True)
     ]
     return in_working_order(driven(with_runs(start, chosen), current, noise.frequency_hz))
-
-
-def _short_list(ranked: Sequence[PlannedRun]) -> list[int]:
-    """The leaders, and the best of each orientation and load, which may need very little time."""
-    kinds = [(run.orientation_deg, run.blank, run.reference) for run in ranked]
-    return [
-        rank for rank, kind in enumerate(kinds) if rank < SHORT_LIST or kind not in kinds[:rank]
-    ]
 
 
 def _grid(frequency_hz: float) -> float:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from magwls.calibration.whitening import LEVEL_PARTS
+from magwls.calibration.whitening import LEVEL_PARTS, WANDER_S
 from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
 from magwls.noise_model.covariance import invert
@@ -91,8 +91,10 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
 
 
 def _slow_noise(stream: Stream) -> float:
+    """The σ that the analysis would give to this stream's mean torque."""
     parts = np.array_split(stream.torque[stream.valid], LEVEL_PARTS)
-    return float(np.std([part.mean() for part in parts], ddof=1))
+    unseen = np.sqrt(max(WANDER_S / np.ptp(stream.time), 1.0))
+    return float(unseen * np.std([part.mean() for part in parts], ddof=1))
 
 
 def _information_rates(precision: np.ndarray, rows: RowFilter, frequency_hz: float) -> np.ndarray:

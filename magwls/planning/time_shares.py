@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from magwls.planning.amplitudes import WIDEST_PRIOR
+from magwls.planning.planned_fit import RIDGE
 from magwls.planning.tones import SHARPNESS, smooth_worst
-from magwls.solve import solved
+from magwls.solve import covariance_of, solved
 
 FIRST_ITERATIONS, LATER_ITERATIONS = 300, 12
 POWER = 0.5  # the largest, of the factor by which an iteration changes a share
 NEGLIGIBLE_SHARE = 1e-3  # of an equal one; a run with less is dropped, if it is worth little
 LITTLE_WORTH = 0.5  # of the mean gain from a run's time
 NEGLIGIBLE_TRACE = 1e-3  # in χ²: an unknown that cannot leave more than this is dropped
-REMOVALS_AT_ONCE = 3  # between two improvements, while there are still too many runs
-TRIED_REMOVALS = 6  # the runs with the least time, of which the least missed one goes
+PAST_THE_BEST = 0.05  # in the shortfall; from there, still fewer runs are not tried
+THINNING = 0.9  # of the runs are left when their shares are found anew
 
 
 class Shares(NamedTuple):
@@ -40,22 +41,41 @@ def free_shares(slopes: np.ndarray) -> Shares:
     return _keeping(found, np.argsort(-found.shares))
 
 
+def thinned(slopes: np.ndarray, found: Shares, count: int) -> Shares:
+    """Down to `count` runs. A run's share is no guide: one that needs little time may be vital."""
+    while len(found.runs) > count:
+        for _ in range(len(found.runs) - max(count, int(THINNING * len(found.runs)))):
+            spared = _least_missed(_felt(slopes[found.runs]), found.shares)
+            found = _keeping(found, np.arange(len(found.runs)) != spared)
+        found = _improved(slopes, found, least=0.0)
+    return found
+
+
 def practical_shares(slopes: np.ndarray, first: np.ndarray, least: float, most_runs: int) -> Shares:
     """The best set of at most `most_runs` runs, none with a share below `least`, starting from
     the shares `first`."""
-    most_runs = min(most_runs, int(1 / least + 1e-9))
-    found, options = Shares(np.inf, np.arange(len(first)), first / first.sum()), []
-    while True:
-        if len(found.runs) <= most_runs or not len(found.runs) % REMOVALS_AT_ONCE:
-            found = _improved(slopes, found, least=0.0)
-        if len(found.runs) <= most_runs:
-            options.append(_improved(slopes, found, least))
-            if len(found.runs) == 1 or found.shares.min() >= least:
-                return min(options, key=lambda option: option.shortfall)
-        lightest, own = np.argsort(found.shares)[:TRIED_REMOVALS], _felt(slopes[found.runs])
-        trials = [np.arange(len(found.runs)) != index for index in lightest]
-        best = min(trials, key=lambda kept: _merit(own[kept], _keeping(found, kept).shares)[0])
-        found = _keeping(found, best)
+    found = _improved(slopes, Shares(np.inf, np.arange(len(first)), first), least=0.0)
+    options = []
+    for count in range(min(most_runs, int(1 / least + 1e-9), len(first)), 0, -1):
+        found = thinned(slopes, found, count)
+        options.append(_improved(slopes, found, least))
+        if options[-1].shortfall > min(option.shortfall for option in options) + PAST_THE_BEST:
+            break
+    return min(options, key=lambda option: option.shortfall)
+
+
+def _least_missed(slopes: np.ndarray, shares: np.ndarray) -> int:
+    """The run whose time the others can best take over, by Woodbury's identity."""
+    weighted = slopes * np.sqrt(shares)[:, None, None]
+    design = weighted.reshape(-1, slopes.shape[-1])
+    covariance = covariance_of(design.T @ design, 1.0, RIDGE)
+    gains = (design @ covariance).reshape(slopes.shape)
+    leverages, axes = np.linalg.eigh(gains @ weighted.transpose(0, 2, 1))
+    noise = (axes.transpose(0, 2, 1) @ gains[..., :4]) ** 2
+    lost = np.sum(noise / np.maximum(1 - leverages, 1e-12)[..., None], axis=1)
+    regained = shares[:, None] * (noise.sum(axis=(0, 1)) - noise.sum(axis=1))
+    variances = (np.diag(covariance)[:4] + lost - regained) * WIDEST_PRIOR**2
+    return int(np.argmin([smooth_worst(each) for each in variances]))
 
 
 def _keeping(found: Shares, kept: np.ndarray | slice) -> Shares:
@@ -94,7 +114,7 @@ def _at_least(claims: np.ndarray, least: float) -> np.ndarray:
 def _merit(slopes: np.ndarray, shares: np.ndarray) -> tuple[float, np.ndarray]:
     """The shortfall, and how fast each run's time lowers it, over the mean of that."""
     design = (slopes * np.sqrt(shares)[:, None, None]).reshape(-1, slopes.shape[-1])
-    columns = solved(design.T @ design, np.eye(design.shape[1], 4), 1.0, ridge=1e-15)
+    columns = solved(design.T @ design, np.eye(design.shape[1], 4), 1.0, RIDGE)
     variances = np.diag(columns) * WIDEST_PRIOR**2
     judged = np.array([variances[:3].sum()] * 3 + [variances[3]])
     pulls = (judged / judged.max()) ** (SHARPNESS - 1)

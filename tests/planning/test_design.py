@@ -10,7 +10,7 @@ from magwls.planning.amplitudes import WIDEST_PRIOR
 from magwls.planning.candidates import candidate_runs, mountings, placed_runs, with_mechanics
 from magwls.planning.order import all_stay_mounted, in_working_order
 from magwls.planning.settings import Limits
-from magwls.planning.time_shares import free_shares, practical_shares
+from magwls.planning.time_shares import free_shares, practical_shares, thinned
 from magwls.simulation.designs import one_day_protocol
 from magwls.simulation.protocol import stock_protocol
 
@@ -28,9 +28,16 @@ def test_time_is_shared_in_proportion_to_each_components_noise():
     free = free_shares(slopes)
     assert free.runs[:3].tolist() == [2, 1, 0]
     assert_allclose(free.shares[:3], np.array([30, 2, 1]) / 33, rtol=0.01)
-    found = practical_shares(slopes, np.ones(5), least=0.1, most_runs=4)
+    found = practical_shares(slopes, np.ones(5) / 5, least=0.1, most_runs=4)
     assert found.runs.tolist() == [0, 1, 2, 3]
     assert_allclose(found.shares, [0.1, 0.1, 0.7, 0.1], rtol=1e-6)
+
+
+def test_runs_that_need_little_time_are_kept_if_nothing_can_replace_them():
+    slopes = np.zeros((43, 4, 4))
+    slopes[:40, 0, 3], slopes[[40, 41, 42], 0, [0, 1, 2]] = WIDEST_PRIOR, 1e4 * WIDEST_PRIOR
+    free = free_shares(slopes)
+    assert set(free.runs[-3:]) == {40, 41, 42} <= set(thinned(slopes, free, 4).runs)
 
 
 def test_open_limits_are_what_the_campaign_uses():
