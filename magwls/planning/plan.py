@@ -95,7 +95,7 @@ def _run_entry(run: PlannedRun) -> dict[str, Any]:
     return {
         "coils": [to_entry(coil) for coil in run.coils],
         "orientation_deg": run.orientation_deg,
-        "drive": to_entry(run.drive),
+        "drive": asdict(run.drive),
         "duration_s": run.duration_s,
         "placement": run.placement,
         "twist_deg": run.twist_deg,

@@ -19,7 +19,7 @@ MOST_LISTED_SOURCES = 5
 FEWEST_FOR_A_GAIN = 10  # injected campaigns; the ratio of two RMS errors from fewer says little
 _STANDARDS = {
     "conductivity": "The test mass's conductivity",
-    "scales": "The scales of angle, inertia and current, each",
+    "scales": "The scales of angle, inertia and current, if all three are known alike",
     "reference": "The reference's moment or χ",
 }
 
