@@ -93,7 +93,7 @@ class Plan:
 
 def _run_entry(run: PlannedRun) -> dict[str, Any]:
     return {
-        "coils": [to_entry(coil) for coil in run.coils],
+        "coils": [to_entry(coil) | {"sign": coil.sign} for coil in run.coils],
         "orientation_deg": run.orientation_deg,
         "drive": asdict(run.drive),
         "duration_s": run.duration_s,

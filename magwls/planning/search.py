@@ -8,6 +8,7 @@ import itertools
 import math
 from dataclasses import replace
 
+import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
 
@@ -98,6 +99,7 @@ class _Space:
         )
         return least + (self.limits.total_time_s - least * len(claims)) * claims / claims.sum()
 
+    @in_float64
     def _tables(self, coils: Placement, orientation_deg: float) -> np.ndarray:
         start = self.start
         setup = Setup(coils, start.test_mass, orientation_deg, start.ambient_field)
@@ -108,7 +110,8 @@ class _Space:
         at_rest = assemble(PAPER_TERMS, values, TRUE_PARAMETERS)
         slopes = np.zeros((len(errors), *at_rest.shape))
         if len(stated):
-            blocks = term_derivatives(setup.geometry, np.eye(len(errors))[stated], *rules)
+            directions = jnp.asarray(np.eye(len(errors))[stated])
+            blocks = term_derivatives(setup.geometry, directions, *rules)
             slopes[stated] = assemble(PAPER_TERMS, blocks, TRUE_PARAMETERS)
         return np.vstack([at_rest[None], slopes])
 
