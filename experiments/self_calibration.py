@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from experiments.planning_study import UNEVEN_WORKSHOP, six_hour_protocol
 from experiments.trials import Outcomes, analysed, noise_source, options_for, percent
 from magwls import Uncertainty
 from magwls.reporting.table import Table
@@ -19,16 +20,16 @@ from magwls.simulation.protocol import stock_protocol
 from magwls.simulation.study import Study
 from magwls.workers import worker_pool
 
-UNEVEN = replace(WORKSHOP, uneven_moment=4e-8)
 # The σ of the moment and of χ that no fit can beat, calculated independently of this package.
 ONE_DAY_BOUND, SIX_RUN_BOUND = (2.1e-10, 3.6e-8), (1.1e-9, 4.6e-7)
+SIX_HOURS = "the six-hour plan"
 GRADIENT_SHAPE = np.array([[0.3, 0.2, -0.4], [0.2, 0.5, 0.6], [-0.4, 0.6, -0.8]])
 
 
 def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     """Each with the bound that its σ is compared with."""
     source = noise_source()
-    day = Study(one_day_protocol(), source, 52, cube=COPPER_TUNGSTEN, uncertainty=UNEVEN)
+    day = Study(one_day_protocol(), source, 52, cube=COPPER_TUNGSTEN, uncertainty=UNEVEN_WORKSHOP)
     six = replace(day, protocol=stock_protocol(), campaigns=75, uncertainty=WORKSHOP)
     found = {"one day": (day, ONE_DAY_BOUND), "six runs": (six, SIX_RUN_BOUND)}
 
@@ -47,10 +48,10 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
         study = replace(mistuned, cube=cube, uncertainty=Uncertainty(drive_frequency=1e-4))
         found[f"generator 100 ppm off, {cube.name.replace('_', '-')}"] = study, floor
 
-    wider = Uncertainty(**{key: 3 * size for key, size in asdict(UNEVEN).items()})
+    wider = Uncertainty(**{key: 3 * size for key, size in asdict(UNEVEN_WORKSHOP).items()})
     wrong = {
         "errors 3 times their priors": {"true_uncertainty": wider},
-        "priors 3 times their errors": {"uncertainty": wider, "true_uncertainty": UNEVEN},
+        "priors 3 times their errors": {"uncertainty": wider, "true_uncertainty": UNEVEN_WORKSHOP},
     }
     for size in (1, 10):
         cube = replace(COPPER_TUNGSTEN, ambient_gradient=(size * 1e-6 * GRADIENT_SHAPE).tolist())
@@ -82,7 +83,10 @@ def row_for(name: str, found: Outcomes, bound: tuple[float, float]) -> list[str]
 
 def main() -> None:
     every = studies()
-    options = options_for(__doc__, "self_calibration", list(every))
+    options = options_for(__doc__, "self_calibration", [*every, SIX_HOURS])
+    if SIX_HOURS in options.cases:
+        planned = replace(every["one day"][0], protocol=six_hour_protocol(), campaigns=50)
+        every[SIX_HOURS] = planned, ONE_DAY_BOUND
     with worker_pool(options.workers) as pool:
         rows = [
             row_for(name, analysed(name, every[name][0], options, pool), every[name][1])

@@ -74,7 +74,7 @@ class Problem:
                 models.append(model)
         if self.calibrated_by and any(run.witnesses for run in campaign.runs):
             raise MagwlsError("witnesses need a network that was trained on the standard rows")
-        return screened(models)
+        return screened(models, noise_settings(self.rows_per_period, self.segment_rows))
 
     @property
     def models(self) -> tuple[RunModel, ...]:

@@ -92,6 +92,8 @@ def cut_segments(streams: Sequence[Stream], longest: int = SEGMENT_ROWS) -> list
     for run, stream in enumerate(streams):
         valid = np.flatnonzero(stream.valid)
         for stretch in np.split(valid, np.flatnonzero(np.diff(valid) > longest // 3) + 1):
+            if not len(stretch):
+                continue
             span = stretch[-1] - stretch[0] + 1
             pieces = math.ceil(span / longest)
             bounds = stretch[0] + span * np.arange(1, pieces) // pieces

@@ -31,8 +31,8 @@ def with_doubts(fit: Fit) -> tuple[Fit, list[str]]:
         fit, runs = _widened(fit, "distortion", np.asarray(shifts)), [run + 1 for run in distorted]
         sentence = (
             f"the record of run{'s' * (len(runs) > 1)} {', '.join(map(str, runs))} is distorted in "
-            "step with the drive, and the error bars were widened by as much. A readout that leaves "
-            "its range in each period would do this"
+            "step with the drive, and the error bars were widened by as much. A readout that "
+            "leaves its range in each period would do this"
         )
         warnings.append(notice("distorted", sentence, runs))
     weights = [w[s.valid] for w, s in zip(fit.weights, fit.problem.streams, strict=True)]
