@@ -208,7 +208,8 @@ def _integrate(
             time,
             rtol=_RELATIVE_ERROR,
             atol=(_ANGLE_ERROR, _RATE_ERROR),
-            tcrit=time[-1:],
+            # LSODA now and then oversteps such a limit and gives up; a sine does without it.
+            tcrit=None if isinstance(currents, SineCurrents) else time[-1:],
             hmax=0.0 if isinstance(currents, SineCurrents) else _LONGEST_STEP,
             mxstep=_MOST_STEPS,
             full_output=True,
