@@ -23,7 +23,7 @@ from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol, st
 from magwls.simulation.study import Study, run_study
 from magwls.workers import worker_pool
 
-CAMPAIGNS = 500
+CAMPAIGNS = 300
 OTHER_PENDULUM = ("inertia=1.2e-4", "resonance_hz=3.1e-3", "quality_factor=3000")
 
 
@@ -49,6 +49,9 @@ def studies() -> dict[str, Study]:
     first = found["copper-tungsten, 0.6 A"]
     in_field = replace(stock_protocol(1.0), ambient_field=EARTH)
     found["copper-tungsten, 1 A, 50 µT stated"] = replace(first, protocol=in_field)
+    for current in ("0.6", "1"):  # the paper's material gets more campaigns
+        name = f"copper-tungsten, {current} A"
+        found[name] = replace(found[name], campaigns=500)
     other = noise_source(*(f"noise.pendulum.{setting}" for setting in OTHER_PENDULUM))
     found["another apparatus"] = Study(
         other_protocol(),
@@ -89,7 +92,7 @@ def rows_for(
         "bias in σ": (errors.mean(axis=0) / np.sqrt(np.mean(sigmas**2, axis=0)), "+.2f"),
     }
     return [
-        [name * (row == 0), label, *(format(value, style) for value in values)]
+        [f"{name} ({len(errors)})" * (row == 0), label, *(format(value, style) for value in values)]
         for row, (label, (values, style)) in enumerate(figures.items())
     ]
 
@@ -100,7 +103,9 @@ def main() -> None:
     with worker_pool(options.workers) as pool:
         rows = [row for name in options.cases for row in rows_for(name, every[name], options, pool)]
     print(
-        Table(f"{DEFAULT_METHOD} on a real cube", ["case", "", *TRUE_PARAMETERS], rows).markdown()
+        Table(
+            f"{DEFAULT_METHOD} on a real cube", ["case (campaigns)", "", *TRUE_PARAMETERS], rows
+        ).markdown()
     )
 
 

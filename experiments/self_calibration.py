@@ -49,10 +49,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
         found[f"generator 100 ppm off, {cube.name.replace('_', '-')}"] = study, floor
 
     wider = Uncertainty(**{key: 3 * size for key, size in asdict(UNEVEN_WORKSHOP).items()})
-    wrong = {
-        "errors 3 times their priors": {"true_uncertainty": wider},
-        "priors 3 times their errors": {"uncertainty": wider, "true_uncertainty": UNEVEN_WORKSHOP},
-    }
+    wrong = {"errors 3 times their priors": {"true_uncertainty": wider}}
     for size in (1, 10):
         cube = replace(COPPER_TUNGSTEN, ambient_gradient=(size * 1e-6 * GRADIENT_SHAPE).tolist())
         wrong[f"a gradient of {size} µT/m"] = {"cube": cube}
@@ -85,7 +82,7 @@ def main() -> None:
     every = studies()
     options = options_for(__doc__, "self_calibration", [*every, SIX_HOURS])
     if SIX_HOURS in options.cases:
-        planned = replace(every["one day"][0], protocol=six_hour_protocol(), campaigns=50)
+        planned = replace(every["one day"][0], protocol=six_hour_protocol(), campaigns=32)
         every[SIX_HOURS] = planned, ONE_DAY_BOUND
     with worker_pool(options.workers) as pool:
         rows = [
