@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ class FreeRun:
             if self.sample_rate_hz is None:
                 raise MagwlsError("give time or sample_rate_hz")
             return np.arange(samples) / positive("sample_rate_hz", self.sample_rate_hz)
-        time = real_array("time", self.time)
+        time = real_array("time", _in_seconds(self.time))
         if time.shape != (samples,):
             raise MagwlsError(f"time has shape {time.shape}, but signal has {samples} samples")
         stalls = np.flatnonzero(~(np.diff(time) > 0))
@@ -261,6 +262,23 @@ class Campaign:
         """The unknowns: the test mass's if any run has coils, then the regressors'."""
         magnetic = _coil_parameters() if any(run.coils for run in self.runs) else ()
         return (*magnetic, *dict.fromkeys(name for run in self.runs for name in run.regressors))
+
+
+def _in_seconds(time: Any) -> Any:
+    """Date-times and durations of NumPy, pandas or Python as seconds. Numbers are left alone."""
+    try:
+        stamps = np.asarray(time)
+        if stamps.dtype == object and isinstance(stamps.flat[0], datetime | timedelta):
+            if getattr(
+                stamps.flat[0], "tzinfo", None
+            ):  # within a zone, Python subtracts wall times
+                stamps = np.array([t.astimezone(UTC) if t == t else t for t in stamps])
+            return [(stamp - stamps[0]).total_seconds() for stamp in stamps]
+        if stamps.dtype.kind in "Mm":
+            return (stamps - stamps.flat[0]) / np.timedelta64(1, "s")
+    except (TypeError, ValueError, IndexError, AttributeError) as error:
+        raise MagwlsError(f"time must hold numbers, or times of one kind: {error}") from error
+    return time
 
 
 def _coil_parameters() -> tuple[str, ...]:

@@ -21,6 +21,8 @@ OVERLAP = 6  # windows that share each point
 MOST_WINDOWS = 1200
 MOST_STEPS = 60
 LARGEST_MISFIT = 0.05
+LARGEST_DETUNING = 0.01  # between the earlier and the later part of one free decay
+SIGNIFICANCE = 6  # σ
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,65 @@ def fit_ringdown(recording: FreeRun) -> Ringdown:
         raise MagwlsError(
             f"the record spans {spanned:.2g} periods, and a ring-down needs {FEWEST_PERIODS}"
         )
+    _refuse_slower_swing(cycles, angle, period)
+    _refuse_change(cycles, angle, best, period, float(recording.time[used][0]))
     for periods in WINDOW_PERIODS[1:]:
         if periods * FEWEST_SPANS < cycles[-1] and periods * best.decay < 2:
             pole = _fit_pole(*_windows(cycles, angle, periods), best.turn, best.decay)
             if pole is not None and pole.covariance[1, 1] < best.covariance[1, 1] / 2:
                 best = pole
     return _ringdown(best, period)
+
+
+def _refuse_slower_swing(cycles: np.ndarray, angle: np.ndarray, period: float) -> None:
+    """Object if nearly all the motion is one swing too slow to fit, and the ringing a ripple."""
+    if cycles[-1] < 4 * FEWEST_PERIODS:
+        return
+    stride = len(cycles) // 2000 + 1
+    time, angle = cycles[::stride] / cycles[-1], angle[::stride]
+
+    def left_over(*columns: np.ndarray) -> float:
+        design = np.column_stack([np.ones_like(time), time, *columns])
+        return float(np.sum((angle - design @ np.linalg.lstsq(design, angle)[0]) ** 2))
+
+    swings = {
+        (turns, decay): np.exp((2j * np.pi * turns - decay) * time)
+        for turns in np.arange(0.4, FEWEST_PERIODS, 0.05)
+        for decay in (0, 0.5, 1, 2)
+    }
+    misfit, turns = min((left_over(s.real, s.imag), key[0]) for key, s in swings.items())
+    if turns > 0.5 and misfit < 0.02 * left_over():
+        raise MagwlsError(
+            f"the record spans {turns:.2g} periods of its main swing, and a ring-down needs "
+            f"{FEWEST_PERIODS}; the ringing at {1 / period:.2g} Hz is only a ripple on it"
+        )
+
+
+def _refuse_change(
+    cycles: np.ndarray, angle: np.ndarray, whole: _Pole, period: float, start: float
+) -> None:
+    """Object if the earlier part rings at another frequency than the later, or does not decay."""
+    time, angles = _windows(cycles, angle, WINDOW_PERIODS[0])
+    for share in (0.5, 0.25, 0.75, 0.125, 0.875):
+        split = int(share * len(time))
+        early, late = (
+            _fit_pole(time[part], angles[part], whole.turn, whole.decay)
+            for part in (slice(split), slice(split, None))
+        )
+        if early is None or late is None or min(split, len(time) - split) < 2 * OVERLAP:
+            continue
+        turn_sigma, decay_sigma = np.sqrt(np.diag(early.covariance + late.covariance))
+        detuning = abs(early.turn - late.turn)
+        is_detuned = detuning > max(SIGNIFICANCE * turn_sigma, LARGEST_DETUNING * late.turn)
+        is_sustained = late.decay - early.decay > max(SIGNIFICANCE * decay_sigma, late.decay / 2)
+        if max(early.misfit, late.misfit) < LARGEST_MISFIT and (is_detuned or is_sustained):
+            first, second = (pole.turn / (2 * np.pi * period) for pole in (early, late))
+            change = f"rings at {first:.4g} Hz and then at {second:.4g} Hz"
+            raise MagwlsError(
+                f"this is not one free decay: it {change if is_detuned else 'decays only later'}, "
+                f"as if it were still driven before about {start + share * cycles[-1] * period:.3g}"
+                " s. Use trim to keep only what follows the end of the drive"
+            )
 
 
 def _first_period(time: np.ndarray, angle: np.ndarray) -> float:

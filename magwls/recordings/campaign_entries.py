@@ -94,15 +94,16 @@ def read_coils(run: Mapping[str, Any], place: str = "") -> tuple[Coil, ...]:
         return stock_coils(block.require("configuration"))
 
 
-def read_apparatus(document: Mapping[str, Any]) -> dict[str, Any]:
+def read_apparatus(document: Mapping[str, Any], needs_pendulum: bool = True) -> dict[str, Any]:
     """A campaign file's settings, checked, as keyword arguments of `Campaign`. No run is read."""
     _check_format(Block(document, None))
     top = Block(document, _CAMPAIGN_KEYS)
-    top.require("pendulum")
+    if needs_pendulum:
+        top.require("pendulum")
     with top.naming_errors():
         ambient_field = finite_vector("ambient_field", top.get("ambient_field", (0, 0, 0)), 3)
     return {
-        "pendulum": _part_under(top, "pendulum", Pendulum),
+        "pendulum": _optional_part(top, "pendulum", Pendulum),
         "test_mass": _part_under(top, "test_mass", TestMass),
         "requirements": _part_under(top, "requirements", Requirements),
         "uncertainty": _part_under(top, "uncertainty", Uncertainty),

@@ -1,11 +1,13 @@
 """Loading a campaign file with all its recordings."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from magwls.campaign import Campaign, Run
+from magwls.campaign import Campaign, FreeRun, Run
+from magwls.errors import finite
 from magwls.notices import merged, notice
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.recordings.block import Block
@@ -16,60 +18,56 @@ from magwls.recordings.campaign_entries import (
     read_mounting,
     read_part,
 )
+from magwls.recordings.channels import READOUT_KEYS, Channel, read_channel
 from magwls.recordings.document import read_document
-from magwls.recordings.files import locate_file, sha256
-from magwls.recordings.readers.table import ColumnKey
-from magwls.recordings.recording import (
-    RECORDING_KEYS,
-    build_recording,
-    column_key,
-    read_free_run,
-    read_samples,
-)
-from magwls.recordings.units import CURRENT_UNITS, read_unit
+from magwls.recordings.files import sha256
+from magwls.recordings.joining import Logs
+from magwls.recordings.recording import CHANNEL_KEYS, RECORDING_KEYS, Recording, further_channel
+from magwls.recordings.source import SOURCE_KEYS
+from magwls.recordings.units import CURRENT_UNITS
 
 RUN_KEYS = (
     *RECORDING_KEYS,
     *("configuration", "coils", "orientation_deg", "drive", "delay", "regressors", "placement"),
-    *("twist_deg", "stage", "motion", "blank", "reference", "pendulum"),
+    *("twist_deg", "stage", "motion", "blank", "reference", "pendulum", "witnesses"),
 )
-_RECORDED_DRIVE_KEYS = ("columns", "unit", "scale")
-
-# A column of the run's file, and the factor that its numbers are multiplied by.
-_Channel = tuple[ColumnKey, float]
+_SINE_KEYS = (*keys_of(SineDrive), "phase_at")
+_RECORDED_DRIVE_KEYS = ("columns", "unit", "scale", *READOUT_KEYS, *SOURCE_KEYS)
+_NEED_A_PENDULUM = ("configuration", "coils", "drive", "feedback", "pendulum")
 
 
 def load_campaign(path: str | Path) -> Campaign:
     """Read a campaign file and the recordings that it names, relative to its own folder."""
     path = Path(path)
     document = read_document(path)
-    apparatus = read_apparatus(document)
+    apparatus = read_apparatus(document, needs_pendulum=False)
     top = Block(document, None)
     entries = top.blocks("runs", RUN_KEYS)
     if not entries:
         raise top.error("runs must list at least one run", "runs")
     free_entry = top.block("free_run", RECORDING_KEYS)
     delay = top.number("delay", 0.0)
+    if any(entry.given(*_NEED_A_PENDULUM) for entry in (*entries, free_entry)):
+        top.require("pendulum")
+    logs, has_pendulum = Logs(path.parent), "pendulum" in top
 
     runs, about_runs = [], []
     for number, entry in enumerate(entries, start=1):
-        run, run_warnings = _read_run(entry, path.parent, delay)
+        run, run_warnings = _read_run(entry, logs, delay, has_pendulum)
         runs.append(run)
         about_runs += [(number, warning) for warning in run_warnings]
     warnings: list[str] = [*merged(about_runs)]
     free_run = None
     if "free_run" in top:
-        free_run, free_warnings = read_free_run(free_entry, path.parent)
-        warnings += free_warnings
-        entries.append(free_entry)
+        recording = Recording(free_entry, logs, has_pendulum=has_pendulum)
+        free_run = recording.build(FreeRun)
+        warnings += recording.warnings
     if "test_mass" not in top and any(run.coils for run in runs):
         side = apparatus["test_mass"].side
         sentence = f"{path}: no test_mass is given, so a cube of side {side} m was assumed"
         warnings.append(notice("assumed_test_mass", sentence))
 
-    files = dict.fromkeys(str(entry.text("file")) for entry in entries)
-    inputs = {name: sha256(locate_file(name, path.parent)) for name in files}
-    inputs = {path.name: sha256(path)} | inputs
+    inputs = {path.name: sha256(path)} | {name: sha256(file) for name, file in logs.files.items()}
     with top.naming_errors("runs"):
         return Campaign(
             runs=runs,
@@ -80,7 +78,9 @@ def load_campaign(path: str | Path) -> Campaign:
         )
 
 
-def _read_run(entry: Block, folder: Path, default_delay: float) -> tuple[Run, list[str]]:
+def _read_run(
+    entry: Block, logs: Logs, default_delay: float, has_pendulum: bool
+) -> tuple[Run, list[str]]:
     fields: dict[str, Any] = {
         "coils": read_coils(entry.entry, entry.path),
         "delay": entry.number("delay", default_delay),
@@ -90,30 +90,49 @@ def _read_run(entry: Block, folder: Path, default_delay: float) -> tuple[Run, li
         entry.require("drive")
     elif "drive" in entry:
         raise entry.error("a drive needs configuration or coils", "drive")
-    drive = entry.block("drive", keys_of(SineDrive) + _RECORDED_DRIVE_KEYS)
-    currents = _current_channels(drive)
-    if "drive" in entry and not currents:
-        fields["drive"] = read_part(SineDrive, drive)
-    regressors = _regressor_channels(entry.block("regressors", None))
+    drive = entry.block("drive", _SINE_KEYS + _RECORDED_DRIVE_KEYS)
+    currents = _current_channels(drive, entry, logs)
+    sine = read_part(SineDrive, drive) if "drive" in entry and not currents else None
+    named = {
+        "regressors": _named_channels("regressors", "regressor", entry, logs),
+        "witnesses": _named_channels("witnesses", "witness", entry, logs),
+    }
+    channels = [*currents, *(channel for group in named.values() for channel in group.values())]
+    recording = Recording(entry, logs, channels, has_pendulum)
+    if sine:
+        fields["drive"] = _placed_sine(sine, drive, recording)
+    elif currents:
+        columns = [recording.values(channel, CURRENT_UNITS) for channel in currents]
+        fields["drive"] = RecordedDrive(np.column_stack(columns))
+    for key, group in named.items():
+        fields[key] = {name: recording.values(channel) for name, channel in group.items()}
+    return recording.build(Run, **fields), recording.warnings
 
-    channels = [*currents, *regressors.values()]
-    samples = read_samples(entry, folder, [key for key, _ in channels])
-    columns = []
-    for (key, scale), values in zip(channels, samples.channels, strict=True):
-        if np.isnan(values).all():
-            raise entry.error(f"column {key!r} of {entry.get('file')} holds no numbers")
-        columns.append(values * scale)
-    if currents:
-        fields["drive"] = RecordedDrive(np.column_stack(columns[: len(currents)]))
-    fields["regressors"] = dict(zip(regressors, columns[len(currents) :], strict=True))
-    return build_recording(Run, entry, samples.fields | fields), samples.warnings
+
+def _placed_sine(sine: SineDrive, drive: Block, recording: Recording) -> SineDrive:
+    """`sine` with its phase at the log's first row. The log must be fast enough to show it."""
+    step = float(np.median(np.diff(recording.time)))
+    if step * sine.frequency_hz > 0.5:
+        raise recording.entry.error(
+            f"the samples of {recording.signal.source.name} are {step:g} s apart, too far for a "
+            f"drive at {sine.frequency_hz:g} Hz. If the times are not in the unit that was taken, "
+            "set time.unit, such as ms; otherwise check sample_rate_hz and frequency_hz",
+            "time",
+        )
+    if "phase_at" not in drive:
+        return sine
+    moment = recording.seconds_at(drive.get("phase_at"), drive, "phase_at")
+    with drive.naming_errors():
+        turns = sine.frequency_hz * finite("phase_at", moment) % 1
+    phase: Any = (np.array(sine.phase) - 2 * np.pi * turns).tolist()
+    return replace(sine, phase=phase)
 
 
-def _current_channels(drive: Block) -> list[_Channel]:
+def _current_channels(drive: Block, entry: Block, logs: Logs) -> list[Channel]:
     """The channels of a recorded drive; none for a sine."""
     if not drive.given(*_RECORDED_DRIVE_KEYS):
         return []
-    if drive.given(*keys_of(SineDrive)):
+    if drive.given(*_SINE_KEYS):
         raise drive.error(
             "give a sine (amplitude in A, frequency_hz, phase) or recorded currents "
             "(columns, unit, scale), not keys of both"
@@ -122,13 +141,19 @@ def _current_channels(drive: Block) -> list[_Channel]:
     keys = keys if isinstance(keys, list) else [keys]
     if not keys or None in keys:
         raise drive.error("columns must list one column for all coils, or one for each", "columns")
-    scale = CURRENT_UNITS[read_unit(drive, CURRENT_UNITS, default="A")] * drive.number("scale", 1.0)
-    return [(column_key(drive, key), scale) for key in keys]
+    if not any(isinstance(key, dict) for key in keys):
+        return [read_channel(f"the current {k!r}", drive, k, entry, logs.folder) for k in keys]
+    if len(drive.given(*_RECORDED_DRIVE_KEYS)) > 1:
+        raise drive.error("where each of columns has its own keys, give them all there", "columns")
+    return [
+        further_channel(f"current {number}", block, entry, logs)
+        for number, block in enumerate(drive.blocks("columns", (*CHANNEL_KEYS, "unit")), start=1)
+    ]
 
 
-def _regressor_channels(regressors: Block) -> dict[str, _Channel]:
-    blocks = {name: regressors.block(name, ("column", "scale")) for name in regressors.entry}
+def _named_channels(key: str, noun: str, entry: Block, logs: Logs) -> dict[str, Channel]:
+    group = entry.block(key, None)
     return {
-        name: (column_key(block, block.require("column")), block.number("scale", 1.0))
-        for name, block in blocks.items()
+        name: further_channel(f"the {noun} {name!r}", group.block(name, CHANNEL_KEYS), entry, logs)
+        for name in group.entry
     }

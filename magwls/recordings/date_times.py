@@ -1,21 +1,30 @@
-"""Date-times and clock times written as text, as seconds."""
+"""Date-times and clock times written as text."""
 
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import datetime
+from dataclasses import replace
+from datetime import UTC, datetime, tzinfo
 
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.recordings.clock import DAY, Basis, Clock
 from magwls.recordings.readers.cells import is_missing
+from magwls.recordings.zones import EPOCH, SHARED_NAMES, ZONE_HOURS, in_zone, offset_seconds
 
-_DAY = 86400
 _DATE_AND_CLOCK = re.compile(
-    r"(?P<date>.{0,40}?)[ T_,]*(?<![\d:])(?P<clock>\d{1,6}:[0-5]\d(?::[0-6]\d)?)"
-    r"(?:[.,](?P<fraction>\d+))? ?(?P<half>[AaPp][Mm])? ?"
-    r"(?P<zone>Z|UTC|GMT|(?P<zone_hours>[-+]\d\d):?(?P<zone_minutes>\d\d)?)?"
+    r"(?P<date>.{0,40}?)[ T_,]{0,9}(?<![\d:])(?P<clock>\d{1,6}:[0-5]\d(?::[0-6]\d)?)"
+    r"(?:(?:[.,]|(?<=:\d\d:\d\d):(?=\d{3}))(?P<fraction>\d{1,30}))? ?(?P<half>[AaPp][Mm])? ?"
+    r"(?:(?P<offset>(?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?)|(?P<name>Z|[A-Z]{2,5}))?",
+    re.ASCII,
 )
+# Year, month and day, then a clock or its parts, each from a column of its own.
+_FIELD = r"(\d{1,4}(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?)"
+_FIELDS = re.compile(
+    rf"{_FIELD} +{_FIELD} +{_FIELD} +(?:{_FIELD} +{_FIELD}(?: +{_FIELD})?|(\d\d?:.*))", re.ASCII
+)
+_DIGITS = {"%Y": 4, "%j": 3, **dict.fromkeys(("%y", "%m", "%d", "%H", "%M", "%S"), 2)}
 _DATE_ORDERS = (
     *("%Y %m %d", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y", "%y %m %d"),
     *("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%d %b %y"),
@@ -25,8 +34,8 @@ _REMEDY = 'set time.format, such as "%d/%m/%Y %H:%M:%S.%f"'
 
 def parse_date_times(
     texts: Sequence[str], time_format: str | None, place: Callable[[int], str]
-) -> np.ndarray:
-    """Seconds from some origin for each of `texts`, NaN where missing.
+) -> Clock:
+    """The time of each of `texts`, NaN where missing.
 
     `time_format` is for `strptime`. Without one the form is recognised, and `place(row)` is
     named if it cannot be.
@@ -34,56 +43,130 @@ def parse_date_times(
     texts = [text.strip() for text in texts]
     rows = [row for row, text in enumerate(texts) if not is_missing(text)]
     seconds = np.full(len(texts), np.nan)
-    if rows and time_format:
-        seconds[rows] = _since_first([_formatted(texts, row, time_format, place) for row in rows])
-    elif rows:
+    if not rows:
+        return Clock(seconds)
+    if time_format:
+        clock = _from_moments([_formatted(texts, row, time_format, place) for row in rows])
+        clock = _with_format(clock, time_format, place(rows[0]))
+    else:
+        known = [_joined(texts[row]) for row in rows]
         try:
-            seconds[rows] = _since_first([datetime.fromisoformat(texts[row]) for row in rows])
+            if any(text.count(":") > 2 and not re.search(r":.*[-+]", text) for text in known[:9]):
+                raise ValueError("only milliseconds may follow a third colon")
+            clock = _from_moments([datetime.fromisoformat(text) for text in known])
         except (ValueError, TypeError):
-            seconds[rows] = _recognised([texts[row] for row in rows], lambda i: place(rows[i]))
-    return seconds
+            clock = _recognised(known, lambda index: place(rows[index]))
+    seconds[rows] = clock.seconds
+    return replace(clock, seconds=seconds)
 
 
-def _since_first(moments: list[datetime]) -> list[float]:
-    return [(moment - moments[0]).total_seconds() for moment in moments]
+def parse_moment(text: str, zone: tzinfo | None) -> Clock:
+    """One date-time, such as a campaign file gives, as a clock of one sample."""
+    text = f"{text}:00" if re.fullmatch(r"\d\d?:\d\d", text) else text
+    try:
+        clock = parse_date_times([text], None, str)
+        if clock.basis is Basis.COUNTED or clock.doubt:
+            raise MagwlsError(clock.doubt)
+    except MagwlsError:
+        raise MagwlsError(f"{text!r:.60} is not a time such as 2025-01-15 22:30:00") from None
+    return in_zone(clock, zone, lambda _: repr(text))
+
+
+def _joined(text: str) -> str:
+    """`2021 6 8 0 1 16.5` in ISO 8601. Other text is left as it is."""
+    fields = _FIELDS.fullmatch(text)
+    if fields is None:
+        return text
+    *whole, second = (float(part.replace(",", ".")) for part in fields.groups("0")[:6])
+    if not 1000 <= whole[0] < 10_000 or any(part % 1 for part in whole):
+        return text
+    year, month, day, hour, minute = (f"{part:02.0f}" for part in whole)
+    return f"{year}-{month}-{day} " + (fields[7] or f"{hour}:{minute}:{second:09.6f}")
+
+
+def _from_moments(moments: list[datetime]) -> Clock:
+    first = moments[0]
+    seconds = np.array([(moment - first).total_seconds() for moment in moments])
+    origin = (first - EPOCH.replace(tzinfo=first.tzinfo and UTC)).total_seconds()
+    return Clock(seconds, origin, Basis.UTC if first.tzinfo else Basis.LOCAL)
+
+
+def _with_format(clock: Clock, time_format: str, place: str) -> Clock:
+    """`clock`, less the date that `strptime` makes up where the format has none."""
+    if not re.search("%[djcxaAwu]", time_format):
+        return Clock(_past_midnights(clock.seconds), clock.origin % DAY, Basis.DAILY)
+    if not re.search("%[YyGcx]", time_format):
+        return replace(clock, doubt=f"{place}: the times have no year; give time.start")
+    return clock
+
+
+def _past_midnights(seconds: np.ndarray) -> np.ndarray:
+    return seconds + DAY * np.cumsum(np.diff(seconds, prepend=seconds[0]) < -0.75 * DAY)
 
 
 def _formatted(
     texts: Sequence[str], row: int, time_format: str, place: Callable[[int], str]
 ) -> datetime:
-    for form in (time_format, re.sub(r"[.,]%f", "", time_format)):  # whole seconds may lack .0
+    text, whole = texts[row], re.sub(r"[.,]%f", "", time_format)
+    forms = [time_format, whole]  # whole seconds may lack .0
+    if re.fullmatch(r"(?:%[YyjmdHMS])+", whole):  # as a number, 000105 has lost its zeros
+        digits, point, fraction = text.partition(".")
+        text = digits.zfill(sum(_DIGITS[code] for code in re.findall("%.", whole)))
+        text += point + fraction
+        forms.append(f"{whole}.%f")
+    for form in forms:
         with suppress(ValueError, re.error):
-            return datetime.strptime(texts[row], form)
+            return datetime.strptime(text, form)
     raise MagwlsError(f"{place(row)}: {texts[row]!r:.60} does not fit time.format {time_format!r}")
 
 
-def _recognised(texts: list[str], place: Callable[[int], str]) -> np.ndarray:
+def _recognised(texts: list[str], place: Callable[[int], str]) -> Clock:
     first_rows: dict[str, int] = {}  # of each date
     date_rows, clocks, forms = [], [], set()
+    zones: dict[str, int] = {}  # the first row of each
+    zone_of_row = []
     for row, text in enumerate(texts):
         parts = _DATE_AND_CLOCK.fullmatch(text)
         seconds = _clock_seconds(parts) if parts else None
         if parts is None or seconds is None:
             raise MagwlsError(f"{place(row)}: {text!r:.60} is not a time that is known; {_REMEDY}")
-        forms.add((bool(parts["date"]), bool(parts["zone"])))
+        zone = parts["offset"] or parts["name"] or ""
+        forms.add((bool(parts["date"]), bool(zone)))
         if len(forms) > 1:
             raise MagwlsError(
                 f"{place(row)}: {text!r} and {texts[0]!r} cannot be compared, as only one has a "
                 "date or a time zone"
             )
         date_rows.append(first_rows.setdefault(parts["date"], row))
+        zones.setdefault(zone, row)
+        zone_of_row.append(zone)
         clocks.append(seconds)
+    leads = _leads(zones, place)
+    elapsed = np.array(clocks) - ([leads[zone] for zone in zone_of_row] if leads else 0)
     if "" in first_rows:
-        days = np.cumsum(np.diff(clocks, prepend=clocks[0]) < -0.75 * _DAY)  # midnights passed
-    else:
-        days = np.array(_days(first_rows, place))[
-            np.searchsorted([*first_rows.values()], date_rows)
-        ]
-    return days * _DAY + np.array(clocks)
+        return Clock(_past_midnights(elapsed), 0.0, Basis.DAILY)
+    days, doubt = _days(first_rows, place)
+    elapsed += DAY * (np.array(days) - days[0])[np.searchsorted([*first_rows.values()], date_rows)]
+    origin = DAY * (days[0] - EPOCH.toordinal())
+    return Clock(elapsed, origin, Basis.UTC if leads else Basis.LOCAL, doubt=doubt)
+
+
+def _leads(zones: dict[str, int], place: Callable[[int], str]) -> dict[str, int]:
+    """Each zone's lead on UTC, in s. Empty if all rows have one name that does not tell it."""
+    leads = {}
+    for zone, row in zones.items():
+        lead = 3600 * ZONE_HOURS[zone] if zone in ZONE_HOURS else offset_seconds(zone)
+        is_name = not zone or zone.isalpha()
+        if len(zones) == 1 and is_name and (lead is None or zone in SHARED_NAMES):
+            return {}
+        if lead is None:
+            raise MagwlsError(f"{place(row)}: {zone!r} is not a time zone that is known")
+        leads[zone] = lead
+    return leads
 
 
 def _clock_seconds(parts: re.Match[str]) -> float | None:
-    """Seconds since midnight, in UTC if a zone is given; None for 12:34, which may be minutes."""
+    """Seconds since midnight; None for 12:34, which may be minutes."""
     fields = [int(field) for field in parts["clock"].split(":")]
     if len(fields) == 2 and not (parts["fraction"] or parts["date"] or parts["half"]):
         return None
@@ -92,14 +175,11 @@ def _clock_seconds(parts: re.Match[str]) -> float | None:
     hours, minutes, seconds = fields
     if parts["half"]:
         hours = hours % 12 + 12 * (parts["half"].lower() == "pm")
-    if zone := parts["zone_hours"]:
-        hours -= int(zone)
-        minutes -= int(zone[0] + (parts["zone_minutes"] or "0"))
     return 3600 * hours + 60 * minutes + seconds + float(f"0.{parts['fraction'] or 0}")
 
 
-def _days(first_rows: dict[str, int], place: Callable[[int], str]) -> tuple[int, ...]:
-    """Each date's days since the first, if all orders of day, month and year that fit agree."""
+def _days(first_rows: dict[str, int], place: Callable[[int], str]) -> tuple[list[int], str]:
+    """Each date's day number, and the doubt if only the days between the dates are certain."""
     readings: dict[str, list[int]] = {order: [] for order in _DATE_ORDERS}
     for date, row in first_rows.items():
         words = " ".join(re.findall(r"\d+|[A-Za-z]+", date))
@@ -118,4 +198,8 @@ def _days(first_rows: dict[str, int], place: Callable[[int], str]) -> tuple[int,
         raise MagwlsError(
             f"{place(row)}: in {date!r} the order of day and month is unclear; {_REMEDY}"
         )
-    return offsets.pop()
+    doubt = ""
+    if len({days[0] for days in readings.values()}) > 1:
+        date, row = next(iter(first_rows.items()))
+        doubt = f"{place(row)}: in {date!r} the order of day and month is unclear; {_REMEDY}"
+    return next(iter(readings.values())), doubt

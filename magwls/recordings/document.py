@@ -11,7 +11,7 @@ import yaml
 
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
-from magwls.recordings.encoding import unicode_encoding
+from magwls.recordings.encoding import detect_encoding, unicode_encoding
 from magwls.recordings.files import check_file
 
 # Plain scalars follow YAML 1.2, where 1e-8 is a number, 010 is ten, and `no` and 1:30 are text.
@@ -21,6 +21,8 @@ _WORDS = {
     **dict.fromkeys(("", "~", "null")),
     **{"true": True, "false": False, ".inf": math.inf, "-.inf": -math.inf, ".nan": math.nan},
 }
+_NAME_KEYS = ("file", "name", "placement", "variable", "zone", "start")
+_NAME_OR_POSITION_KEYS = ("column", "columns", "divide_by", "sheet")
 _STANDARD_TAG = re.compile(r"tag:yaml.org,2002:(str|int|float|bool|null|map|seq)")
 
 
@@ -36,8 +38,7 @@ def read_document(path: str | Path) -> dict[str, Any]:
     """The contents of a campaign file as dicts, lists and scalars. No recording is opened."""
     path = Path(path)
     check_file(path, limits.CAMPAIGN_BYTES)
-    content = path.read_bytes()
-    text = content.decode(unicode_encoding(content), errors="replace").rstrip("\x1a")
+    text = _decoded(path.read_bytes()).rstrip("\x1a")
     # Trailing tabs and no-break spaces are invisible, and come with text pasted from elsewhere.
     text = "\n".join(line.rstrip() for line in re.split("\r\n?|\n", text))
     text = re.sub("(?m)^[ \xa0]+|[:,-]\xa0", lambda gap: gap[0].replace("\xa0", " "), text)
@@ -57,6 +58,14 @@ def read_document(path: str | Path) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise MagwlsError(f"{path}: a campaign file holds keys such as format, pendulum and runs")
     return document
+
+
+def _decoded(content: bytes) -> str:
+    """Unicode, unless more than the comments fail to be. Then the code page is guessed."""
+    text = content.decode(unicode_encoding(content), errors="replace")
+    if "\ufffd" in re.sub(r"(?m)(?:^|\s)#.*", "", text):
+        return content.decode(detect_encoding(content, ()), errors="replace")
+    return text
 
 
 class _Builder:
@@ -87,7 +96,7 @@ class _Builder:
         self.value_count += values
         limits.check_limit(place, self.value_count, limits.CAMPAIGN_VALUES, "values")
 
-    def _value(self, depth: int) -> Any:
+    def _value(self, depth: int, key: str = "") -> Any:
         event = self.parser.get_event()
         place = self._place(event)
         limits.check_limit(place, depth, limits.NESTING, "levels of nesting")
@@ -102,13 +111,13 @@ class _Builder:
         counted = self.value_count
         self._count(place, 1)
         if isinstance(event, yaml.ScalarEvent):
-            value = _scalar(event, place)
+            value = _as_name(_scalar(event, place), event.value, key)
         elif isinstance(event, yaml.MappingStartEvent):
             value = self._mapping(event, depth)
         else:
             value = []
             while not self.parser.check_event(yaml.SequenceEndEvent):
-                value.append(self._value(depth + 1))
+                value.append(self._value(depth + 1, key))
             self.parser.get_event()
         if event.anchor:
             self.anchors[event.anchor] = value, self.value_count - counted
@@ -130,7 +139,7 @@ class _Builder:
                     f"{mapping.key_lines[key]}"
                 )
             mapping.key_lines[key] = _line(event)
-            mapping[key] = self._value(depth + 1)
+            mapping[key] = self._value(depth + 1, key)
             if key == "<<":
                 _merge(mapping, mapping.pop(key), place)
         self.parser.get_event()
@@ -161,6 +170,13 @@ def _scalar(event: Any, place: str) -> Any:
     if _FLOAT.match(text):
         return float(text.replace("_", ""))
     return _WORDS.get(text.lower(), text)
+
+
+def _as_name(value: Any, written: str, key: str) -> Any:
+    """Under a key that takes a name, what was written: the file 1.10 is not the file 1.1."""
+    if key in _NAME_KEYS and value is not None:
+        return written
+    return written if key in _NAME_OR_POSITION_KEYS and isinstance(value, float | bool) else value
 
 
 class _Dumper(yaml.SafeDumper):

@@ -47,11 +47,20 @@ def detect_encoding(head: bytes, names: Sequence[str]) -> str:
                 return page
     if not re.search(rb"[\x80-\xff]{2}", head):  # single accents and signs such as µ and °
         return "cp1252"
+    if _is_common_chinese(head):
+        return "gb18030"
     from charset_normalizer import from_bytes
 
     lines = [line for line in head.splitlines() if not line.isascii()]
     guess = from_bytes(b"\n".join(lines[:50]), cp_isolation=list(_CODE_PAGES[:3])).best()
     return guess.encoding if guess else "cp1252"
+
+
+def _is_common_chinese(head: bytes) -> bool:
+    """Whether most of what is not ASCII pairs up as the commonest characters of GBK."""
+    pairs = re.findall(rb"[\x81-\xfe].", head, re.DOTALL)
+    common = sum(0xB0 <= first <= 0xD7 and second > 0xA0 for first, second in pairs)
+    return _decodes(head, "gbk") and common > 0.7 * len(pairs)
 
 
 def _decodes(head: bytes, encoding: str) -> bool:

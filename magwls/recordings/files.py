@@ -1,7 +1,9 @@
 """Finding an input file, and its fingerprint."""
 
+import glob
 import hashlib
 import os
+import re
 import stat
 from pathlib import Path
 
@@ -12,6 +14,19 @@ from magwls.recordings.limits import check_limit
 def locate_file(written: str, folder: Path) -> Path:
     """The path of a file named relative to `folder`, perhaps with Windows' backslashes."""
     return folder / os.path.expanduser(written.replace("\\", "/"))
+
+
+def find_files(written: str, folder: Path) -> dict[str, Path]:
+    """The file that is named, or else those that fit it as a pattern, with 9 before 10."""
+    path = locate_file(written, folder)
+    if not re.search(r"[*?\[]", written) or os.path.exists(path):
+        return {written: path}
+    names = glob.glob(os.path.expanduser(written.replace("\\", "/")), root_dir=folder)
+    names = [name for name in names if (folder / name).is_file()]
+    if not names:
+        raise MagwlsError(f"{path}: no such file, and none fits it as a pattern")
+    names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(30), name))
+    return {Path(name).as_posix(): folder / name for name in names}
 
 
 def check_file(path: Path, byte_limit: int) -> None:

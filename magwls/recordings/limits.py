@@ -9,6 +9,7 @@ LINE_CHARACTERS = 2**20  # in one line, and in all the lines above the data
 SHEET_ROWS = 2**20  # Excel's own limit
 VARIABLES = 10_000  # variables, groups or channels in one file
 NESTING = 32  # levels of YAML, of HDF5 groups or of MATLAB structures
+MATLAB_ARRAYS = 1_000_000  # in one file, counting those within structures
 CAMPAIGN_BYTES = 2**20
 CAMPAIGN_VALUES = 200_000  # with every YAML alias written out
 

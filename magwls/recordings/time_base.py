@@ -1,71 +1,144 @@
-"""Placing a table's rows in time: which rows are samples, and when each was taken."""
+"""From a table's time column to a clock: units, epochs and counters that roll over."""
+
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 
 import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.notices import notice
-from magwls.recordings.date_times import parse_date_times
+from magwls.recordings.clock import DAY, Basis, Clock
+from magwls.recordings.date_times import parse_date_times, parse_moment
 from magwls.recordings.readers.table import Table
-from magwls.recordings.units import TIME_UNITS
+from magwls.recordings.units import TIME_UNITS, find_unit
+from magwls.recordings.zones import in_zone
 
 _LARGEST_EPOCH = 1e12  # s; 30,000 years, but a common size for milliseconds
 _SHORTEST_STEP = 1e-4  # s; a step of 1 s is 1.2e-5 in a spreadsheet's days
+_CLOCK_PERIODS = (3600, DAY // 2, DAY)  # s
+_COUNTER_PERIODS = (2**16, 2**24, 2**31, 2**32)  # in the column's unit
+# The day of 1970-01-01 in spreadsheets and in MATLAB, and the days for which each is assumed.
+_DAY_NUMBERS = {25569: (3e4, 5.5e4), 719529: (7.2e5, 7.6e5)}
 
 
-def counted_rows(table: Table, empty_rows: str | None) -> np.ndarray:
-    """The rows that are evenly spaced samples, in a table without times.
+@dataclass(frozen=True)
+class Timing:
+    """What a campaign says about a log's time."""
 
-    An empty row may be a lost sample or mere spacing, and the wrong choice shifts every later
-    sample. `empty_rows` settles it: `missing` or `skip`.
-    """
-    rows = np.arange(len(table.columns[0]))
-    if table.empty is None or not table.empty.any():
-        return rows
-    filled = rows[~table.empty]
-    if empty_rows == "skip" or not len(filled):
-        return filled
-    if empty_rows == "missing":
-        return rows[: filled[-1] + 1]
-    remedy = "set empty_rows: missing if such rows are lost samples, or skip if they are spacing"
-    if filled[0] > 0 and table.width == 1:
-        table.warnings.append(
-            notice(
-                "empty_rows",
-                f"{table.place(0)}: an empty row above the data was not taken as a sample; "
-                f"{remedy}",
-            )
-        )
-    rows = rows[filled[0] : filled[-1] + 1]
-    inside = rows[table.empty[rows]]
-    if len(inside) and (table.width > 1 or 3 * len(inside) >= len(rows)):
-        raise MagwlsError(
-            f"{table.place(inside[0])}: an empty row, and no time column to place it; {remedy}"
-        )
-    if len(inside):
-        table.warnings.append(
-            notice(
-                "empty_rows",
-                f"{table.place(inside[0])}: {_rows(inside)} empty and taken as missing; "
-                "set empty_rows: skip if they are only spacing",
-            )
-        )
-    return rows
+    unit: str | None = None
+    format: str | None = None
+    zone: tzinfo | None = None
+    start: str | None = None  # the date and time of the first row
+    fraction_unit: str | None = None  # if the table's last column is the fraction of a second
+    sort: bool = False
+    keep_first: bool = False
+    rate_hz: float | None = None
+    empty_rows: str | None = None
 
 
-def read_seconds(table: Table, unit: str | None, time_format: str | None) -> np.ndarray:
-    """The table's time column in seconds from its first time, NaN where missing."""
+def read_clock(table: Table, timing: Timing) -> Clock:
+    """The time of each of the table's rows, NaN where missing."""
     time = table.time
     assert time is not None
+    periods: tuple[float, ...] = _CLOCK_PERIODS
     if time.dtype.kind in "Mm":
         known = time[~np.isnat(time)]
-        return (time - (known[0] if len(known) else time)) / np.timedelta64(1, "s")
-    if time.dtype.kind in "SUO":
-        texts = [t.decode(errors="replace") if isinstance(t, bytes) else str(t) for t in time]
-        return _elapsed(parse_date_times(texts, time_format, table.place), 1.0)
-    seconds = _elapsed(time, TIME_UNITS[unit or "s"])
-    if unit is None:
-        _check_seconds(table, time)
-    return seconds
+        first = known[0] if len(known) else time[0]
+        is_date, second = time.dtype.kind == "M", np.timedelta64(1, "s")
+        origin = (first - np.datetime64(0, "s") if is_date else first) / second
+        clock = Clock((time - first) / second, origin, Basis.LOCAL if is_date else Basis.NUMBERS)
+    elif time.dtype.kind in "SUO" or (timing.format and not timing.unit):
+        clock = parse_date_times([as_text(cell) for cell in time], timing.format, table.place)
+    else:
+        unit = _unit(table, timing.unit)
+        clock = _from_numbers(table, time, unit)
+        periods += tuple(count * TIME_UNITS[unit] for count in _COUNTER_PERIODS)
+    if timing.fraction_unit:
+        fraction = _fraction(table, timing.fraction_unit, clock.seconds)
+        clock = replace(clock, seconds=clock.seconds + fraction)
+    if clock.basis in (Basis.NUMBERS, Basis.DAILY):
+        clock = _unrolled(clock, periods, timing.sort)
+    return in_zone(clock, timing.zone, table.place)
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return str(cell).removesuffix(".0") if isinstance(cell, float | np.floating) else str(cell)
+
+
+def _unit(table: Table, stated: str | None) -> str:
+    """The campaign's unit of time, or else the file's, or else seconds if they are plausible."""
+    labelled = find_unit(table.time_unit.partition(" since ")[0], TIME_UNITS)
+    if stated and labelled and stated != labelled:
+        table.warnings.append(
+            notice(
+                "unit_label_differs",
+                f"{table.place(0)}: the time is labelled {labelled}, but was read in {stated}, as "
+                "time.unit says",
+            )
+        )
+    if not stated and labelled in (None, "s"):
+        _check_seconds(table, np.asarray(table.time))
+    return stated or labelled or "s"
+
+
+def _from_numbers(table: Table, time: np.ndarray, unit: str) -> Clock:
+    known = time[np.isfinite(time)]
+    first = float(known[0]) if len(known) else 0.0
+    clock = Clock(_elapsed(time, TIME_UNITS[unit]), first * TIME_UNITS[unit], Basis.NUMBERS)
+    if since := table.time_unit.partition(" since ")[2]:
+        try:
+            return replace(clock, origin=clock.origin + parse_moment(since, None).origin)
+        except MagwlsError as error:
+            return replace(clock, doubt=f"{table.place(0)}: {error}; give time.start")
+    for day, (low, high) in _DAY_NUMBERS.items():
+        if unit == "d" and low < first < high:
+            return replace(clock, origin=round((first - day) * DAY, 4), basis=Basis.LOCAL)
+    return clock
+
+
+def _fraction(table: Table, unit: str, whole: np.ndarray) -> np.ndarray:
+    """Take the last column out of the table, as fractions of a second."""
+    table.labels.pop()
+    table.about.pop()
+    fraction = _in_seconds(table.columns.pop(), TIME_UNITS[unit])
+    wrong = np.flatnonzero((fraction < 0) | (fraction > 1))
+    if len(wrong):
+        raise MagwlsError(
+            f"{table.place(wrong[0])}: the fraction of a second is {fraction[wrong[0]]:g} s; "
+            "check time.fraction.unit"
+        )
+    if np.nanmax(fraction, initial=0) < 1e-3 and np.any(np.diff(whole) == 0) and fraction.any():
+        raise MagwlsError(
+            f"{table.place(0)}: in {unit}, no fraction of a second reaches 0.001; check "
+            "time.fraction.unit"
+        )
+    return fraction
+
+
+def _unrolled(clock: Clock, periods: tuple[float, ...], sort: bool) -> Clock:
+    """`clock` run on past each step back that is one of `periods`, less an ordinary step."""
+    rows = np.flatnonzero(~np.isnan(clock.seconds))
+    time = clock.seconds[rows]
+    steps = np.diff(time)
+    if not (steps < 0).any() or not (steps > 0).any():
+        return clock
+    slack = 3 * np.median(steps[steps > 0])
+    if sort and (steps < 0).sum() == 1 and 0 < time[0] - time[-1] <= slack:
+        return clock  # two halves in the wrong order
+    added = np.zeros(len(steps))
+    for period in periods:
+        ends = clock.origin + time[:-1] + slack  # signed counters end at half their period
+        is_at_end = np.minimum(ends % period, (ends - period / 2) % period) <= slack
+        is_at_end |= period == DAY // 2  # a twelve-hour clock goes from 12:59 to 1:00
+        fits = (steps + period > 0) & (steps + period <= slack) & (period > 10 * slack)
+        if period == 3600:  # not the end of summer time
+            fits &= ends < period + slack
+        added[fits & is_at_end] = period
+    seconds = clock.seconds.copy()
+    seconds[rows[1:]] += np.cumsum(added)
+    return replace(clock, seconds=seconds)
 
 
 def _check_seconds(table: Table, time: np.ndarray) -> None:
@@ -74,12 +147,27 @@ def _check_seconds(table: Table, time: np.ndarray) -> None:
     if len(rows) < 2:
         return
     step = np.median(np.diff(time[rows].astype(np.float64)))
+    if 0 < step <= 20 and _is_clock_without_colons(time[np.isfinite(time)].astype(float), step):
+        form = "%Y%m%d%H%M%S" if time[rows[0]] > 1e13 else "%H%M%S"
+        raise MagwlsError(
+            f"{table.place(rows[0])}: the times jump from 59 to 100, like a clock without colons; "
+            f'set time.format: "{form}", or time.unit: s if they are seconds'
+        )
     if abs(time[rows[0]]) >= _LARGEST_EPOCH or 0 < step < _SHORTEST_STEP:
         raise MagwlsError(
             f"{table.place(rows[0])}: times that start at {time[rows[0]]:.15g} and step by "
             f"{step:.3g} are unlikely to be seconds; set time.unit ({', '.join(TIME_UNITS)}), "
             "or time.format if they are dates"
         )
+
+
+def _is_clock_without_colons(time: np.ndarray, step: float) -> bool:
+    """Whether numbers such as 135959, 140000 step evenly as hours, minutes and seconds."""
+    minutes, seconds = np.divmod(time % 10_000, 100)
+    crossings = np.diff(minutes) != 0
+    if not crossings.any() or time.min() < 0 or max(minutes.max(), seconds.max()) >= 60:
+        return False
+    return bool(np.median(np.diff(60 * minutes + seconds)[crossings] % 3600) <= 2 * step)
 
 
 def _elapsed(numbers: np.ndarray, seconds_per_unit: float) -> np.ndarray:
@@ -102,74 +190,3 @@ def _in_seconds(numbers: np.ndarray, seconds_per_unit: float) -> np.ndarray:
     if seconds_per_unit < 1:  # 300 / 1000 is the float 0.3, but 300 * 0.001 need not be
         return numbers / round(1 / seconds_per_unit)
     return numbers * seconds_per_unit
-
-
-def timed_rows(table: Table, seconds: np.ndarray, sort: bool, keep_first: bool) -> np.ndarray:
-    """The rows that are samples, in order of `seconds`: none without a time, and none twice.
-
-    Rows out of order are an error unless `sort` is set, and so are rows that share a time but
-    not their values unless `keep_first` is set.
-    """
-    rows = _rows_with_time(table, seconds)
-    if np.all(np.diff(seconds[rows]) > 0):
-        return rows
-    rows = rows[np.argsort(seconds[rows], kind="stable")]
-    is_repeat = np.append(False, np.diff(seconds[rows]) == 0)
-    repeats, originals = rows[is_repeat], rows[np.roll(is_repeat, -1)]
-    rows = rows[~is_repeat]
-    if not sort:
-        _refuse_steps_back(table, seconds, np.sort(rows))
-    differs = np.zeros(len(repeats), bool)
-    for column in table.columns:
-        again, before = column[repeats], column[originals]
-        differs |= (again != before) & ~(np.isnan(again) & np.isnan(before))
-    if differs.any() and not keep_first:
-        raise MagwlsError(
-            f"{table.place(repeats[differs].min())}: the time repeats that of an earlier row, but "
-            "the values differ. If the clock is coarser than the sampling, give sample_rate_hz in "
-            "place of time; to keep the first of such rows, set time.repeated: first"
-        )
-    if len(repeats):
-        table.warnings.append(
-            notice(
-                "repeated_times",
-                f"{table.place(repeats.min())}: {_rows(repeats)} repeated and dropped",
-            )
-        )
-    return rows
-
-
-def _rows_with_time(table: Table, seconds: np.ndarray) -> np.ndarray:
-    untimed = np.isnan(seconds)
-    rows = np.flatnonzero(~untimed)
-    if not len(rows):
-        raise MagwlsError(f"{table.place(0)}: the time column holds no times")
-    lost = np.flatnonzero(untimed & ~np.isnan(table.columns[0]))
-    if len(lost) and lost[0] < rows[0]:
-        raise MagwlsError(
-            f"{table.place(lost[0])}: the first row has no time, so the drive's phase has no "
-            "origin; give it one, or remove the row and count the phase from the next"
-        )
-    if len(lost):
-        table.warnings.append(
-            notice(
-                "rows_without_time",
-                f"{table.place(lost[0])}: {_rows(lost)} without a time and left out",
-            )
-        )
-    return rows
-
-
-def _refuse_steps_back(table: Table, seconds: np.ndarray, rows: np.ndarray) -> None:
-    steps = np.diff(seconds[rows])
-    back = np.flatnonzero(steps < 0)
-    if len(back):
-        raise MagwlsError(
-            f"{table.place(rows[back[0] + 1])}: the time goes back by {-steps[back[0]]:g} s. If "
-            "the rows are only out of order, set time.sort: true; if the clock was reset, split "
-            "the file into two runs"
-        )
-
-
-def _rows(rows: np.ndarray) -> str:
-    return "this row is" if len(rows) == 1 else f"this row and {len(rows) - 1:,} more are"

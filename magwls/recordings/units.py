@@ -18,8 +18,24 @@ SIGNAL_UNITS = {
     "torque": {**{f"{prefix}N m": size for prefix, size in _PREFIXES.items()}, "dyn cm": 1e-7},
 }
 READOUT_UNITS = dict.fromkeys(("V", "mV", "px", "pixel", "pixels", "counts"), 1.0)
+_ALL_SIGNAL_UNITS = SIGNAL_UNITS["angle"] | SIGNAL_UNITS["torque"] | READOUT_UNITS
 TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 CURRENT_UNITS = {"A": 1.0, "mA": 1e-3, "uA": 1e-6}
+_SPELLINGS = {
+    **dict.fromkeys(("sec", "secs", "second", "seconds", "秒"), "s"),
+    **dict.fromkeys(("msec", "millis", "millisecond", "milliseconds", "毫秒"), "ms"),
+    **dict.fromkeys(("usec", "micros", "microsecond", "microseconds"), "us"),
+    **dict.fromkeys(("nsec", "nanosecond", "nanoseconds"), "ns"),
+    **dict.fromkeys(("mins", "minute", "minutes"), "min"),
+    **dict.fromkeys(("hr", "hrs", "hour", "hours"), "h"),
+    **dict.fromkeys(("day", "days"), "d"),
+    **dict.fromkeys(("amp", "amps", "ampere", "amperes", "adc"), "A"),
+    **dict.fromkeys(("milliamp", "milliamps", "milliampere", "milliamperes", "madc"), "mA"),
+    **dict.fromkeys(("volt", "volts", "vdc"), "V"),
+    **dict.fromkeys(("degree", "degrees"), "deg"),
+    **dict.fromkeys(("radian", "radians"), "rad"),
+    **dict.fromkeys(("microradian", "microradians"), "urad"),
+}
 
 
 def find_unit(spelling: str, units: dict[str, float]) -> str | None:
@@ -29,7 +45,16 @@ def find_unit(spelling: str, units: dict[str, float]) -> str | None:
 
 def _plain(spelling: str) -> str:
     spelling = unicodedata.normalize("NFKC", spelling).replace("μ", "u").replace("°", "deg")
-    return re.sub(r"[\s*·⋅._-]", "", spelling)
+    spelling = re.sub(r"[\s*·⋅._-]", "", spelling)
+    return _SPELLINGS.get(spelling.lower(), spelling)
+
+
+def is_unit(spelling: str) -> bool:
+    return find_unit(spelling, _ALL_SIGNAL_UNITS | TIME_UNITS | CURRENT_UNITS) is not None
+
+
+def same_unit(first: str, second: str) -> bool:
+    return _plain(first) == _plain(second)
 
 
 def read_unit(block: Block, units: dict[str, float], default: str) -> str:
@@ -43,12 +68,17 @@ def read_unit(block: Block, units: dict[str, float], default: str) -> str:
     return unit
 
 
-def read_signal_scale(signal: Block) -> tuple[str, float]:
-    """The quantity of a `signal` block, and the factor from the file's numbers to rad or N m."""
+def read_signal_scale(signal: Block, labelled: str) -> tuple[str, float]:
+    """The quantity of a `signal` block, and the factor from the file's numbers to rad or N m.
+
+    The file's own unit, `labelled`, serves where the block has neither unit nor calibration.
+    """
+    units, default = _ALL_SIGNAL_UNITS, "counts"
     if "unit" not in signal and "calibration" not in signal:
-        raise signal.error("unit is missing; give one such as rad, urad, deg or N m")
-    units = SIGNAL_UNITS["angle"] | SIGNAL_UNITS["torque"] | READOUT_UNITS
-    unit = read_unit(signal, units, default="counts")
+        default = find_unit(labelled, units) or ""
+        if not default:
+            raise signal.error("unit is missing; give one such as rad, urad, deg or N m")
+    unit = read_unit(signal, units, default)
     implied = next((name for name, known in SIGNAL_UNITS.items() if unit in known), None)
     quantity = signal.choice("quantity", SIGNAL_UNITS) or implied
     if quantity is None:
@@ -58,7 +88,11 @@ def read_signal_scale(signal: Block) -> tuple[str, float]:
     if implied is None and "calibration" not in signal:
         si_unit = next(iter(SIGNAL_UNITS[quantity]))
         raise signal.error(f"a signal in {unit} needs a calibration, in {si_unit} per {unit}")
+    return quantity, read_calibration(signal) * units[unit]
+
+
+def read_calibration(signal: Block) -> float:
     calibration = signal.number("calibration", 1.0)
     if calibration == 0:
         raise signal.error("calibration must not be zero", "calibration")
-    return quantity, calibration * units[unit]
+    return calibration

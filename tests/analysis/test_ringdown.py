@@ -55,9 +55,25 @@ def test_a_decay_too_slow_to_see_gives_a_lower_limit():
     assert 1e3 < found.quality_factor < 1e5
 
 
+def driven_then_free(detuning, driven_s):
+    time = np.arange(6000) - driven_s
+    ringing = np.cos(2 * np.pi * 5e-3 * time * np.where(time < 0, 1 + detuning, 1))
+    noise = 2e-3 * np.random.default_rng(0).standard_normal(len(time))
+    return ringing * np.exp(-np.pi * 5e-3 / 100 * np.maximum(time, 0)) + noise
+
+
+def test_the_free_part_of_a_driven_record_can_be_trimmed_to():
+    found = fit(driven_then_free(0.04, 3000), trim=(3000, 6000))
+    assert (found.resonance_hz, found.quality_factor) == pytest.approx((5e-3, 100), rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("angle", "quantity", "message"),
     [
+        (driven_then_free(0.04, 3000), "angle", "not one free decay"),
+        (driven_then_free(0, 1500), "angle", "not one free decay"),
+        (driven_then_free(-0.02, 4800), "angle", "not one free decay"),
+        (decay(100, 1.3, 1e-4, 4) + 0.01 * np.sin(np.arange(1040)), "angle", "spans 1.3 periods"),
         (decay(20, 2), "angle", "spans 2 periods"),
         (np.random.default_rng(0).standard_normal(2000), "angle", "no ringing"),
         (np.ones(2000), "angle", "constant"),

@@ -280,6 +280,58 @@ def test_sizes_are_refused_from_the_headers_alone(load, tmp_path, monkeypatch):
             load(file=file, time=None, column=None)
 
 
+def mat_element(kind, content):
+    return struct.pack("<II", kind, len(content)) + content + bytes(-len(content) % 8)
+
+
+def mat_structure(content=b"", shape=(1, 1), fields=b"a\0"):
+    parts = [(6, struct.pack("<II", 2, 0)), (5, struct.pack("<ii", *shape)), (1, b"s")]
+    parts += [(5, struct.pack("<i", 2)), (1, fields)]
+    return mat_element(14, b"".join(mat_element(*part) for part in parts) + content)
+
+
+@pytest.mark.parametrize("is_compressed", [False, True])
+def test_matlab_structures_are_checked_before_they_are_built(load, monkeypatch, is_compressed):
+    monkeypatch.setattr("magwls.recordings.readers.matlab.loadmat", pytest.fail)
+    deep = mat_element(14, b"")
+    for _ in range(2000):
+        deep = mat_structure(deep)
+    for content, message in [
+        (deep, "levels of nesting"),
+        (mat_structure(shape=(20_000, 20_000)), "declared elements"),
+        (mat_structure(shape=(20_000, 20_000), fields=b""), "declared elements"),
+        (mat_structure(mat_structure() + mat_element(14, b"")), "declares 1 parts"),
+    ]:
+        if is_compressed:
+            content = struct.pack("<II", 15, len(packed := zlib.compress(content))) + packed
+        with pytest.raises(MagwlsError, match=message):
+            load(b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM" + content, file="run.mat")
+
+
+def test_matlab_structure_with_cells_and_text_in_it(load, tmp_path):
+    notes = {"who": "me", "list": np.array([1.0, "a", []], object), "none": {}, "no": ""}
+    save_v7(tmp_path / "run.mat", {"log": {"t": TIME, "notes": notes, "angle": ANGLE}})
+    assert_clean(load(file="run.mat"))
+    savemat(tmp_path / "run.mat", {"t": TIME, "angle": ANGLE, "who": "me"}, format="4")
+    assert_clean(load(file="run.mat"))
+
+
+def test_hdf5_channels_with_their_own_step_start_and_unit(load, tmp_path):
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file["angle"], file["servo"] = np.where(TIME == 1, -1, ANGLE), np.arange(-1, 5, 0.25)
+        file["angle"].attrs.update(sample_rate=10, t0=100, _FillValue=-1)
+        file["servo"].attrs.update(dt=250, t0=99_000, xunit="ms", units="pN m")
+    run, _ = load(file="run.h5", time=None, sample_rate_hz=None, feedback={"column": "servo"})
+    assert_array_equal([run.time, run.signal], [TIME, np.where(TIME == 1, np.nan, ANGLE)])
+    assert np.abs(run.feedback / 1e-12 - TIME).max() < 1e-9
+
+
+def test_lvm_segments_keep_their_pause(load):
+    before, _, after = lvm(x_columns="No", segments=2).rpartition("X0\t0.0E+0")
+    run, warnings = load(f"{before}X0\t7{after}", file="run.lvm", time=None, column=None)
+    assert (run.time.tolist(), warnings) == (pytest.approx(TIME + 5 * (TIME >= 2)), [])
+
+
 def test_missing_extra_says_how_to_install_it(load, tmp_path, monkeypatch):
     save_v73(tmp_path / "run.mat", {"angle": ANGLE})
     monkeypatch.setitem(sys.modules, "h5py", None)

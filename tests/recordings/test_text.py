@@ -228,6 +228,38 @@ def test_any_dialect_round_trips(tmp_path_factory, angles, dialect, encoding, en
     text = "\n".join([header.format(delimiter), *lines, ""]).replace(".", decimal)
     folder = tmp_path_factory.mktemp("dialect")
     (folder / "run.txt").write_bytes(text.replace("\n", end).encode(encoding))
-    entry = {"file": "run.txt", "time": {"column": 0}, "signal": {"column": 1, "unit": "rad"}}
+    signal = {"column": 1, "unit": "rad", "screen": False}
+    entry = {"file": "run.txt", "time": {"column": 0}, "signal": signal}
     run, _ = load_recording(entry, folder)
     assert_array_equal([run.time, run.signal], [np.arange(len(angles)) / 4, angles])
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["t (ms),angle", "t_ms,angle", "t/ms,angle", "t,angle\n[msec],[rad]", "t,angle\n#ms,-"],
+)
+def test_unit_of_time_from_the_file(load, header):
+    assert load(f"{header}\n0,1\n500,2\n", time=0, column=1)[0].time.tolist() == [0, 0.5]
+
+
+@pytest.mark.parametrize("header", ["angle,t", "Second log\nt,room,angle", "# angle,t"])
+def test_second_log_with_another_header(load, header):
+    row = "4,2" if header.endswith("t") else "2,21,4"
+    assert load(f"t,angle\n-1,1\n0,2\n1,3\n{header}\n{row}\n")[0].signal.tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("t,angle\nERR,ERR\n1,2\n2,3\n", "line 2.*a first row that failed"),
+        ("t,angle\n0,1 V\n1,2 V\n2,900 mV\n3,1 V\n", "line 4.*unit of the other rows"),
+        ("t,angle (rad)\n0,1\n1,2\nt,angle (mrad)\n2,3\n", "line 4.*becomes"),
+    ],
+)
+def test_row_that_would_change_the_meaning_is_refused(load, content, message):
+    with pytest.raises(MagwlsError, match=message):
+        load(content)
+
+
+def test_unreadable_first_row_is_not_skipped_in_silence(load):
+    assert "line 2" in load("t,angle\nx0?,y~\n1,2\n2,3\n")[1][0]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from magwls import MagwlsError
+from magwls import FreeRun, MagwlsError
 
 
 def table(times, angles=None):
@@ -125,3 +125,56 @@ def test_origin_is_the_first_row_even_if_missing_and_trimmed(load):
 def test_stated_rate_that_contradicts_the_times(load):
     assert load(table([0, 0.1, 0.2]), sample_rate_hz=10)[1] == []
     assert "own rate is 10 Hz" in load(sample_rate_hz=20)[1][0]
+
+
+@pytest.mark.parametrize(
+    ("period", "time"),
+    [(86400, {}), (2**32, {"unit": "ms"}), (2**32, {"unit": "us"}), (2**16, {"unit": "ms"})],
+)
+def test_counter_that_rolls_over(load, period, time):
+    run, _ = load(table((period + 10 * np.arange(-8, 8)) % period), time={"column": "t", **time})
+    assert_allclose(run.time, np.arange(16) * run.time[1], rtol=1e-9, atol=0)
+
+
+@pytest.mark.parametrize(
+    ("times", "time"),
+    [
+        (["12:59:58", "12:59:59", "1:00:00", "1:00:01"], {}),
+        ([235958, 235959, 0, 1], {"format": "%H%M%S"}),
+        (["59:58", "59:59", "00:00", "00:01"], {"format": "%M:%S"}),
+        ([f"2025-01-15 12:00:0{second}:250" for second in range(4)], {}),
+        ([f"2025-10-26 02:{t}" for t in ("59:58", "59:59", "00:00", "00:01")], {"zone": "CET"}),
+    ],
+)
+def test_clock_that_starts_again(load, times, time):
+    assert load(table(times), time={"column": "t", **time})[0].time.tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("options", [{}, {"sort": True}, {"sort": True, "repeated": "first"}])
+@pytest.mark.parametrize("restart", [0, 0.5, 12, 17.5])
+def test_no_option_passes_a_clock_that_was_reset(load, options, restart):
+    with pytest.raises(MagwlsError, match=r"line 22.*the clock was reset\. Split"):
+        load(table([*range(20), *(restart + np.arange(20))]), time={"column": "t", **options})
+
+
+def test_sorting_is_not_advised_after_a_reset_to_an_earlier_time(load):
+    with pytest.raises(MagwlsError, match=r"the clock was reset\. Split"):
+        load(table([*range(500, 520), *range(20)]))
+
+
+def test_late_blocks_can_be_sorted(load):
+    times = [*range(10), *range(20, 30), *range(10, 20), *range(30, 40)]
+    assert load(table(times), time={"column": "t", "sort": True})[0].time.tolist() == sorted(times)
+
+
+def test_times_of_numpy_pandas_and_python():
+    pandas = pytest.importorskip("pandas")
+    zoned = pandas.date_range("2025-03-30 01:59:59", periods=3, freq="1500ms", tz="Europe/Rome")
+    plain = zoned.tz_convert(None)
+    for time in (
+        *(zoned, pandas.Series(zoned), list(zoned.to_pydatetime()), plain, plain - plain[0]),
+        plain.to_numpy().astype("M8[ms]"),
+    ):
+        assert FreeRun(signal=[1, 2, 3], time=time).time.tolist() == [0, 1.5, 3]
+    with pytest.raises(MagwlsError, match="finite and increasing"):
+        FreeRun(signal=[1, 2], time=np.array(["2025-01-01", "NaT"], "M8[s]"))

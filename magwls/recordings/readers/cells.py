@@ -25,7 +25,13 @@ _DATE = re.compile(
     rf"|\d\d?[- ]{_MONTH}[- ]\d{{2,4}}|{_MONTH} \d\d?,? \d{{4}}",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"\d+:\d\d(?::\d\d)?(?:[.,]\d+)? ?(?:[AaPp][Mm])? ?(?:Z|UTC|[-+][\d:]{2,5})?")
+_CLOCK = re.compile(
+    r"\d+:\d\d(?::\d\d(?::\d+)?)?(?:[.,]\d+)? ?(?:[AaPp][Mm])? ?"
+    r"(?:Z|[A-Z]{2,4}T|UTC|MES?Z|MSK)?(?:[-+][\d:]{1,5})?"
+)
+_ATTACHED_UNIT = re.compile(
+    r"(?<=[\d.]) ?([pnuµμmk]?(?:[VA](?: ?DC)?|rad|s|T|N ?m|deg|Pa)|°C?|hPa|K|arcsec|px|SECS)$"
+)
 _COMMENT = re.compile(r'\s*+"?(?:[#%!]+|//+|;(?= +[A-Za-z][^;]*$))')
 _END_COMMENT = re.compile(r"\s(?:(?:#|//|%)\s|#[a-z]).*")
 
@@ -83,13 +89,20 @@ def _tidy(cell: str) -> str:
     return cell.removeprefix("=").strip("'\"")
 
 
+def split_unit(cell: str) -> tuple[str, str]:
+    """A reading such as `+1.2E-01VDC` as its number and its unit, which may be empty."""
+    unit = _ATTACHED_UNIT.search(cell[-12:])
+    return (cell[: -len(unit[0])], unit[1]) if unit else (cell, "")
+
+
 def kind_of(cell: str) -> Kind:
     cell = _tidy(cell)
     if is_missing(cell):
         return Kind.MISSING
     if len(cell) > 400:
         return Kind.TEXT
-    if _POINT_NUMBER.fullmatch(cell) or _POINT_NUMBER.fullmatch(cell.translate(SWAP_MARKS)):
+    number = split_unit(cell)[0]
+    if _POINT_NUMBER.fullmatch(number) or _POINT_NUMBER.fullmatch(number.translate(SWAP_MARKS)):
         return Kind.NUMBER
     if date := _DATE.match(cell):
         rest = cell[date.end() :].lstrip(" T_,")
@@ -99,7 +112,7 @@ def kind_of(cell: str) -> Kind:
 
 def proven_decimal(number: str) -> str | None:
     """The decimal mark that `number` must have; None for one such as 12 or 1,234."""
-    number = _tidy(number)
+    number = split_unit(_tidy(number))[0]
     as_point = _POINT_NUMBER.fullmatch(number)
     as_comma = _POINT_NUMBER.fullmatch(number.translate(SWAP_MARKS))
     return None if bool(as_point) == bool(as_comma) else "." if as_point else ","

@@ -10,10 +10,19 @@ import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
-from magwls.recordings.readers.table import Request, Table, optional_library
+from magwls.recordings.clock import Basis
+from magwls.recordings.date_times import parse_moment
+from magwls.recordings.readers.table import About, Request, Table, Waveform, optional_library
 from magwls.recordings.readers.variables import Variable, read_variables
+from magwls.recordings.units import TIME_UNITS, find_unit
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
+# The names of a dataset's attributes, in lower case.
+_UNIT = ("units", "unit", "unit_string", "yunits")
+_STEP = ("wf_increment", "dt", "dx", "delta_t", "xspacing", "sample_interval")
+_STEP_UNIT = ("wf_xunit_string", "xunit", "xunits", "time_unit", "time_units")
+_RATE = ("sample_rate_hz", "sample_rate", "sampling_rate", "fs")
+_START = ("wf_start_time", "t0", "x0", "xstart", "start_time")
 
 
 def read(request: Request) -> Table:
@@ -26,7 +35,8 @@ def read(request: Request) -> Table:
         limits.check_limit(path, next(visited), limits.VARIABLES, "groups and datasets")
         limits.check_limit(path, name.count("/"), limits.NESTING, "levels of nesting")
         if isinstance(item, h5py.Dataset) and item.shape and _holds_samples(name, item):
-            variables.append(Variable(name, item.shape, item.dtype, partial(_load, item, path)))
+            load = partial(_filled, item, path)
+            variables.append(Variable(name, item.shape, item.dtype, load, _about(item)))
 
     with h5py.File(path, "r", locking=False) as file:
         file.visititems(visit)  # follows no soft or external link
@@ -41,6 +51,48 @@ def _holds_samples(name: str, dataset: Any) -> bool:
         and matlab_class.startswith(_MATLAB_NUMBERS)
         and "MATLAB_empty" not in dataset.attrs
     )
+
+
+def _attribute(dataset: Any, names: tuple[str, ...], kind: type) -> Any:
+    """The first attribute with one of `names` that is a single `kind`: a float or a str."""
+    for name in dataset.attrs:
+        if name.lower() in names and dataset.attrs.get_id(name).shape in ((), (1,)):
+            value = np.asarray(dataset.attrs[name]).item()
+            value = value.decode(errors="replace") if isinstance(value, bytes) else value
+            if isinstance(value, str if kind is str else int | float):
+                return kind(value)
+    return None
+
+
+def _about(dataset: Any) -> About:
+    factor = _attribute(dataset, ("scale_factor",), float) or 1.0
+    offset = _attribute(dataset, ("add_offset",), float) or 0.0
+    return About(_attribute(dataset, _UNIT, str) or "", (factor, offset), _waveform(dataset))
+
+
+def _waveform(dataset: Any) -> Waveform | None:
+    unit = find_unit(_attribute(dataset, _STEP_UNIT, str) or "s", TIME_UNITS)
+    step, rate = _attribute(dataset, _STEP, float), _attribute(dataset, _RATE, float)
+    if unit is None or not 0 < (step or rate or 0) < math.inf:
+        return None
+    step = step * TIME_UNITS[unit] if step else 1 / rate
+    if (start := _attribute(dataset, _START, float)) is not None:
+        return Waveform(step, origin=start * TIME_UNITS[unit], basis=Basis.NUMBERS)
+    try:
+        moment = parse_moment(_attribute(dataset, _START, str) or "", None)
+    except MagwlsError:
+        return Waveform(step)
+    return Waveform(step, origin=moment.origin + moment.seconds[0], basis=moment.basis)
+
+
+def _filled(dataset: Any, path: Path) -> np.ndarray:
+    """The dataset, with NaN for the numbers that it declares to be missing."""
+    array = _load(dataset, path)
+    for name in ("_fillvalue", "missing_value"):
+        code = _attribute(dataset, (name,), float)
+        if code is not None and array.dtype.kind in "iuf" and (array == code).any():
+            array = np.where(array == code, np.nan, array)
+    return array
 
 
 def _load(dataset: Any, path: Path) -> np.ndarray:

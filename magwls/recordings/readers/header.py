@@ -4,22 +4,27 @@ import re
 from collections.abc import Iterator, Sequence
 
 from magwls.errors import MagwlsError
-from magwls.recordings.readers.cells import WHITESPACE, Kind, comment_text, split
+from magwls.notices import notice
+from magwls.recordings.readers.cells import WHITESPACE, Kind, comment_text, kind_of, split
 from magwls.recordings.readers.table import matching
+from magwls.recordings.units import is_unit
 
 _LINES_SEARCHED = 200
 _LEAD_IN = re.compile(r"\s*+[\w ]{1,30}[:=]")  # as in `# columns: t, angle`
+_FAILED_READING = re.compile(
+    r"(?i)[-+]?(?:err|over(?:l|f|r)|ov(?:ld|f|r)|ol$|fail|timeout|invalid)"
+)
 _NAME_WITH_UNIT = re.compile(r"\S+(?: ?[(\[][^()\[\]]*[)\]])?")
 
 
-def _readings(line: str, delimiter: str) -> Iterator[list[str]]:
+def readings(line: str, delimiter: str) -> Iterator[list[str]]:
     """The lists of names that `line` could be, the likeliest first."""
     comment = comment_text(line)
     text = line if comment is None else comment.strip(" ")
     lead_in = _LEAD_IN.match(text)
     for part in [text[lead_in.end() :].strip(), text] if lead_in else [text]:
-        for separator in dict.fromkeys((delimiter, "\t", ";", ",", WHITESPACE)):
-            names = split(part, separator)
+        for separator in dict.fromkeys((delimiter, "\t", ";", ",", "|", WHITESPACE)):
+            names = split(part.removeprefix("|") if separator != delimiter else part, separator)
             while names and not names[-1]:
                 names.pop()
             yield names
@@ -46,7 +51,7 @@ def _has_all(labels: Sequence[str], names: Sequence[str]) -> bool:
 
 def names_columns(line: str, delimiter: str, names: Sequence[str]) -> bool:
     """Whether `line` could be a header with all of `names` in it."""
-    return any(_has_all(labels, names) for labels in _readings(line, delimiter))
+    return any(_has_all(labels, names) for labels in readings(line, delimiter))
 
 
 def find_labels(
@@ -60,7 +65,7 @@ def find_labels(
     fallback, misfit = [""] * len(kinds), None
     for index in range(len(lines))[::-1][:_LINES_SEARCHED]:
         is_comment = comment_text(lines[index]) is not None
-        for rank, reading in enumerate(_readings(lines[index], delimiter)):
+        for rank, reading in enumerate(readings(lines[index], delimiter)):
             labels = _aligned(reading, kinds)
             if rank == 0 and not is_comment and delimiter != WHITESPACE:
                 labels = reading if len(reading) > len(kinds) else labels  # rows may end early
@@ -76,3 +81,48 @@ def find_labels(
             f"{len(kinds)}. Give the columns by position, or set delimiter and decimal"
         )
     return fallback
+
+
+def find_units(lines: Sequence[str], delimiter: str, labels: Sequence[str]) -> list[str]:
+    """Each column's unit from a row of units among the last `lines` above the data, or empty."""
+    above = [line for line in lines if line.strip()][-4:]
+    for line in above[::-1]:
+        cells = _unit_cells(line, delimiter)
+        known = sum(map(is_unit, cells))
+        is_only_header = len(above) == 1 or cells == list(labels[: len(cells)])
+        fits = len(cells) == len(labels) or (delimiter != WHITESPACE and delimiter in line)
+        if fits and known > is_only_header and Kind.NUMBER not in map(kind_of, cells):
+            return (cells + [""] * len(labels))[: len(labels)]
+    return [""] * len(labels)
+
+
+def _unit_cells(line: str, delimiter: str) -> list[str]:
+    comment = comment_text(line)
+    text = line if comment is None else comment.strip(" ")
+    text = re.sub(r"(?i)^units? ?[:=] *", "", text)
+    return [cell.strip("()[] ") for cell in split(text, delimiter)]
+
+
+def check_skipped(
+    lines: Sequence[str], start: int, delimiter: str, names: Sequence[str], place: str
+) -> list[str]:
+    """A warning if the last of the `lines` above the data could be a damaged first row."""
+    index = next((i for i in range(start, len(lines))[::-1] if lines[i].strip()), None)
+    if index is None or comment_text(lines[index]) is not None:
+        return []
+    line, cells = lines[index], _unit_cells(lines[index], delimiter)
+    if (names and names_columns(line, delimiter, names)) or not any(map(str.isalnum, line)):
+        return []
+    has_failed = any(_FAILED_READING.match(cell) for cell in cells)
+    has_number = any(re.match(r"[-+.]?\d", cell) for cell in cells)
+    if not has_failed and (any(map(is_unit, cells)) or not (names or has_number)):
+        return []
+    if has_failed and (names or all(_FAILED_READING.match(cell) for cell in cells)):
+        raise MagwlsError(
+            f"{place} {index + 1}: {line!r:.60} looks like a first row that failed, and the "
+            "drive's phase counts from it. Write its time and NaN, or begin the line with #"
+        )
+    sentence = (
+        f"{place} {index + 1}: {line!r:.60} was not taken as data, so times count from the next row"
+    )
+    return [notice("row_skipped", sentence)]

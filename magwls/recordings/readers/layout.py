@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from magwls.errors import MagwlsError
 from magwls.recordings.readers.cells import (
@@ -13,9 +13,16 @@ from magwls.recordings.readers.cells import (
     kind_of,
     proven_decimal,
     split_row,
+    split_unit,
 )
-from magwls.recordings.readers.header import find_labels, names_columns
-from magwls.recordings.readers.table import Request, find_columns
+from magwls.recordings.readers.header import (
+    check_skipped,
+    find_labels,
+    find_units,
+    names_columns,
+    readings,
+)
+from magwls.recordings.readers.table import Request, find_columns, matching, unit_in, without_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a later one may occur within an earlier's cells
 _SAMPLED_LINES = 24
@@ -35,7 +42,10 @@ class Layout:
     kinds: list[Kind]  # of each column, as long as `labels`
     numbers: list[int]  # the wanted numeric columns, led by the time if it is numeric
     decimals: list[str]  # the decimal mark of each of `numbers`
-    time_texts: list[int]  # the column of date-times, or those of a date and a clock
+    time_texts: list[int]  # the column of date-times, or those of its parts
+    suffixes: list[str]  # the unit that follows each reading of each of `numbers`, if any
+    units: list[str]  # of each of `numbers`, wherever the file states it
+    warnings: list[str]
 
 
 def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) -> Layout:
@@ -60,11 +70,71 @@ def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) 
     ]
     numbers = find_columns(request, labels, source, candidates)
     time_texts = []
-    if request.time is not None and (request.time_format or numbers[0] not in candidates):
-        time_texts = _date_and_clock(numbers.pop(0), kinds)
+    if count := len(request.time_parts):
+        time_texts, numbers = numbers[: count + 1], numbers[count + 1 :]
+    elif request.time is not None and (request.time_format or numbers[0] not in candidates):
+        time_texts = _date_and_clock(numbers.pop(0), kinds, not request.time_format)
     rows = {index: cells for index, cells in rows.items() if index >= first_row}
     decimals = [request.decimal or _decimal(rows, column, place) for column in numbers]
-    return Layout(delimiter, first_row, labels, kinds, numbers, decimals, time_texts)
+    title = lines[:first_row]
+    suffixes = [_suffix(rows, column) for column in numbers]
+    unit_row = find_units(title, delimiter, labels)
+    units = [
+        suffix or unit_in(labels[column]) or unit_row[column]
+        for column, suffix in zip(numbers, suffixes, strict=True)
+    ]
+    warnings = check_skipped(title, request.skip_rows, delimiter, request.names, place)
+    return Layout(
+        delimiter,
+        first_row,
+        labels,
+        kinds,
+        numbers,
+        decimals,
+        time_texts,
+        suffixes,
+        units,
+        warnings,
+    )
+
+
+def under_new_header(layout: Layout, line: str, place: str) -> Layout | None:
+    """The layout after `line`, if that is a header with all the wanted columns in some order."""
+    wanted = [layout.labels[column] for column in layout.numbers + layout.time_texts]
+    if not all(wanted):
+        return None
+    for labels in readings(line, layout.delimiter):
+        if comment_text(line) is not None and len({*labels} ^ {*layout.labels} - {""}) > 1:
+            continue
+        found = [matching(name, labels) or matching(without_unit(name), labels) for name in wanted]
+        if any(len(positions) != 1 for positions in found):
+            continue
+        columns = [positions[0] for positions in found]
+        for name, column in zip(wanted, columns, strict=True):
+            if unit_in(name) != unit_in(labels[column]):
+                raise MagwlsError(
+                    f"{place}: the column {name!r} becomes {labels[column]!r}; split the file here"
+                )
+        if labels == [label for label in layout.labels if label]:
+            return layout
+        kinds = dict(zip(layout.labels, layout.kinds, strict=True))
+        return replace(
+            layout,
+            labels=labels,
+            kinds=[
+                kinds.get(label, Kind.NUMBER if index in columns else Kind.MISSING)
+                for index, label in enumerate(labels)
+            ],
+            numbers=columns[: len(layout.numbers)],
+            time_texts=columns[len(layout.numbers) :],
+        )
+    return None
+
+
+def _suffix(rows: dict[int, list[str]], column: int) -> str:
+    cells = [row[column] for row in rows.values() if len(row) > column]
+    units = Counter(split_unit(cell)[1] for cell in cells if kind_of(cell) is Kind.NUMBER)
+    return units.most_common(1)[0][0] if units else ""
 
 
 def _sample(lines: Sequence[str], skip_rows: int) -> list[int]:
@@ -206,11 +276,15 @@ def _is_partial_row(cells: list[str], kinds: list[Kind], is_under_header: bool) 
     return found[lead] is kinds[lead]
 
 
-def _date_and_clock(column: int, kinds: list[Kind]) -> list[int]:
-    """`column`, with its neighbour if one of the two holds the date and the other the clock."""
-    for first in (column, column - 1):
-        if first >= 0 and kinds[first : first + 2] == [Kind.DATE, Kind.CLOCK]:
-            return [first, first + 1]
+def _date_and_clock(column: int, kinds: list[Kind], may_follow: bool) -> list[int]:
+    """`column`, with its neighbour if one of the two holds the date and the other the clock.
+
+    The date comes first in the file, unless it `may_follow`.
+    """
+    for date, clock in ((0, 1), (-1, 0), *[(1, 0), (0, -1)] * may_follow):
+        pair = [column + date, column + clock]
+        if 0 <= min(pair) < len(kinds) - 1 and [kinds[i] for i in pair] == [Kind.DATE, Kind.CLOCK]:
+            return pair
     return [column]
 
 

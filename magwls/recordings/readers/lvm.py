@@ -4,14 +4,13 @@ from array import array
 from collections.abc import Iterator, MutableSequence
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.notices import notice
 from magwls.recordings import limits
-from magwls.recordings.readers.cells import Kind, kind_of
+from magwls.recordings.readers.lvm_header import Header, describe
 from magwls.recordings.readers.table import Request, Table, find_columns, optional_library
 from magwls.recordings.readers.text import line_blocks
 
@@ -22,13 +21,17 @@ _SEGMENT_KEYS = ("Channels", "Notes", "Test_Name", "Test_Series", "Test_Number",
 def read(request: Request) -> Table:
     path = request.path
     lvm_read = optional_library("lvm_read", path)
+    if request.time_parts:
+        raise MagwlsError(f"{path}: an .lvm file has one time column, X_Value")
     warnings: list[str] = []
     blocks = line_blocks(request, warnings)
     head = next(blocks, [])
     separators = (line[9:10] for line in head[:30] if line.startswith("Separator"))
     separator = request.delimiter or next(separators, "") or "\t"
     rows = array("q")
-    lines = _regular_lines(chain(head, chain.from_iterable(blocks)), separator, request, rows)
+    headers: list[Header] = []
+    lines = chain(head, chain.from_iterable(blocks))
+    lines = _regular_lines(lines, separator, request, rows, headers)
     contents = lvm_read.read_lines(lines, separator=separator)
     segments = [contents[index] for index in range(contents["Segments"])]
     segments = [segment for segment in segments if len(segment.get("data", ()))]
@@ -39,12 +42,23 @@ def read(request: Request) -> Table:
     if any(segment["Channel names"] != segments[0]["Channel names"] for segment in segments):
         raise MagwlsError(f"{path}: its segments have different channels; save each in a file")
     positions = _positions(request, labels)
-    columns = [
-        np.concatenate([segment["data"][:, position] for segment in segments])
-        for position in positions
+    data = [segment["data"] for segment in segments]
+    time = None
+    if request.time is not None:
+        time = np.concatenate([part[:, positions[0]] for part in data])
+        positions = positions[1:]
+    pieces = [[part[:, position] for part in data] for position in positions]
+    columns = [at + (labels[0] != "X_Value") for at in positions]  # lvm_read drops an empty one
+    if time is None and len({headers[0].number("Delta_X", at) for at in columns}) > 1:
+        pieces = [[_without_padding(piece) for piece in channel] for channel in pieces]
+    about = [
+        describe(headers, column, labels[position], [len(piece) for piece in channel])
+        for column, position, channel in zip(columns, positions, pieces, strict=True)
     ]
-    time = None if request.time is None else columns.pop(0)
-    if time is None and len(segments) > 1:
+    if request.time == "X_Value":
+        _check_shared_time(request, headers[0], labels, positions, np.concatenate(data))
+    waveform = about[0].waveform
+    if time is None and len(segments) > 1 and not (waveform and waveform.resumptions):
         warnings.append(
             notice(
                 "segments_joined",
@@ -52,26 +66,33 @@ def read(request: Request) -> Table:
             )
         )
     return Table(
-        columns=columns,
-        labels=[labels[position] for position in positions[-len(columns) :]],
+        columns=[np.concatenate(channel) for channel in pieces],
+        labels=[labels[position] for position in positions],
         time=time,
         place=lambda row: f"{path}, line {abs(rows[row])}",
         empty=np.array(rows) < 0,
         width=len(labels),
-        sample_rate_hz=_rate(segments[0]),
+        about=about,
         warnings=warnings,
     )
 
 
 def _regular_lines(
-    lines: Iterator[str], separator: str, request: Request, rows: MutableSequence[int]
+    lines: Iterator[str],
+    separator: str,
+    request: Request,
+    rows: MutableSequence[int],
+    headers: list[Header],
 ) -> Iterator[str]:
     """Only the lines that matter, in the one form that lvm_read reads safely.
 
     It takes every empty line for a new segment and any text for NaN, and trips over notes. For
-    each row of data, `rows` gets its line number, negated if the row is empty.
+    each row of data, `rows` gets its line number, negated if the row is empty. `headers` gets
+    the header of each segment that has data.
     """
-    decimal, step, width = request.decimal or ".", "", 0  # no width outside the data
+    decimal, width = request.decimal or ".", 0  # no width outside the data
+    stated: dict[str, list[str]] = {}
+    is_new_segment = False
     in_special = False
     blanks: list[int] = []
     for number, line in enumerate(lines, 1):
@@ -81,14 +102,17 @@ def _regular_lines(
             in_special = key != "***End_Special***"
         elif key == "X_Value":
             names = [name for name in cells if name.strip() not in ("", "Comment")]
-            width, blanks = len(names), []
-            header = [[], ["Channels", *[str(width - 1)] * (width - 1)], ["Delta_X", step], names]
+            width, blanks, is_new_segment = len(names), [], True
+            header = [[], ["Channels", *[str(width - 1)] * (width - 1)], ["Delta_X", ""], names]
             yield from (separator.join(fields) + "\n" for fields in header)
         elif key in _SEGMENT_KEYS:
             width = 0
         elif width and not line.strip():
             blanks.append(number)
         elif width:
+            if is_new_segment:
+                headers.append(Header(dict(stated)))
+                is_new_segment = False
             values = _numbers(cells[:width], decimal, f"{request.path}, line {number}")
             yield from [separator.join(["nan"] * width) + "\n"] * len(blanks)
             yield separator.join(values + ["nan"] * (width - len(values))) + "\n"
@@ -97,10 +121,32 @@ def _regular_lines(
             limits.check_limit(request.path, len(rows), limits.SAMPLES, "rows")
         elif key == "Decimal_Separator":
             decimal = request.decimal or value or decimal
-        elif key == "Delta_X":
-            step = value.replace(",", ".") if kind_of(value) is Kind.NUMBER else ""
         elif key == "X_Columns":
             yield f"{key}{separator}{value}\n"
+        elif key in Header.KEYS:
+            stated[key] = [cell.strip() for cell in cells]
+
+
+def _without_padding(values: np.ndarray) -> np.ndarray:
+    """A slower channel, less the empty cells with which it fills the segment."""
+    return values[: np.max(np.flatnonzero(~np.isnan(values)), initial=0) + 1]
+
+
+def _check_shared_time(
+    request: Request, header: Header, labels: list[str], positions: list[int], data: np.ndarray
+) -> None:
+    if labels.count("X_Value") > 1:
+        times = [data[:, position - 1] for position in positions]
+        if not all(np.array_equal(time, times[0], equal_nan=True) for time in times):
+            raise MagwlsError(
+                f"{request.path}: the channels' X_Value columns differ; give each further channel "
+                "its own time: {column: X_Value}"
+            )
+    elif len({header.number("Delta_X", at) for at in (1, *positions)} - {None}) > 1:
+        raise MagwlsError(
+            f"{request.path}: the channels differ in Delta_X, and X_Value is only the first's; "
+            "leave out time"
+        )
 
 
 def _numbers(cells: list[str], decimal: str, place: str) -> list[str]:
@@ -124,9 +170,3 @@ def _positions(request: Request, labels: list[str]) -> list[int]:
         return find_columns(request, labels, str(request.path), channels)
     positions = find_columns(replace(request, time=None), labels, str(request.path), channels)
     return [positions[0] - 1, *positions]
-
-
-def _rate(segment: dict[str, Any]) -> float | None:
-    """The rate that Delta_X gives, if its six decimals suffice: 0.1 s does, 0.026844 s does not."""
-    step = segment["Delta_X"][0]
-    return 1 / step if step > 0 and step != 1 and round(step, 4) == step else None

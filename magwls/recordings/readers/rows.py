@@ -7,6 +7,7 @@ line, which is slower but knows the variants and can name the line at fault.
 import math
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -21,10 +22,11 @@ from magwls.recordings.readers.cells import (
     comment_text,
     kind_of,
     split_row,
+    split_unit,
     to_number,
 )
-from magwls.recordings.readers.layout import Layout, find_layout
-from magwls.recordings.readers.table import Request, Table
+from magwls.recordings.readers.layout import Layout, find_layout, under_new_header
+from magwls.recordings.readers.table import About, Request, Table
 
 _BATCH_LINES = 2048
 _SMALL_BATCH_LINES = 64
@@ -39,14 +41,15 @@ def read_rows(blocks: Iterator[list[str]], request: Request, source: str, unit: 
     """
     head = next(blocks, [])
     layout = find_layout(head, request, source, unit)
-    collector = _Collector(layout, head[: layout.first_row], f"{source}, {unit}")
+    has_time = request.time is not None
+    collector = _Collector(layout, head[: layout.first_row], f"{source}, {unit}", has_time)
     line_number = layout.first_row + 1
     for lines in chain([head[layout.first_row :]], blocks):
         for start in range(0, len(lines), _BATCH_LINES):
             collector.add(lines[start : start + _BATCH_LINES], line_number + start)
         line_number += len(lines)
         limits.check_limit(source, line_number - 1, limits.SAMPLES, "rows")
-    return collector.table(has_time=request.time is not None)
+    return collector.table()
 
 
 class _BadRow(Exception):
@@ -56,17 +59,22 @@ class _BadRow(Exception):
 class _Collector:
     """Gathers the wanted cells of batch after batch of lines."""
 
-    def __init__(self, layout: Layout, title: Sequence[str], place: str) -> None:
-        self.layout, self.place = layout, place
+    def __init__(self, layout: Layout, title: Sequence[str], place: str, has_time: bool) -> None:
+        self.layout, self.place, self.has_time = layout, place, has_time
         self.title = {line for line in title if line.strip()}
-        self.lead = next(index for index, kind in enumerate(layout.kinds) if kind.is_value)
+        self.previous: list[str] = []  # the cells of the last row that was parsed
         self.numbers: list[np.ndarray] = []  # each (rows, wanted numeric columns)
         self.line_numbers: list[np.ndarray] = []
         self.empty_lines: list[int] = []
         self.time_texts: list[str] = []
         self.faults: list[str] = []  # of the lines since the last good row: a footer, or errors
         self.damaged_rows = 0
-        self.warnings: list[str] = []
+        self.warnings = list(layout.warnings)
+        self.has_repeated_header = False
+
+    @property
+    def lead(self) -> int:
+        return next((index for index, kind in enumerate(self.layout.kinds) if kind.is_value), 0)
 
     def add(self, lines: list[str], first_line: int) -> None:
         if not self.faults and self._add_regular(lines, first_line):
@@ -80,7 +88,7 @@ class _Collector:
     def _add_regular(self, lines: list[str], first_line: int) -> bool:
         """Add `lines` if every one is a plain, complete row; say whether they were."""
         layout = self.layout
-        if len(set(layout.decimals)) > 1 or not lines[0].strip():
+        if len(set(layout.decimals)) > 1 or any(layout.suffixes) or not lines[0].strip():
             return False
         if layout.kinds[0] is not Kind.NUMBER and _COMMENT_LINE.search("\n".join(lines)):
             return False
@@ -127,6 +135,7 @@ class _Collector:
         numbers, line_numbers = [], []
         for line_number, line in enumerate(lines, first_line):
             if comment_text(line) is not None:
+                self._follow_header(line, line_number)
                 continue
             try:
                 values, time_text, is_empty = self._parse(line)
@@ -150,22 +159,50 @@ class _Collector:
         cells = split_row(line, layout.delimiter)
         if not any(cells):
             return [math.nan] * len(layout.numbers), "", line != '""'
+        written, first = cells, self.lead
         if len(cells) != len(layout.kinds):
             cells = self._fit_to_width(cells)
-        lead = cells[self.lead]
-        is_unchecked = self.lead not in layout.numbers and not lead[:1].isdigit()
+        lead = cells[first]
+        is_unchecked = first not in layout.numbers and not lead[:1].isdigit()
         if is_unchecked and kind_of(lead) is Kind.TEXT:
-            raise _BadRow(f"{lead!r:.60} in {self._name(self.lead)} is text")
+            raise _BadRow(f"{lead!r:.60} in {self._name(first)} is text")
         values = []
-        for column, decimal in zip(layout.numbers, layout.decimals, strict=True):
+        for column, decimal, suffix in zip(
+            layout.numbers, layout.decimals, layout.suffixes, strict=True
+        ):
             try:
-                values.append(to_number(cells[column], decimal))
+                values.append(to_number(cells[column].removesuffix(suffix).rstrip(), decimal))
             except ValueError:
                 cause = f"{cells[column]!r:.60} in {self._name(column)} is not a number"
-                if kind_of(cells[column]) is Kind.NUMBER:
+                if split_unit(cells[column])[1] not in ("", suffix):
+                    cause += " in the unit of the other rows"
+                elif kind_of(cells[column]) is Kind.NUMBER:
                     cause += f" with {decimal!r} as the decimal mark (see the option decimal)"
                 raise _BadRow(cause) from None
+        if len(written) != len(self.previous) and self._has_shifted(written):
+            raise _BadRow(
+                f"the row has {len(written)} fields and the one above has {len(self.previous)}, "
+                "so a column was dropped or added, and it is unclear which"
+            )
+        self.previous = written
         return values, " ".join([cells[column] for column in layout.time_texts]), False
+
+    def _has_shifted(self, cells: list[str]) -> bool:
+        """Whether a wanted number goes on from a neighbouring column as well as from its own."""
+        short, long = sorted((cells, self.previous), key=len)
+        shift = len(long) - len(short)
+        for column, decimal in zip(self.layout.numbers, self.layout.decimals, strict=True):
+            at = min(column, len(short) - 1)
+            if kind_of(long[min(at + 1, len(long) - 1)]) is Kind.TEXT:
+                continue  # a note of several words
+            if at > 0 and not (self.has_time and at == self.layout.numbers[0] == self.lead):
+                with suppress(ValueError):
+                    value, own, other = (
+                        to_number(cell, decimal) for cell in (short[at], long[at], long[at + shift])
+                    )
+                    if value != own and abs(value - other) < 2 * abs(value - own):
+                        return True
+        return False
 
     def _fit_to_width(self, cells: list[str]) -> list[str]:
         """`cells` padded to the table's width, if it is clear which column each belongs to."""
@@ -186,15 +223,28 @@ class _Collector:
     def _name(self, column: int) -> str:
         return f"column {self.layout.labels[column] or column!r}"
 
+    def _follow_header(self, line: str, line_number: int) -> bool:
+        """Take up the order of columns in `line`, if it is the header of a further log."""
+        layout = under_new_header(self.layout, line, f"{self.place} {line_number}")
+        if layout is not None:
+            self.layout, self.previous = layout, []
+            if self.has_time and not self.damaged_rows:
+                self.faults = []  # they were its title
+        return layout is not None
+
+    def _is_title(self, line: str) -> bool:
+        """Whether `line` stood above the data, or did but for a date where rows have times."""
+        if line in self.title or not (self.has_time and re.search(r"\d:\d\d|\d{4}", line)):
+            return line in self.title
+        return any(re.sub(r"\d+", "0", line) == re.sub(r"\d+", "0", old) for old in self.title)
+
     def _note_fault(self, line: str, line_number: int, cause: str) -> None:
         place = f"{self.place} {line_number}"
-        if line in self.title:
-            if not self.warnings:
-                self.warnings.append(
-                    notice(
-                        "header_repeated", f"{place}: the header is repeated here, and was skipped"
-                    )
-                )
+        if self._follow_header(line, line_number) or self._is_title(line):
+            if not self.has_repeated_header:
+                sentence = f"{place}: the header is repeated here, and was skipped"
+                self.warnings.append(notice("header_repeated", sentence))
+            self.has_repeated_header = True
             return
         self.faults.append(
             f"{place}: {cause}. Mend the line, write NaN for a lost value, or begin the line "
@@ -204,7 +254,7 @@ class _Collector:
         if self.damaged_rows > 1 or len(self.faults) > _FOOTER_LINES:
             raise MagwlsError(self.faults[0])
 
-    def table(self, has_time: bool) -> Table:
+    def table(self) -> Table:
         layout, place = self.layout, self.place
         if not self.line_numbers:
             raise MagwlsError(f"{place} {layout.first_row}: no rows of numbers follow the header")
@@ -216,15 +266,18 @@ class _Collector:
             self.warnings.append(notice("file_cut_short", f"{cause}; the file was read up to here"))
         columns = list(np.concatenate(self.numbers).T)
         labels = [layout.labels[column] for column in layout.numbers]
-        time = None
+        time, time_unit, units = None, "", layout.units
         if layout.time_texts:
             time = np.array(self.time_texts, dtype=object)
-        elif has_time:
+        elif self.has_time:
             time, labels = columns.pop(0), labels[1:]
+            time_unit, *units = units
         return Table(
             columns=columns,
             labels=labels,
             time=time,
+            time_unit=time_unit,
+            about=[About(unit) for unit in units],
             place=lambda row: f"{place} {line_numbers[row]}",
             empty=np.isin(line_numbers, self.empty_lines),
             width=sum(kind is not Kind.MISSING for kind in layout.kinds),

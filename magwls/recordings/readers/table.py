@@ -12,11 +12,15 @@ import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.recordings.block import suggestion
+from magwls.recordings.clock import Basis
+from magwls.recordings.units import is_unit
 
 # A name, a position from 0, or None for the only column beside the time.
 ColumnKey = str | int | None
 
 _UNIT_SUFFIX = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
+_UNIT_WORD = re.compile(r"(?<=.)[_/ ,]([^_/ ,]{2,})$|/ ?(\w)$")
+_NOT_UNITS = ("day", "adc", "amp")  # as in time_of_day, I_adc and I_amp
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,7 @@ class Request:
     path: Path
     columns: Sequence[ColumnKey]
     time: ColumnKey = None  # None if no time column is wanted
+    time_parts: Sequence[ColumnKey] = ()  # further columns of a date that is split over several
     time_format: str | None = None
     encoding: str | None = None
     delimiter: str | None = None
@@ -36,17 +41,40 @@ class Request:
 
     @property
     def keys(self) -> list[ColumnKey]:
-        """The time's key, if any, then the other columns'."""
-        return [*([] if self.time is None else [self.time]), *self.columns]
+        """The time's keys, if any, then the other columns'."""
+        return [*([] if self.time is None else [self.time]), *self.time_parts, *self.columns]
 
     @property
     def names(self) -> list[str]:
         return [key for key in self.keys if isinstance(key, str)]
 
 
+@dataclass(frozen=True)
+class Waveform:
+    """When a file says that one channel's evenly spaced samples were taken."""
+
+    step: float  # s
+    is_trusted: bool = True  # false for a program's default, or a step with too few digits
+    origin: float = 0.0
+    basis: Basis = Basis.COUNTED
+    resumptions: tuple[tuple[int, float], ...] = ()  # later segments' first rows, s from `origin`
+
+
+@dataclass(frozen=True)
+class About:
+    """What a file says about one column."""
+
+    unit: str = ""
+    packing: tuple[float, float] = (1.0, 0.0)  # the factor and offset that unpack its numbers
+    waveform: Waveform | None = None
+
+
 @dataclass(kw_only=True)
 class Table:
-    """What a file holds for a request, row for row and in the file's own units."""
+    """What a file holds for a request, row for row and in the file's own units.
+
+    Columns may differ in length only if there is no `time` and each has a waveform.
+    """
 
     columns: list[np.ndarray]  # float64, NaN where missing
     labels: list[str]  # the file's name for each of `columns`
@@ -54,14 +82,21 @@ class Table:
     place: Callable[[int], str]  # names the file and the line of a row
     empty: np.ndarray | None = None  # rows with nothing in them, in formats that have such
     width: int = 1  # columns in the file
-    sample_rate_hz: float | None = None  # if the file states it
+    about: list[About]  # for each of `columns`
+    time_unit: str = ""  # if the file states it
     warnings: list[str] = field(default_factory=list)
 
 
 def unit_in(label: str) -> str:
-    """The unit in a label such as `angle (urad)`, or an empty string."""
-    match = _UNIT_SUFFIX.search(label)
-    return match[1] if match else ""
+    """The unit in a label such as `angle (urad)`, `t/ms` or `I_mA`, or an empty string."""
+    if match := _UNIT_SUFFIX.search(unicodedata.normalize("NFKC", label)):
+        return match[1].strip().removeprefix("in ")
+    word = (match[1] or match[2]) if (match := _UNIT_WORD.search(label)) else ""
+    return word if is_unit(word) and word.lower() not in _NOT_UNITS else ""
+
+
+def without_unit(label: str) -> str:
+    return _UNIT_SUFFIX.sub("", _folded(label)).strip()
 
 
 def _folded(label: str) -> str:
@@ -78,7 +113,7 @@ def matching(name: str, labels: Sequence[str]) -> list[int]:
     for spell in spellings:
         if found := [index for index, label in enumerate(labels) if spell(label) == spell(name)]:
             return found
-    bare = [_UNIT_SUFFIX.sub("", _folded(label)).strip() for label in labels]
+    bare = [without_unit(label) for label in labels]
     return [index for index, label in enumerate(bare) if label == _folded(name)]
 
 
@@ -112,6 +147,8 @@ def _only_column(labels: Sequence[str], candidates: set[int], place: str) -> int
 
 def _column(key: str | int, labels: Sequence[str], place: str) -> int:
     if isinstance(key, int):
+        if key >= len(labels) and labels.count(str(key)) == 1:
+            return labels.index(str(key))
         if key >= len(labels):
             raise MagwlsError(
                 f"{place}: there is no column {key}; positions run from 0 to {len(labels) - 1}"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
 from magwls.recordings.block import suggestion
-from magwls.recordings.readers.table import Request, Table, find_columns, matching
+from magwls.recordings.readers.table import About, Request, Table, find_columns, matching, unit_in
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Variable:
     shape: tuple[int, ...]
     dtype: np.dtype
     load: Callable[[], np.ndarray]
+    about: About = field(default_factory=About)
 
     @property
     def extent(self) -> tuple[int, ...]:
@@ -37,17 +38,24 @@ def read_variables(variables: Sequence[Variable], request: Request, is_ordered: 
     limits.check_limit(path, len(variables), limits.VARIABLES, "variables")
     chosen = choose_variables(variables, request, is_ordered)
     arrays = [_load(variable, request) for variable in chosen]
+    has_own_times = request.time is None and all(v.about.waveform for v in chosen)
     for variable, array in zip(chosen, arrays, strict=True):
-        if len(array) != len(arrays[0]):
+        if len(array) != len(arrays[0]) and not has_own_times:
             raise MagwlsError(
                 f"{path}: {variable.name!r} has {len(array)} samples, but {chosen[0].name!r} "
                 f"has {len(arrays[0])}"
             )
-    time = None
+    time, time_unit = None, ""
     if request.time is not None:
         time, variable = arrays.pop(0), chosen.pop(0)
         if time.dtype.kind not in "iufMmSUO":
             raise MagwlsError(f"{path}: {variable.name!r} holds {time.dtype}, not times")
+        time_unit = _about(variable).unit
+        if variable.about.packing != (1, 0):
+            time = time * variable.about.packing[0] + variable.about.packing[1]
+        if count := len(request.time_parts):
+            time = _joined([time, *arrays[:count]])
+            del arrays[:count], chosen[:count]
     for variable, array in zip(chosen, arrays, strict=True):
         if array.dtype.kind not in "biuf":
             raise MagwlsError(f"{path}: {variable.name!r} holds {array.dtype}, not real numbers")
@@ -57,8 +65,24 @@ def read_variables(variables: Sequence[Variable], request: Request, is_ordered: 
         columns=columns,
         labels=[variable.name for variable in chosen],
         time=time,
+        time_unit=time_unit,
+        about=[_about(variable) for variable in chosen],
         place=lambda row: f"{path}, sample {row}",
     )
+
+
+def _about(variable: Variable) -> About:
+    labelled = "" if variable.name.endswith("]") else unit_in(variable.name.rpartition("/")[2])
+    return replace(variable.about, unit=variable.about.unit or labelled)
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    """The parts of a date, such as year, month and day, as one text for each row."""
+    texts = [
+        np.char.mod("%.15g", part.round(9)) if part.dtype.kind == "f" else part.astype(str)
+        for part in parts
+    ]
+    return np.array(["" if "nan" in row else " ".join(row) for row in zip(*texts, strict=True)])
 
 
 def choose_variables(
@@ -76,7 +100,7 @@ def choose_variables(
     if len(arrays) == 1 and len(arrays[0].extent) > 1 and not _is_named(arrays[0], request):
         columns = _matrix_columns(arrays[0], request)
         return [columns[i] for i in find_columns(request, [""] * len(columns), str(path))]
-    arrays = [field for variable in arrays for field in _fields(variable, request)]
+    arrays = [part for variable in arrays for part in _fields(variable, request)]
     labels = [variable.name for variable in arrays]
     is_ordered |= len(arrays) == 1 or request.variable is not None
     if not is_ordered and any(isinstance(key, int) for key in request.keys):
@@ -144,7 +168,11 @@ def _matrix_columns(matrix: Variable, request: Request) -> list[Variable]:
 
     return [
         Variable(
-            f"{matrix.name}[{index}]", (samples,), matrix.dtype, partial(_part, channels, index)
+            f"{matrix.name}[{index}]",
+            (samples,),
+            matrix.dtype,
+            partial(_part, channels, index),
+            replace(matrix.about, unit=""),
         )
         for index in range(width)
     ]

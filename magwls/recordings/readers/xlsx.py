@@ -4,7 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, time, timedelta
 from itertools import islice
 from typing import Any
 
@@ -67,10 +67,17 @@ def _choose_sheet(sheets: list[Any], request: Request) -> Any:
 def _line_blocks(sheet: Any, request: Request) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs state them wrongly
     rows, row_count = sheet.iter_rows(values_only=True), 0
-    while lines := ["\t".join(map(_text, row)) for row in islice(rows, _BLOCK_ROWS)]:
+    while lines := [_line(row) for row in islice(rows, _BLOCK_ROWS)]:
         row_count += len(lines)
         limits.check_limit(_source(sheet, request), row_count, limits.SHEET_ROWS, "rows")
         yield lines
+
+
+def _line(row: tuple[Any, ...]) -> str:
+    """A row as text. A cell holds a date as its midnight, so beside a clock that is dropped."""
+    if any(isinstance(value, time) for value in row):
+        row = tuple(v.date() if isinstance(v, datetime) and v.time() == time() else v for v in row)
+    return "\t".join(map(_text, row))
 
 
 def _text(value: Any) -> str:
