@@ -28,7 +28,7 @@ class RingdownConfig:
             "file": self.file,
             "time": {"column": self.time_column} if timed else None,
             "sample_rate_hz": self.sample_rate_hz,
-            "signal": {"column": column, "quantity": "angle", "calibration": 1.0},
+            "signal": {"column": column, "quantity": "angle", "calibration": 1.0, "unpack": True},
             "trim": self.trim,
         }
         for key, value in self.recording.items():

@@ -69,6 +69,12 @@ def scale_to_si(
             compare_unit(channel, series, stated, known, warnings)
         return known[stated] * scale
     if "scale" not in block:
+        if not labelled and units.is_unit(channel.unit_of(series)):
+            sentence = (
+                f"{channel.source.name}: {series.label!r} is in {series.about.unit}, but was read "
+                f"in {si_unit}; give scale, in {si_unit} per {series.about.unit}"
+            )
+            warnings.append(notice("unit_label_differs", sentence))
         return known[labelled or si_unit]
     refuse_unclear_factor(channel, series, "scale", known)
     return scale

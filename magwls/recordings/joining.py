@@ -16,6 +16,7 @@ from magwls.recordings.resampling import resample
 from magwls.recordings.source import Source
 
 _WELL_COVERED = 0.9
+_FEWEST_SPARSE = 10  # readings, before empty cells between them show a slower rate
 
 
 class Logs:
@@ -93,14 +94,17 @@ def joined(
     offset = _offset(channel, series.clock, signal, reference, warnings)
     time = series.clock.seconds + offset
     warnings += found.warnings(name, (time >= onto[0]) & (time <= onto[-1]))
-    if np.array_equal(time, reference.seconds):
+    # A slower channel in the signal's own rows leaves most of its cells empty.
+    filled = np.flatnonzero(~np.isnan(series.values))
+    is_sparse = len(filled) > _FEWEST_SPARSE and np.median(np.diff(filled)) > 1
+    if np.array_equal(time, reference.seconds) and not is_sparse:
         return found.values[rows]
     covered = np.mean((onto >= time[0]) & (onto <= time[-1]))
     spans = (
         f"{name} spans {series.clock.span}, and the signal in {signal.source.name} spans "
         f"{replace(reference, seconds=onto).span}"
     )
-    values = resample(time, found.values, onto)
+    values = resample(time[filled], found.values[filled], onto)
     if np.isnan(values).all():
         cause = "they do not overlap" if covered == 0 else "it has only gaps there"
         raise channel.block.error(f"{spans}: {cause}. Check each time's zone and unit")
@@ -116,7 +120,8 @@ def _offset(
     names = channel.source.name, signal.source.name
     is_one_file = channel.source.files == signal.source.files
     is_counted = Basis.COUNTED in (clock.basis, reference.basis)
-    if clock.basis is reference.basis and (channel.source == signal.source):
+    timings = {(each.source.timing, each.source.request.time) for each in (channel, signal)}
+    if clock.basis is reference.basis and is_one_file and len(timings) == 1:
         return round(clock.origin - reference.origin, 6)
     if not is_counted:
         with channel.block.naming_errors():

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -55,7 +56,7 @@ def read_log(source: Source, keys: Sequence[ColumnKey]) -> tuple[list[Series], l
 
 def _unpack(table: Table, missing: tuple[float, ...]) -> None:
     with np.errstate(over="ignore"):
-        codes = [*missing, *map(np.float32, missing)]  # also as single precision stores them
+        codes = np.r_[missing, np.array(missing, np.float32)]  # also in single precision
         for index, (column, about) in enumerate(zip(table.columns, table.about, strict=True)):
             column = np.where(np.isinf(column) | np.isin(column, codes), np.nan, column)
             if about.packing != (1, 0):
@@ -117,9 +118,9 @@ def _is_default(waveform: Waveform) -> bool:
 
 
 def _even_clock(waveform: Waveform, count: int, rate: float, place: str) -> Clock:
-    shifts, shift = np.zeros(count), 0.0
-    for row, start in waveform.resumptions:
-        pause = start - row / rate - shift
+    shifts = np.zeros(count)
+    for (last_row, last_start), (row, start) in pairwise([(0, 0.0), *waveform.resumptions]):
+        pause = start - last_start - (row - last_row) / rate
         if row >= count or abs(pause) <= max(0.5 / rate, _STAMP_JITTER):
             continue
         if pause < 0:
@@ -128,9 +129,8 @@ def _even_clock(waveform: Waveform, count: int, rate: float, place: str) -> Cloc
                 "ends; check the rate, or save a time column"
             )
         shifts[row] = pause
-        shift += pause
     seconds = np.arange(count) / rate + np.cumsum(shifts)
-    return Clock(seconds, waveform.origin, waveform.basis, rate_hz=None if shift else rate)
+    return Clock(seconds, waveform.origin, waveform.basis, rate_hz=None if shifts.any() else rate)
 
 
 def _compare_rate(table: Table, timing: Timing, found: float | None, used: str) -> None:

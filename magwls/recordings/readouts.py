@@ -17,7 +17,7 @@ _NINES = [10.0**digits - last for digits in range(3, 10) for last in (1, 0.1, 0.
 _CODES = [*_NINES, *(-code for code in _NINES), -99, -99.9, -99.99, -999.25]
 _CODES += [sign * 2.0**bits - less for bits in (15, 31) for sign, less in ((1, 1), (-1, 0))]
 _CODES += [-32767, 2.0**16 - 1, 2.0**32 - 1]
-SENTINELS = np.union1d(_CODES, np.float32(_CODES))
+SENTINELS = np.union1d(_CODES, np.array(_CODES, np.float32))
 _CAUSES = {
     "overload": "an overload code",
     "sentinel": "a code for a lost reading",
@@ -57,7 +57,8 @@ def screen(
     point with flat tops, so it takes more to find a rail there. Without `detect`, only what is
     stated counts.
     """
-    values, masks = np.array(values, dtype=np.float64), {}
+    values = np.array(values, dtype=np.float64)
+    masks: dict[str, np.ndarray] = {}
 
     def mask(cause: str, found: np.ndarray) -> None:
         if found.any():
@@ -166,7 +167,7 @@ def _is_cut_off(values: np.ndarray, at_rail: np.ndarray, levels: np.ndarray) -> 
 
 def _out_of_range(values: np.ndarray, is_signal: bool) -> np.ndarray:
     steps, span = np.abs(np.diff(values)), np.ptp(values)
-    jumps = np.flatnonzero(steps > max(6 * np.quantile(steps, 0.75), 0.05 * span))
+    jumps = np.flatnonzero(steps > max(6 * np.quantile(steps, 0.75), 0.02 * span))
     starts = np.r_[0, jumps + 1]
     lengths = np.diff(starts, append=len(values))
     is_long = lengths >= 3  # shorter stretches may be on their way to the rail

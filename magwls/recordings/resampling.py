@@ -11,7 +11,7 @@ _MARGIN = 40  # steps beyond the target's ends that still shape the spline
 
 
 def resample(time: np.ndarray, values: np.ndarray, onto: np.ndarray) -> np.ndarray:
-    """`values` at the times `onto`; NaN outside the log, in its gaps and next to its NaNs.
+    """`values` at the times `onto`; NaN outside the log, in its gaps and where it is NaN.
 
     A slower channel is interpolated. A faster one is fitted by least squares with one knot for
     each step of `onto`, which keeps what that rate can hold and rejects what would alias.
@@ -19,7 +19,6 @@ def resample(time: np.ndarray, values: np.ndarray, onto: np.ndarray) -> np.ndarr
     if len(time) == len(onto) and np.abs(time - onto).max() <= _SAME_TIME:
         return values
     result = np.full(len(onto), np.nan)
-    # Rows of a shared file that are empty in this column at regular intervals are not gaps.
     known = ~np.isnan(values)
     if known.sum() < 2:
         return result

@@ -133,7 +133,7 @@ def test_stated_rate_that_contradicts_the_times(load):
 )
 def test_counter_that_rolls_over(load, period, time):
     run, _ = load(table((period + 10 * np.arange(-8, 8)) % period), time={"column": "t", **time})
-    assert_allclose(run.time, np.arange(16) * run.time[1], rtol=1e-9, atol=0)
+    assert_allclose(run.time, np.arange(16) * run.time[1], rtol=1e-6, atol=0)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ _MISSING = {
 }
 _EXPONENT = r"(?:[eEdD][-+]?\d+)?"
 _POINT_NUMBER = re.compile(
-    rf"[-+]?(?:\d+\.?\d*|\.\d+|[1-9]\d{{0,2}}(?:[, '’]\d{{3}})+(?:\.\d*)?){_EXPONENT}", re.ASCII
+    rf"[-+]?(?:\d+(?:\.\d*)?|\.\d+|[1-9]\d{{0,2}}(?:[, '’]\d{{3}})+(?:\.\d*)?){_EXPONENT}", re.ASCII
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(

@@ -83,15 +83,26 @@ def find_labels(
     return fallback
 
 
-def find_units(lines: Sequence[str], delimiter: str, labels: Sequence[str]) -> list[str]:
-    """Each column's unit from a row of units among the last `lines` above the data, or empty."""
-    above = [line for line in lines if line.strip()][-4:]
-    for line in above[::-1]:
-        cells = _unit_cells(line, delimiter)
+def find_units(
+    lines: Sequence[str], delimiter: str, labels: Sequence[str], is_named: bool
+) -> list[str]:
+    """Each column's unit from a row of units among the last `lines` above the data, or empty.
+
+    One unit marks such a row if it lies under the header. Elsewhere it may be a name, such as `h`.
+    """
+    rows = [_unit_cells(line, delimiter) for line in lines if line.strip()][-4:]
+    rows = [
+        cells
+        for cells in rows
+        if (len(cells) == len(labels) or (delimiter != WHITESPACE and 1 < len(cells) < len(labels)))
+        and Kind.NUMBER not in map(kind_of, cells)
+    ]
+    bare = [label.strip("()[] ") for label in labels]
+    headers = [index for index, cells in enumerate(rows) if cells == bare[: len(cells)]]
+    header = 0 if not is_named else headers[-1] if headers else -1
+    for index, cells in reversed(list(enumerate(rows))):
         known = sum(map(is_unit, cells))
-        is_only_header = len(above) == 1 or cells == list(labels[: len(cells)])
-        fits = len(cells) == len(labels) or (delimiter != WHITESPACE and delimiter in line)
-        if fits and known > is_only_header and Kind.NUMBER not in map(kind_of, cells):
+        if known >= (1 if index > header else max(2, len(cells))):
             return (cells + [""] * len(labels))[: len(labels)]
     return [""] * len(labels)
 

@@ -74,11 +74,13 @@ def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) 
         time_texts, numbers = numbers[: count + 1], numbers[count + 1 :]
     elif request.time is not None and (request.time_format or numbers[0] not in candidates):
         time_texts = _date_and_clock(numbers.pop(0), kinds, not request.time_format)
+    if shared := set(time_texts) & set(numbers):
+        raise MagwlsError(f"{source}: column {min(shared)} is part of the time, and not data")
     rows = {index: cells for index, cells in rows.items() if index >= first_row}
     decimals = [request.decimal or _decimal(rows, column, place) for column in numbers]
     title = lines[:first_row]
     suffixes = [_suffix(rows, column) for column in numbers]
-    unit_row = find_units(title, delimiter, labels)
+    unit_row = find_units(title, delimiter, labels, bool(request.names))
     units = [
         suffix or unit_in(labels[column]) or unit_row[column]
         for column, suffix in zip(numbers, suffixes, strict=True)

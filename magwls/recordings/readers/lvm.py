@@ -30,8 +30,8 @@ def read(request: Request) -> Table:
     separator = request.delimiter or next(separators, "") or "\t"
     rows = array("q")
     headers: list[Header] = []
-    lines = chain(head, chain.from_iterable(blocks))
-    lines = _regular_lines(lines, separator, request, rows, headers)
+    written = chain(head, chain.from_iterable(blocks))
+    lines = _regular_lines(written, separator, request, rows, headers)
     contents = lvm_read.read_lines(lines, separator=separator)
     segments = [contents[index] for index in range(contents["Segments"])]
     segments = [segment for segment in segments if len(segment.get("data", ()))]

@@ -131,8 +131,10 @@ def find_columns(
             positions.append(_only_column(labels, set(candidates) - set(positions), place))
         else:
             positions.append(_column(key, labels, place))
-    if request.time is not None and positions[0] in positions[1:]:
-        raise MagwlsError(f"{place}: column {request.time!r} is given as the time and as data")
+    timing = len(positions) - len(request.columns)
+    for key, position in zip(request.keys, positions[:timing], strict=False):
+        if position in positions[timing:]:
+            raise MagwlsError(f"{place}: column {key!r} is given as the time and as data")
     return positions
 
 
