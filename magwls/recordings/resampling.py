@@ -8,6 +8,7 @@ FASTER = 1.5  # a channel this many times faster than the target could alias
 _SAME_TIME = 1e-6  # s
 _NEIGHBOURS = 21  # steps that show what is usual, since a logger's rate may change
 _MARGIN = 40  # steps beyond the target's ends that still shape the spline
+_BLOCK = 400  # samples fitted at once, since the time that SciPy takes grows as their square
 
 
 def resample(time: np.ndarray, values: np.ndarray, onto: np.ndarray) -> np.ndarray:
@@ -49,19 +50,32 @@ def _gaps(time: np.ndarray) -> np.ndarray:
 
 
 def _stretch(time: np.ndarray, values: np.ndarray, onto: np.ndarray, step: float) -> np.ndarray:
-    from scipy.interpolate import PchipInterpolator, make_interp_spline, make_lsq_spline
+    from scipy.interpolate import PchipInterpolator, make_interp_spline
 
     count, steps, level = len(time), np.diff(time), values[0]
     if count < 3:
         return np.interp(onto, time, values)
     if count - 1 >= FASTER * time[-1] / step and count > 2 * (DEGREE + 1):
-        pieces = max(1, min(round(time[-1] / step), int(count / FASTER) - DEGREE))
-        knots = np.interp(np.linspace(0, count - 1, pieces + 1), np.arange(count), time)
-        knots = np.pad(knots, DEGREE, mode="edge")
-        return level + make_lsq_spline(time, values - level, knots, DEGREE, method="norm-eq")(onto)
+        blocks = np.array_split(onto, len(onto) // _BLOCK + 1)
+        return level + np.concatenate([_smoothed(time, values, level, b, step) for b in blocks])
     changes = np.abs(np.diff(values))
     is_switched = changes.max() > max(20 * np.median(changes), 0.4 * np.ptp(values))
     if is_switched or steps.min() < 0.1 * steps.max():  # a spline would overshoot
         return PchipInterpolator(time, values)(onto)
     degree = DEGREE if count > DEGREE and steps.min() > 0.6 * steps.max() else min(3, count - 1)
     return level + make_interp_spline(time, values - level, degree)(onto)
+
+
+def _smoothed(
+    time: np.ndarray, values: np.ndarray, level: float, onto: np.ndarray, step: float
+) -> np.ndarray:
+    """The departure from `level` at `onto`, of a spline with a knot for each `step`."""
+    from scipy.interpolate import make_lsq_spline
+
+    first, last = np.searchsorted(time, [onto[0] - _MARGIN * step, onto[-1] + _MARGIN * step])
+    near = slice(max(first - 2 * DEGREE, 0), last + 2 * DEGREE)
+    time, count = time[near], len(time[near])
+    pieces = max(1, min(round((time[-1] - time[0]) / step), int(count / FASTER) - DEGREE))
+    knots = np.interp(np.linspace(0, count - 1, pieces + 1), np.arange(count), time)
+    knots = np.pad(knots, DEGREE, mode="edge")
+    return make_lsq_spline(time, values[near] - level, knots, DEGREE, method="norm-eq")(onto)
