@@ -108,7 +108,7 @@ def _refuse_summer_time(clock: Clock, wall: np.ndarray, place: Callable[[int], s
                 if clock.basis is Basis.DAILY:
                     remedy = "split the file here"
                 raise MagwlsError(
-                    f"{place(int(row) + 1)}: the clock jumps by an hour, as at a change of summer time. "
-                    f"If it is one, {remedy}; if the clock did not change, set time.zone to its "
-                    "offset, such as UTC+1"
+                    f"{place(int(row) + 1)}: the clock jumps by an hour, as at a change of "
+                    f"summer time. If it is one, {remedy}; if the clock did not change, set "
+                    "time.zone to its offset, such as UTC+1"
                 )

@@ -256,7 +256,7 @@ class _Collector:
 
     def table(self) -> Table:
         layout, place = self.layout, self.place
-        if not self.line_numbers:
+        if not self.faults and not any(map(len, self.line_numbers)):
             raise MagwlsError(f"{place} {layout.first_row}: no rows of numbers follow the header")
         line_numbers = np.concatenate(self.line_numbers)
         if self.faults and len(line_numbers) - len(self.empty_lines) < 2:
