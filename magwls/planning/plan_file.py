@@ -30,7 +30,7 @@ from magwls.simulation.protocol_file import protocol_text
 
 PLAN_FORMAT = 1
 PAPER_DRIVE = SineDrive(0.6, 5e-3)
-_OWN_TO_A_RUN = ("file", "name", "trim", "exclude")
+_OWN_TO_A_RUN = ("file", "name", "trim", "exclude", "feedback")
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,8 @@ def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
 
 def file_names(protocol: Protocol, recording: Mapping[str, Any]) -> list[str]:
     """Of the runs' recordings, which are saved as the entry `recording` is."""
-    suffix = Path(str(recording.get("file", ""))).suffix or ".csv"
+    named = recording.get("file", "")
+    suffix = Path(str(named[0] if isinstance(named, list) else named)).suffix or ".csv"
     return [f"run{number}{suffix}" for number in range(1, len(protocol.runs) + 1)]
 
 

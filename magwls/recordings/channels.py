@@ -1,6 +1,5 @@
 """A channel of a run: its column, its source, and the factor that takes it to SI."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -117,11 +116,18 @@ def repacking(channel: Channel, series: Series, key: str, warnings: list[str]) -
         size = sizes.get(units.find_unit(series.about.unit, sizes) or "", 1.0)
         ratio = abs(block.number(key, 1.0) / packing)
         stated = f"{channel.source.name} packs {series.label!r} with a scale_factor of {packing:g}"
-        if not any(math.isclose(ratio, due, rel_tol=1e-3) for due in (1, size)):
+        # A factor near 1 is a small correction, and cannot hold a packing that is far from 1.
+        corrects_only = 0.5 < abs(block.number(key, 1.0)) < 2
+        if corrects_only and not any(0.5 < ratio / due < 2 for due in (1, size)):
             raise block.error(
                 f"{stated}; set unpack: true if {key} applies to the unpacked values, or false if "
                 "it applies to the stored numbers",
                 key,
             )
-        warnings.append(notice("packing_in_scale", f"{stated}, which {key} was taken to include"))
+        warnings.append(
+            notice(
+                "packing_in_scale",
+                f"{stated}, which {key} was taken to include; set unpack to be sure",
+            )
+        )
     return 1 / packing
