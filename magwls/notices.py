@@ -42,7 +42,7 @@ REMEDIES = {
     "swing_too_wide": "Check signal.unit, or let the pendulum come to rest before the run.",
     "self_inductance": "Lower the drive frequency.",
     "outside_prior": "Check the stated value, or widen its uncertainty.",
-    "witness_sees_drive": "Shield the sensor, or make it a regressor if it causes a torque.",
+    "witness_sees_drive": "Shield the sensor, or make it a regressor if it acts on the signal.",
     "distorted": "Find what distorts the record, and mask those samples with exclude.",
     "mostly_rejected": "Look at the record in the report, and exclude what is at fault.",
     "budget_incomplete": "Add the runs that runs_to_add lists.",

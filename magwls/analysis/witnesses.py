@@ -25,7 +25,7 @@ def witness_warnings(problem: Problem) -> list[str]:
         notice(
             "witness_sees_drive",
             f"the witness {name} varies with the drive, so it would take signal away with the "
-            "noise, and was left out. Shield it, or make it a regressor if it causes a torque",
+            "noise, and was left out. Shield it, or make it a regressor if it acts on the signal",
         )
         for name, status in problem.witnesses.status.items()
         if status == SEES_THE_DRIVE
