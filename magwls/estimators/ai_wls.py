@@ -1,14 +1,13 @@
 """`ai_wls`: least squares with a weight on each row, chosen by the trained network."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 
-from magwls.compiling import quick_jit
 from magwls.estimators.fit import Fit, assemble_fit, row_by_row, weighted_gains
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.problem import Problem
@@ -75,8 +74,8 @@ class AiWls:
         return weights
 
 
-@quick_jit("settings")
-def _weigh(settings: tuple, params: Params, *arrays: Any) -> jax.Array:
+@functools.partial(jax.jit, static_argnums=0)
+def _weigh(settings: tuple, params: Params, *arrays: jax.Array) -> jax.Array:
     return row_weights(ModelSettings(*settings), params, *arrays)
 
 

@@ -189,7 +189,9 @@ def _out_of_range(values: np.ndarray, is_signal: bool) -> np.ndarray:
         edges = values[np.r_[starts[left] + lengths[left] - 1, starts[resumed]]]
         inside = values[np.repeat(live, lengths)]
         at_end = np.minimum(edges - inside.min(), inside.max() - edges) < 0.2 * np.ptp(inside)
-        if len(left) and len(resumed) and at_end.mean() >= 0.8:
+        # One brief visit is a glitch at a turning point, which the noise fit deals with.
+        dwells = len(left) > 1 or lengths[rail].sum() > 0.01 * len(values)
+        if dwells and len(left) and len(resumed) and at_end.mean() >= 0.8:
             found |= rail
     found |= (
         (np.abs(means - means[found].mean()) < 0.03 * span) & ~is_long if found.any() else False

@@ -183,16 +183,16 @@ def _integrate(
     series, reach, inertia = torque.along(currents), torque.reach, pendulum.inertia
     omega = 2 * math.pi * pendulum.resonance_hz
     stiffness, damping = omega**2, omega / pendulum.quality_factor
-    outgrown = False
+    outgrown, end = False, float(time[-1])
 
     def slope(state: np.ndarray, now: float) -> tuple[float, float]:
         nonlocal outgrown
         angle, rate = state.tolist()
-        free_angle, free_rate = motion(now)
+        free_angle, free_rate = motion(min(now, end))  # the last step may reach past it
         fraction = (angle + free_angle) / reach
         if abs(fraction) > 1:
             # The solver cannot be told to stop, so keep N bounded until it has finished.
-            outgrown, fraction = True, math.copysign(1.0, fraction)
+            outgrown, fraction = outgrown or now <= end, math.copysign(1.0, fraction)
         held = drag = 0.0
         for held_term, drag_term in series(now):
             held = held * fraction + held_term

@@ -7,6 +7,7 @@ import pytest
 import magwls
 from magwls import FreeRun, RecordedDrive, Uncertainty
 from magwls.analysis.checks.recordings import readout_warnings
+from magwls.analysis.measurement import measure
 from magwls.physics.pendulum import torque_to_angle
 from magwls.simulation.protocol import stock_protocol
 from tests.examples import example_campaign, with_run
@@ -88,7 +89,9 @@ def test_an_unrelated_line_stronger_than_the_signal_is_quiet():
 
 def test_a_run_with_the_wrong_orientation_is_named():
     campaign = replace(with_run(example_campaign(), 4, orientation_deg=0), uncertainty=TOLERANCE)
-    assert re.search("runs disagree.*total.*agree without run 5", only_warning(campaign))
+    result = measure(campaign, "robust_gls", with_diagnosis=False).result
+    assert result.verdict["status"] == "inconsistent"
+    assert re.search("runs disagree.*total.*agree without run 5", " ".join(result.warnings))
 
 
 @pytest.mark.parametrize(
@@ -105,7 +108,9 @@ def test_a_wrong_drive_frequency(configuration, true_hz, found):
     campaign = example_campaign(
         one_run(configuration), one_run(configuration, frequency_hz=true_hz)
     )
-    assert re.search(f"run 1 .*drive frequency.*does not match.*{found}", only_warning(campaign))
+    result = magwls.estimate(campaign, "robust_gls")
+    assert result.verdict["status"] == "inconsistent"
+    assert re.search(f"run 1 .*drive frequency.*does not match.*{found}", result.warnings[0])
 
 
 @pytest.mark.parametrize(("phase", "found"), [(0.05, "leads by 0.0[45]"), (-0.6, "lags by 0.6")])

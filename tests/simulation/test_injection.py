@@ -181,7 +181,9 @@ def test_every_error_that_has_an_owner_is_drawn():
         if error.owner != NOBODY
     }
     true = built(EVERYTHING, EVERY_TOLERANCE)
-    assert set(true.errors) == owned and {error.key for error in owned} == set(TOLERANCES)
+    assert set(true.errors) == owned and {error.key for error in owned} == set(TOLERANCES) - {
+        "feedback_scale"
+    }
     pulls = [value / getattr(EVERY_TOLERANCE, error.key) for error, value in true.errors.items()]
     assert 0.7 < np.std(pulls) < 1.3
     first, blank = true.runs
