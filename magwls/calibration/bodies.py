@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from magwls.campaign import Campaign
 from magwls.physics.apparatus import HOLDER, Reference
 from magwls.physics.design import angle_series
-from magwls.physics.setup import Geometry, Setup
+from magwls.physics.setup import Geometry, Setup, setups_of
 from magwls.physics.terms import CONDUCTIVITY, EDDY_TERMS, Term, coil_terms, parameters_of
 from magwls.physics.tolerances import Error, errors_of
 
@@ -92,3 +93,13 @@ class HungBody:
             blocks.append(block)
             first += len(own)
         return np.concatenate(blocks, axis=-1)
+
+
+def compile_derivatives(campaign: Campaign) -> None:
+    """The checks need these last, and compiling them is the longest step of a short analysis. So
+    a command lets another thread begin on it at once."""
+    setups = setups_of(campaign, campaign.pendulum) if campaign.pendulum else ()
+    for first in [body for setup in setups for body in setup.bodies][:1]:
+        body = HungBody(first, None)
+        for terms in reversed(body.groups):
+            angle_series(body.shape, terms, (0.0,) * len(body.geometry_errors), (0.0,), True)

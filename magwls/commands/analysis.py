@@ -1,5 +1,6 @@
 """`analyze`: a campaign file in; a summary, result.json and report.html out."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -41,12 +42,15 @@ def analyze(config: AnalyzeConfig) -> None:
 
     from magwls.analysis.comparison import compare_methods
     from magwls.analysis.measurement import measure
+    from magwls.calibration.bodies import compile_derivatives
     from magwls.reporting.report import report_html
     from magwls.reporting.summary import summary
 
-    measurement = measure(
-        campaign, config.method, config.checkpoint, config.monte_carlo, config.seed
-    )
+    with ThreadPoolExecutor(1) as ahead:
+        ahead.submit(compile_derivatives, campaign)  # what fails there fails again, and is told
+        measurement = measure(
+            campaign, config.method, config.checkpoint, config.monte_carlo, config.seed
+        )
     result = measurement.result
     show(summary(result))
     report = report_html(measurement, compare_methods(measurement, config.compare))

@@ -38,7 +38,7 @@ def term_coefficients(
 @quick_jit(*_STATIC)
 def term_derivatives(
     geometry: Geometry,
-    directions: np.ndarray,
+    directions: jax.Array | np.ndarray,
     terms: tuple[Term, ...],
     quadrature: Quadrature,
     printed: bool = False,
