@@ -110,7 +110,9 @@ def test_a_wrong_drive_frequency(configuration, true_hz, found):
     )
     result = magwls.estimate(campaign, "robust_gls")
     assert result.verdict["status"] == "inconsistent"
-    assert re.search(f"run 1 .*drive frequency.*does not match.*{found}", result.warnings[0])
+    assert re.search(
+        f"run 1 .*drive frequency.*does not match.*{found}", "\n".join(result.warnings)
+    )
 
 
 @pytest.mark.parametrize(("phase", "found"), [(0.05, "leads by 0.0[45]"), (-0.6, "lags by 0.6")])
