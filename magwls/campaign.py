@@ -27,7 +27,9 @@ class FreeRun:
     `exclude` are used; both are (start, end) in seconds from the first row.
 
     `feedback` is the torque (N m) that a servo applied to the pendulum, at each sample. In a
-    campaign with no pendulum the signal is fitted as it is, and `unit` names its unit.
+    campaign with no pendulum the signal is fitted as it is, and `unit` names its unit. With
+    `screen`, the analysis masks overload codes, sentinels and rails in every channel. It is off in
+    a recording that was read from a file, since reading has done that.
     """
 
     signal: np.ndarray
@@ -39,10 +41,12 @@ class FreeRun:
     name: str = ""
     feedback: np.ndarray | None = None
     unit: str = ""
+    screen: bool = True
 
     def __post_init__(self) -> None:
         if self.quantity not in QUANTITIES:
             raise MagwlsError(f"quantity must be angle or torque, not {self.quantity!r}")
+        _check_switch("screen", self.screen)
         signal = real_array("signal", self.signal)
         if signal.ndim != 1 or len(signal) < 2:
             raise MagwlsError(f"signal must be one column of samples, not of shape {signal.shape}")

@@ -34,6 +34,7 @@ from magwls.method_names import DEFAULT_METHOD
 from magwls.notices import details, notice
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
+from magwls.recordings.screening import screened_campaign
 from magwls.threads import on_one_thread
 
 
@@ -74,7 +75,7 @@ def measure(
     """`estimate`, keeping the fit. A study of verdicts alone can spare itself the diagnosis."""
     _check_request(campaign, monte_carlo, seed)
     method = DEFAULT_METHOD if method is None else method
-    estimator, problem = make_estimator(method, checkpoint), Problem(campaign)
+    estimator, problem = make_estimator(method, checkpoint), Problem(screened_campaign(campaign))
     result = Result(
         method=method,
         parameters={},

@@ -26,9 +26,8 @@ from magwls.preprocessing.streams import Stream
 MOST_ROUNDS = 4
 WITNESS_ROUNDS = 3  # more, since the noise falls as a response is learnt
 ROUGH_GAIN, ROUGH_EVALUATIONS = 3.0, 30  # the first fit has only to come near
-STEADY_ROWS = (
-    4.0  # in χ²: a smaller change to what a segment's noise is judged from ends the rounds
-)
+# In χ²: a smaller change to what a segment's noise is judged from ends the rounds.
+STEADY_ROWS = 4.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,10 +21,8 @@ LEVEL_OUTLIER = 2.5  # robust σ at which a part, such as one with a kick in it,
 # Slow noise is taken to wander as a random walk for about this long, so that a shorter run sees
 # only a part of it. With less, sound campaigns on steep validation noise seemed to be twisted.
 WANDER_S = 1e4
-ROUGH_DRIFT_DEGREE, ROUGH_LEVEL = (
-    3,
-    0.01,
-)  # for the first fit; that σ is a share of the signal
+ROUGH_DRIFT_DEGREE = 3  # for the first fit
+ROUGH_LEVEL = 0.01  # the σ of a run's mean torque in that fit, as a share of the signal
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,7 +110,7 @@ class Recording:
         exclude = [self._stretch(stretch, "exclude") for stretch in stretches]
         name = entry.text("name") or self.signal.source.name
         with entry.naming_errors():
-            recording = kind(name=name, trim=self.trim, exclude=exclude, **fields)
+            recording = kind(name=name, trim=self.trim, exclude=exclude, screen=False, **fields)
         if not np.any(recording.selected & ~np.isnan(recording.signal)):
             raise entry.error(
                 f"trim and exclude leave no sample of {name}. They count seconds from the "

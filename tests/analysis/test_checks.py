@@ -180,7 +180,8 @@ def test_a_faulty_readout_is_reported_for_runs_and_for_the_free_run():
     signal = campaign.runs[0].signal
     held = np.concatenate([signal[:3000], np.full(200, signal[3000]), signal[3200:]])
     campaign = replace(campaign, free_run=FreeRun(signal=held, sample_rate_hz=10))
-    found = warnings(with_run(campaign, 0, signal=np.minimum(signal, np.quantile(signal, 0.99))))
+    clipped = np.minimum(signal, np.quantile(signal, 0.99))
+    found = warnings(with_run(campaign, 0, signal=clipped, screen=False))
     assert re.match(r"run 1 .*clipped: 100 samples", found[0])
     assert re.match(r"free_run: .*stuck for 200 samples.* 300 to 319\.9 s", found[1])
 

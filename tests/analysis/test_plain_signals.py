@@ -1,13 +1,18 @@
 """Signals with no pendulum, and readouts that misbehave in step with the drive."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import magwls
 from magwls import Campaign, MagwlsError, Run
+from magwls.analysis.checks.distortion import with_doubts
 from magwls.analysis.measurement import measure
+from magwls.estimators.gls import robust_gls
+from magwls.estimators.least_squares import ols_drift
+from magwls.estimators.problem import Problem
 from magwls.method_names import METHODS
 from magwls.reporting.report import report_html
 from magwls.reporting.summary import summary
@@ -24,8 +29,9 @@ def recorded(seed):
     )
 
 
-def campaign_of(signal):
-    return Campaign(runs=[Run(signal=signal, time=TIME, regressors={"drive": DRIVE}, unit="mGal")])
+def campaign_of(signal, drive=DRIVE, **settings):
+    run = Run(signal=signal, time=TIME, regressors={"drive": drive}, unit="mGal", **settings)
+    return Campaign(runs=[run])
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -55,7 +61,37 @@ def test_a_readout_that_leaves_its_range_in_each_trough_gives_no_confident_value
     signal = np.where(signal < np.quantile(signal, 0.2), far(signal), signal)
     with warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
-        results = [magwls.estimate(campaign_of(signal * scale)) for scale in (1, 1 + 1e-15)]
+        results = [
+            magwls.estimate(campaign_of(signal * scale, screen=False)) for scale in (1, 1 + 1e-15)
+        ]
     first, second = (result.parameters["drive"] for result in results)
     assert abs(first.value - COUPLING) < 3.5 * first.sigma and results[0].warnings
     assert abs(first.value - second.value) < first.sigma
+
+
+def test_arrays_are_screened_in_every_channel_as_files_are():
+    signal, drive = recorded(0), DRIVE.copy()
+    signal = np.where(signal < np.quantile(signal, 0.2), 500.0, signal)
+    drive[[7, 1800]] = 9.9e37, -9999
+    result = magwls.estimate(campaign_of(signal, drive))
+    found = result.parameters["drive"]
+    assert abs(found.value - COUPLING) < 4 * found.sigma < 2
+    masked = [entry for entry in result.warning_details if entry["code"] == "readings_masked"]
+    assert [(entry["message"].partition(" readings")[0], entry["runs"]) for entry in masked] == [
+        ("the signal of run 1: 800", [1]),
+        ("the regressor 'drive' of run 1: 2", [1]),
+    ]
+    with pytest.raises(MagwlsError, match="run 1: every reading of the signal is masked"):
+        magwls.estimate(campaign_of(9.9e37 + 0 * signal))
+
+
+def test_a_fit_that_rejects_most_rows_reaches_the_value_of_all_of_them():
+    signal = recorded(1)
+    signal[500:520] += 300
+    fit = robust_gls(Problem(campaign_of(signal)))
+    assert with_doubts(fit) == (fit, [])
+    trusted = np.arange(len(fit.weights[0])) % 3 == 0
+    widened, (warning,) = with_doubts(replace(fit, weights=(1.0 * trusted,)))
+    assert warning.code == "mostly_rejected" and "rejected 66 %" in warning
+    distance = abs(ols_drift(fit.problem).values - fit.values)[0]
+    assert 5 * np.sqrt(fit.covariance[0, 0]) < distance < np.sqrt(widened.covariance[0, 0])

@@ -12,6 +12,7 @@ from magwls.physics.drive import SineDrive
 from magwls.preprocessing.streams import Stream
 
 HARMONICS = {"f": 1, "2f": 2, "3f": 3}
+HIGHEST_CYCLES_PER_ROW = 0.46  # of a tone that the rows still resolve
 DISTINCT = 0.05  # the share of a component that must be unlike the drift and those before it
 ALIKE = 0.3  # the correlation above which a fitted line may be what a check looks for
 NEGLIGIBLE = 1e-3  # a share of the signal, or of a cycle, that is not worth a warning
@@ -111,7 +112,7 @@ def _components(fit: Fit, index: int) -> dict[str, np.ndarray]:
     resolved = {
         name: order
         for name, order in HARMONICS.items()
-        if order * frequency * stream.row_filter.row_interval < 0.46
+        if order * frequency * stream.row_filter.row_interval < HIGHEST_CYCLES_PER_ROW
     }
     if isinstance(run.drive, SineDrive):
         strongest = np.argmax(np.abs(np.broadcast_to(run.drive.amplitude, len(run.coils))))

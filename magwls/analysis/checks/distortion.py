@@ -6,7 +6,7 @@ see. The same fault puts about as much into the higher harmonics, where it can b
 
 import numpy as np
 
-from magwls.analysis.checks.amplitudes import tone_rows
+from magwls.analysis.checks.amplitudes import HIGHEST_CYCLES_PER_ROW, tone_rows
 from magwls.estimators.fit import Fit
 from magwls.estimators.least_squares import ols_drift
 from magwls.notices import notice
@@ -14,7 +14,6 @@ from magwls.preprocessing.segments import signal_basis
 from magwls.preprocessing.streams import Stream
 
 HIGHER_HARMONICS = np.arange(3, 9)
-HIGHEST_CYCLES_PER_ROW = 0.46
 LEAST_PERIODS = 4  # for the frequencies between the harmonics to be told from them
 STANDS_OUT = 25.0  # the harmonics' power over that between them
 LEAST_DISTORTION = 0.03  # of the signal; a smaller one is left to the third harmonic's warning
@@ -32,7 +31,7 @@ def with_doubts(fit: Fit) -> tuple[Fit, list[str]]:
         sentence = (
             f"the record of run{'s' * (len(runs) > 1)} {', '.join(map(str, runs))} is distorted in "
             "step with the drive, and the error bars were widened by as much. A readout that "
-            "leaves its range in each period would do this"
+            "leaves its range in each period would do this, and so would a wrong frequency_hz"
         )
         warnings.append(notice("distorted", sentence, runs))
     weights = [w[s.valid] for w, s in zip(fit.weights, fit.problem.streams, strict=True)]
