@@ -1,12 +1,20 @@
 """The error that users are meant to read, and checks on single values that raise it."""
 
 import math
+import unicodedata
 from numbers import Real
 from typing import Any
 
 
 class MagwlsError(ValueError):
     """Bad input or a failed computation. Commands print the message without a traceback."""
+
+
+def visible(text: str) -> str:
+    """`text` with its control characters, line breaks among them, written out as in Python."""
+    return "".join(
+        c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text
+    )
 
 
 def finite(name: str, value: Any) -> float:

@@ -1,26 +1,38 @@
-"""What the commands that write into a user's own folder share."""
+"""Printing on any terminal, and asking before a user's files are replaced."""
 
 import os
 import sys
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TextIO
 
-from magwls.errors import MagwlsError
+from magwls.errors import MagwlsError, visible
 
-_SPELLED_OUT = str.maketrans(
-    {"σ": "sigma", "χ": "chi", "²": "^2", "×": "x", "±": "+-", "°": " deg"}
-)
+_SPELLED_OUT = {
+    **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},
+    **{"²": "^2", "³": "^3", "×": "x", "±": "+-", "°": " deg", "√": "sqrt ", "−": "-"},
+}
 
 
-def show(text: str) -> None:
-    """Print on any terminal. Control characters from users' files are shown, not obeyed."""
-    text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-    encoding = sys.stdout.encoding or "utf-8"
-    try:
-        text.encode(encoding)
-    except UnicodeEncodeError:
-        text = text.translate(_SPELLED_OUT).encode(encoding, "replace").decode(encoding)
-    print(text)
+def printable(text: str, stream: TextIO | None) -> str:
+    """`text` as `stream` can take it. Control characters are shown, not obeyed."""
+    stream = getattr(stream, "rich_proxied_file", stream)  # while progress is on the screen
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+
+    def encodable(character: str) -> str:
+        try:
+            character.encode(encoding)
+        except UnicodeEncodeError:
+            return _SPELLED_OUT.get(character, "?")
+        return character
+
+    return "\n".join("".join(map(encodable, visible(line))) for line in text.split("\n"))
+
+
+def show(text: str, stream: TextIO | None = None) -> None:
+    """Print on any terminal, by default to stdout. All that a command prints goes through here."""
+    stream = stream or sys.stdout
+    print(printable(text, stream), file=stream, flush=True)
 
 
 def require_writable(folder: Path, names: Iterable[str], overwrite: bool) -> None:
