@@ -27,6 +27,9 @@ _HOMES = {
     "fit_ringdown": "analysis.ringdown",
     "estimate": "analysis.measurement",
     "load_campaign": "recordings.campaign_file",
+    "make_report": "commands.analysis",
+    "plan_campaign": "commands.planning",
+    "simulate_campaign": "commands.simulation",
     "stock_coils": "physics.apparatus",
 }
 __all__ = list(_HOMES)

@@ -3,7 +3,9 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field, fields
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from magwls.errors import MagwlsError, finite, non_negative
@@ -36,7 +38,7 @@ class Combination(Estimate):
     coefficients: dict[str, float]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result:
     """One attribute for each key of `result.json`; docs/analysis.md describes them."""
 
@@ -55,6 +57,12 @@ class Result:
     warning_details: list[dict[str, Any]] = field(default_factory=list)
     placements: list[dict[str, Any]] = field(default_factory=list)
     apparatus: dict[str, dict[str, Any]] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return _overview().overview_text(self)
+
+    def _repr_html_(self) -> str:
+        return _overview().overview_html(self)
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -84,6 +92,11 @@ class Result:
             raise MagwlsError(f"{path}: not a result file: it has no {error}") from error
         except (ValueError, TypeError, AttributeError, RecursionError) as error:
             raise MagwlsError(f"{path}: cannot read as a result: {error}") from error
+
+
+def _overview() -> ModuleType:
+    """The one use of a later layer: Python and notebooks ask an object itself how to show it."""
+    return import_module("magwls.reporting.overview")
 
 
 def _known(kind: Any, entry: dict[str, Any]) -> Any:

@@ -2,11 +2,12 @@
 
 import os
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
 from magwls.errors import MagwlsError, visible
+from magwls.storage import write_together
 
 _SPELLED_OUT = {
     **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},
@@ -47,3 +48,11 @@ def require_writable(folder: Path, names: Iterable[str], overwrite: bool) -> Non
             raise MagwlsError(
                 f"{path}: already exists. Choose another output, or add overwrite=true"
             )
+
+
+def write_folder(folder: str | Path, contents: Mapping[str, str], overwrite: bool) -> list[Path]:
+    """Write these files, by their names, all or none. Returns their paths."""
+    folder = Path(folder).expanduser()
+    require_writable(folder, contents, overwrite)
+    write_together({folder / name: content for name, content in contents.items()})
+    return [folder / name for name in contents]

@@ -1,21 +1,26 @@
 """`plan`: an apparatus and its noise in; campaign.yaml, plan.json and a schedule out."""
 
+import json
+from collections.abc import Callable
 from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
 from magwls.campaign import Requirements
-from magwls.commands.console import require_writable, show
+from magwls.commands.console import require_writable, show, write_folder
+from magwls.commands.keywords import configured
 from magwls.commands.overrides import Overrides, overridden, unset
+from magwls.commands.progress import working
 from magwls.commands.simulation import CAMPAIGN_FILE, PLAN_FILE, Truth
 from magwls.errors import MagwlsError, non_negative
 from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal, Limits
+from magwls.reporting.frame import framed
 from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
 from magwls.simulation.cube import IDEAL, Cube
-from magwls.storage import write_atomically, write_json
+from magwls.storage import json_text
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory
@@ -52,10 +57,46 @@ class PlanConfig:
         overridden("uncertainty", Uncertainty(), self.uncertainty)
 
 
-def plan(config: PlanConfig) -> None:
-    folder, names = Path(config.output).expanduser(), (CAMPAIGN_FILE, PLAN_FILE, SCHEDULE_FILE)
-    require_writable(folder, names, config.overwrite)
+@dataclass(frozen=True, eq=False, repr=False)
+class CampaignPlan:
+    """A plan. It prints as its forecasts, and a notebook shows its schedule."""
 
+    _summary: str
+    _files: dict[str, str]
+
+    def __repr__(self) -> str:
+        return self._summary
+
+    def _repr_html_(self) -> str:
+        return framed(self._files[SCHEDULE_FILE], "The schedule of a campaign")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The contents of `plan.json`."""
+        return json.loads(self._files[PLAN_FILE])
+
+    def write(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
+        """Write `campaign.yaml`, `plan.json` and `schedule.html`."""
+        return write_folder(folder, self._files, overwrite)
+
+
+def plan_campaign(**settings: Any) -> CampaignPlan:
+    """Forecast and optimise a campaign. The keywords are the keys of `magwls plan`.
+
+    For example: `plan_campaign(campaign="lab.yaml", limits={"total_time_s": 21600})`.
+    """
+    return _planned(configured("plan", PlanConfig, settings), lambda step: None)
+
+
+def plan(config: PlanConfig) -> None:
+    folder = Path(config.output).expanduser()
+    require_writable(folder, (CAMPAIGN_FILE, PLAN_FILE, SCHEDULE_FILE), config.overwrite)
+    with working("Forecasting") as activity:
+        made = _planned(config, activity.update)
+    show(repr(made))
+    show(f"\nWrote {', '.join(map(str, made.write(folder, config.overwrite)))}")
+
+
+def _planned(config: PlanConfig, announce: Callable[[str], None]) -> CampaignPlan:
     from magwls.planning.plan import make_plan
     from magwls.planning.plan_file import as_recorded, file_names, plan_text, read_laboratory
     from magwls.planning.row_noise import sample_of
@@ -72,16 +113,14 @@ def plan(config: PlanConfig) -> None:
         raise MagwlsError(str(error).replace("run.duration_s", "limits.total_time_s")) from error
     recording = laboratory.recording if laboratory else {}
     given = as_recorded(laboratory.protocol, recording, sample) if laboratory else None
-    made = make_plan(given, source, goal, config.limits, config.starts, config.injections, show)
-    show(f"\n{plan_summary(made)}")
-
+    made = make_plan(given, source, goal, config.limits, config.starts, config.injections, announce)
     protocol = made.forecasts[made.chosen].protocol
-    text = plan_text(protocol, goal, sample, recording, goal.self_calibration)
-    require_writable(folder, names, config.overwrite)  # another run may have won
-    write_atomically(folder / CAMPAIGN_FILE, text)
-    write_json(folder / PLAN_FILE, made.to_dict())
-    write_atomically(folder / SCHEDULE_FILE, schedule_html(made, file_names(protocol, recording)))
-    show(f"\nWrote {', '.join(str(folder / name) for name in names)}")
+    files = {
+        CAMPAIGN_FILE: plan_text(protocol, goal, sample, recording, goal.self_calibration),
+        PLAN_FILE: json_text(made.to_dict()),
+        SCHEDULE_FILE: schedule_html(made, file_names(protocol, recording)),
+    }
+    return CampaignPlan(plan_summary(made), files)
 
 
 def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:

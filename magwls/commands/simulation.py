@@ -2,23 +2,24 @@
 
 from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
 from magwls.campaign import Campaign, Requirements, Run
-from magwls.commands.console import require_writable, show
+from magwls.commands.console import require_writable, show, write_folder
+from magwls.commands.keywords import configured
 from magwls.commands.overrides import Overrides, overridden, unset
+from magwls.commands.progress import working
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import MagwlsError, finite
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.settings import PendulumSettings
 from magwls.simulation.cube import IDEAL, Cube
-from magwls.storage import write_atomically, write_json
+from magwls.storage import json_text
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory
-    from magwls.simulation.true_apparatus import TrueApparatus
 
 CAMPAIGN_FILE, PLAN_FILE, TRUTH_FILE = "campaign.yaml", "plan.json", "truth.json"
 DESIGNS = ("paper", "one_day")
@@ -63,25 +64,53 @@ class SimulateConfig(ScenarioConfig):
         overridden("uncertainty", Uncertainty(), self.uncertainty)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """A simulated `campaign`, ready for `estimate`, and the `truth` that `truth.json` holds."""
+
+    campaign: Campaign
+    truth: dict[str, Any]
+    _laboratory: "Laboratory"
+    _cube: Cube
+
+    def __repr__(self) -> str:
+        runs, noise = len(self.campaign.runs), self.truth["noise"]
+        return f"{runs} runs of the {self._cube.name} cube on {noise}"
+
+    def write(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
+        """Write `campaign.yaml`, one recording for each run, and `truth.json`."""
+        runs = dict(zip(_file_names(self._laboratory), self.campaign.runs, strict=True))
+        text = _campaign_text(self._laboratory, self._cube, self.campaign.uncertainty, runs)
+        contents = {name: _recording_text(run) for name, run in runs.items()}
+        contents |= {TRUTH_FILE: json_text(self.truth), CAMPAIGN_FILE: text}
+        return write_folder(folder, contents, overwrite)
+
+
+def simulate_campaign(**settings: Any) -> Simulation:
+    """Simulate a campaign in memory. The keywords are the keys of `magwls simulate`.
+
+    For example: `simulate_campaign(seed=1, noise="steps", truth={"chi": 2e-5})`.
+    """
+    config = configured("simulate", SimulateConfig, settings)
+    return _recorded(config, _laboratory(config))
+
+
 def simulate(config: SimulateConfig) -> None:
     folder = Path(config.output).expanduser()
     require_writable(folder, (CAMPAIGN_FILE, TRUTH_FILE), config.overwrite)
-    laboratory = _laboratory(config)
-    names = [f"run{number}.csv" for number in range(1, len(laboratory.protocol.runs) + 1)]
-    require_writable(folder, names, config.overwrite)
-    campaign, apparatus = _recorded(config, laboratory)
-    files = dict(zip(names, campaign.runs, strict=True))
-    for name, run in files.items():
-        write_atomically(folder / name, _recording_text(run))
-    origin = {"noise": config.noise.label, "seed": config.seed}
-    write_json(folder / TRUTH_FILE, asdict(config.truth) | origin | apparatus.to_dict())
-    text = _campaign_text(laboratory, apparatus.cube, campaign.uncertainty, files)
-    write_atomically(folder / CAMPAIGN_FILE, text)
+    with working("Simulating"):
+        laboratory = _laboratory(config)
+        require_writable(folder, _file_names(laboratory), config.overwrite)
+        simulation = _recorded(config, laboratory)
+        simulation.write(folder, config.overwrite)
     show(
-        f"Wrote {len(files)} runs of the {apparatus.cube.name} cube on {config.noise.label} to "
-        f"{folder}, with the true values in {TRUTH_FILE}. Next:\n"
+        f"Wrote {simulation} to {folder}, with the true values in {TRUTH_FILE}. Next:\n"
         f"  magwls analyze campaign={folder / CAMPAIGN_FILE} output=out"
     )
+
+
+def _file_names(laboratory: "Laboratory") -> list[str]:
+    return [f"run{number}.csv" for number in range(1, len(laboratory.protocol.runs) + 1)]
 
 
 def _laboratory(config: SimulateConfig) -> "Laboratory":
@@ -130,7 +159,7 @@ def _planned(path: Path, duration_s: float) -> "Laboratory":
     return replace(laboratory, protocol=replace(protocol, runs=runs))
 
 
-def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> "tuple[Campaign, TrueApparatus]":
+def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     import numpy as np
 
     from magwls.simulation.backgrounds.sources import NoiseSource
@@ -153,7 +182,10 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> "tuple[Campai
     settings = replace(config.noise, pendulum=PendulumSettings(**asdict(pendulum)))
     noise = NoiseSource(settings, max(durations), config.seed).windows("test", durations, rng)
     apparatus = build_apparatus(protocol, astuple(config.truth), pendulum, cube, rng, uncertainty)
-    return record_campaign(protocol, apparatus, noise, uncertainty), apparatus
+    campaign = record_campaign(protocol, apparatus, noise, uncertainty)
+    origin = {"noise": config.noise.label, "seed": config.seed}
+    truth = asdict(config.truth) | origin | apparatus.to_dict()
+    return Simulation(campaign, truth, laboratory, apparatus.cube)
 
 
 def _recording_text(run: Run) -> str:

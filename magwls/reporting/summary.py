@@ -27,7 +27,7 @@ def summary(result: Result) -> str:
     opening, reasons = _wrapped(f"Verdict: {headline(result)}"), result.verdict.get("reasons")
     parts = [opening + "\n" + _wrapped(verdict_basis(result))]
     if reasons:
-        parts = [_listed(opening, reasons), _listed(*correction_text(result))]
+        parts = [listed(opening, reasons), listed(*correction_text(result))]
     tables = [requirement_table(result), parameter_table(result)]
     tables += [witness_table(result)]
     tables += [apparatus_table(result, brief=True), budget_table(result), needed_table(result)]
@@ -35,9 +35,9 @@ def summary(result: Result) -> str:
     if text := uneven_text(result):
         parts.append(_wrapped(text))
     if result.undetermined or result.runs_to_add:
-        parts.append(_listed(undetermined_text(result), result.runs_to_add))
+        parts.append(listed(undetermined_text(result), result.runs_to_add))
     if others := further_warnings(result):
-        parts.append(_listed("Warnings:", others))
+        parts.append(listed("Warnings:", others))
     elif not reasons:
         parts.append("No warnings.")
     return "\n\n".join(parts)
@@ -263,5 +263,5 @@ def _wrapped(text: str, first: str = "") -> str:
     )
 
 
-def _listed(title: str, items: list[str]) -> str:
+def listed(title: str, items: list[str]) -> str:
     return "\n".join([_wrapped(title), *(_wrapped(item, "  - ") for item in items)])
