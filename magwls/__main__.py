@@ -9,6 +9,7 @@ from magwls import __version__
 COMMANDS = {
     "simulate": "write an example campaign, with its recordings and the truth",
     "analyze": "estimate the moment and susceptibility from a campaign file",
+    "watch": "keep the result and the report current while the files grow",
     "ringdown": "fit the resonance and Q of a free decay",
     "plan": "forecast and optimise a campaign before it is run",
     "train": "train or fine-tune the AI-WLS network, then evaluate it",

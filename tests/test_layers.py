@@ -21,12 +21,13 @@ networks
 calibration
 estimators
 analysis
+monitoring
 simulation
 planning
 training
 reporting
 commands
-__main__ analyze benchmark evaluate plan ringdown simulate train
+__main__ analyze benchmark evaluate plan ringdown simulate train watch
 """
 RANKS = {name: rank for rank, line in enumerate(LAYERS.splitlines()) for name in line.split()}
 

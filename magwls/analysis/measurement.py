@@ -97,7 +97,7 @@ def measure(
         checked = _on_standard_rows(fit, problem)
         apparatus = fitted_apparatus(checked)
         findings = check_fit(checked, budget, apparatus)
-        result = _with_values(replace(result, apparatus=apparatus), fit, budget)
+        result = with_values(replace(result, apparatus=apparatus), fit, budget)
         result = _with_needs(_with_findings(result, fit, checked, findings), checked, budget)
         if budget is not None:
             result = replace(result, budget=_budget_entry(fit, checked, budget, monte_carlo, seed))
@@ -134,7 +134,7 @@ def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
         raise MagwlsError("monte_carlo checks the budget, but the campaign states no uncertainty")
 
 
-def _with_values(result: Result, fit: Fit, budget: Budget | None) -> Result:
+def with_values(result: Result, fit: Fit, budget: Budget | None) -> Result:
     determined = fit.problem.determined
     systematic = budget.covariance if budget else np.zeros_like(fit.covariance)
     sigmas, systematic_sigmas = _sigmas(fit, fit.covariance), _sigmas(fit, systematic)

@@ -9,7 +9,7 @@ from magwls.calibration.grains import UNEVEN_MOMENT, grain_unknowns
 from magwls.calibration.information import Information, LinearFit
 from magwls.calibration.point import Point
 from magwls.calibration.unknowns import Unknowns, stated_values, tolerance_unknowns
-from magwls.physics.tolerances import TOLERANCES, Uncertainty
+from magwls.physics.tolerances import TOLERANCES, Error, Uncertainty
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +44,17 @@ class Doubts:
         tolerance = TOLERANCES[key]
         if not tolerance.plausible_is_a_share:
             return tolerance.plausible
-        values = stated_values(self.point.models)
-        return tolerance.plausible * min(v for name, v in values.items() if name.key == key)
+        return tolerance.plausible * min(v for name, v in self._values.items() if name.key == key)
 
     def marginal(self, fit: LinearFit) -> LinearFit:
         """`fit` with every stated σ as a prior, and able to answer for any tolerance."""
         information = Information(self.point, fit.information.whitenings, of_geometry=True)
         start = np.append(fit.start, np.zeros(len(self.propagated)))
         return LinearFit(information, fit.unknowns + self.propagated, start)
+
+    @cached_property
+    def _values(self) -> dict[Error, float]:
+        return stated_values(self.point.models)
 
     @cached_property
     def _tolerances(self) -> Unknowns:

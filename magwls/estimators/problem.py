@@ -17,14 +17,14 @@ from magwls.calibration.unknowns import (
     unstated_unknowns,
 )
 from magwls.calibration.witnesses import Screening, screened, witness_unknowns
-from magwls.campaign import Campaign, FreeRun
+from magwls.campaign import Campaign, FreeRun, Run
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import Determined, determined_by
 from magwls.noise_model.fit import NoiseFit, fit_noise
 from magwls.noise_model.settings import WITHOUT_ROUNDING, NoiseModelSettings, noise_settings
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.design import rules_of
-from magwls.physics.setup import setups_of
+from magwls.physics.setup import Setup, setups_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
 from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments
 from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
@@ -61,14 +61,17 @@ class Problem:
         """With no pendulum, a signal is taken as it is, like a record of torque."""
         return recording if self.campaign.pendulum else replace(recording, quantity="torque")
 
+    def model_of(self, run: Run, number: int, setup: Setup) -> RunModel:
+        run = self._as_fitted(run)
+        stream = prepare_run(run, setup, self.rows_per_period)
+        return RunModel(run, number, setup, stream, self.campaign.parameters)
+
     @cached_property
     def _screened(self) -> tuple[tuple[RunModel, ...], Screening]:
         campaign, models = self.campaign, list[RunModel]()
         for run, setup in zip(campaign.runs, setups_of(campaign, self.pendulum), strict=True):
             with _naming(run, f"run {len(models) + 1}"):
-                run = self._as_fitted(run)
-                stream = prepare_run(run, setup, self.rows_per_period)
-                model = RunModel(run, len(models) + 1, setup, stream, campaign.parameters)
+                model = self.model_of(run, len(models) + 1, setup)
                 # So that what is impossible is refused under its run's name.
                 _ = model.coefficients, model.swing, [rules_of(body.shape) for body in model.bodies]
                 models.append(model)
@@ -92,20 +95,25 @@ class Problem:
             return None
         unknowns, segments = self.unknowns(campaign.self_calibration), self._recorded_segments
         uneven_moment = campaign.uncertainty.uneven_moment * campaign.self_calibration
-        return calibrate(models, segments, self.designs, unknowns, uneven_moment, self._fit_noise)
+        return calibrate(models, segments, self.designs, unknowns, uneven_moment, self.fit_noise)
 
     @cached_property
     def parameter_unknowns(self) -> Unknowns:
         return parameter_unknowns(self.models, self.determined.matrix, self.determined.pivots)
 
-    def unknowns(self, with_stated: bool) -> Unknowns:
-        """All that only the runs can tell, and perhaps the stated tolerances but for grains."""
-        unknowns = self.parameter_unknowns + unstated_unknowns(self.models)
+    def unknowns(self, with_stated: bool, models: Sequence[RunModel] = ()) -> Unknowns:
+        """All that only the runs can tell, and perhaps the stated tolerances but for grains.
+
+        They act on the problem's own models, unless others are given.
+        """
+        models, determined = models or self.models, self.determined
+        unknowns = parameter_unknowns(models, determined.matrix, determined.pivots)
+        unknowns += unstated_unknowns(models)
         if self.witnesses.sigmas:
-            unknowns += witness_unknowns(self.models, self.witnesses)
+            unknowns += witness_unknowns(models, self.witnesses)
         if not with_stated:
             return unknowns
-        tolerances = tolerance_unknowns(self.models, self.campaign.uncertainty)
+        tolerances = tolerance_unknowns(models, self.campaign.uncertainty)
         return unknowns + tolerances.where(tolerances.sigmas > 0)
 
     @cached_property
@@ -171,9 +179,9 @@ class Problem:
     @cached_property
     def noise(self) -> NoiseFit:
         """The noise model, fitted to each segment's own residual and to the free run."""
-        return self.calibration.noise if self.calibration else self._fit_noise(self.segments)
+        return self.calibration.noise if self.calibration else self.fit_noise(self.segments)
 
-    def _fit_noise(self, segments: Sequence[Segment]) -> NoiseFit:
+    def fit_noise(self, segments: Sequence[Segment]) -> NoiseFit:
         swings = any(model.swing for model in self.models)
         search = WITHOUT_ROUNDING if swings else NoiseModelSettings.search
         settings = noise_settings(self.rows_per_period, self.segment_rows, search=search)

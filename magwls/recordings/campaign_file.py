@@ -1,5 +1,6 @@
 """Loading a campaign file with all its recordings."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -38,44 +39,64 @@ _NEED_A_PENDULUM = ("configuration", "coils", "drive", "feedback", "pendulum")
 
 def load_campaign(path: str | Path) -> Campaign:
     """Read a campaign file and the recordings that it names, relative to its own folder."""
-    path = Path(path)
-    document = read_document(path)
-    apparatus = read_apparatus(document, needs_pendulum=False)
-    top = Block(document, None)
-    entries = top.blocks("runs", RUN_KEYS)
-    if not entries:
-        raise top.error("runs must list at least one run", "runs")
-    free_entry = top.block("free_run", RECORDING_KEYS)
-    delay = top.number("delay", 0.0)
-    if any(entry.given(*_NEED_A_PENDULUM) for entry in (*entries, free_entry)):
-        top.require("pendulum")
-    logs, has_pendulum = Logs(path.parent), "pendulum" in top
+    file = CampaignFile(Path(path))
+    logs = Logs(file.path.parent)
+    runs = [file.run(entry, logs) for entry in file.entries]
+    free_run = file.free_run(logs) if file.has_free_run else None
+    return file.campaign(runs, free_run, {name: sha256(at) for name, at in logs.files.items()})
 
-    runs, about_runs = [], []
-    for number, entry in enumerate(entries, start=1):
-        run, run_warnings = _read_run(entry, logs, delay, has_pendulum)
-        runs.append(run)
-        about_runs += [(number, warning) for warning in run_warnings]
-    warnings: list[str] = [*merged(about_runs)]
-    free_run = None
-    if "free_run" in top:
-        recording = Recording(free_entry, logs, has_pendulum=has_pendulum)
-        free_run = recording.build(FreeRun)
-        warnings += recording.warnings
-    if "test_mass" not in top and any(run.coils for run in runs):
-        side = apparatus["test_mass"].side
-        sentence = f"{path}: no test_mass is given, so a cube of side {side} m was assumed"
-        warnings.append(notice("assumed_test_mass", sentence))
 
-    inputs = {path.name: sha256(path)} | {name: sha256(file) for name, file in logs.files.items()}
-    with top.naming_errors("runs"):
-        return Campaign(
-            runs=runs,
-            free_run=free_run,
-            inputs=inputs,
-            warnings=tuple(dict.fromkeys(warnings)),
-            **apparatus,
+class CampaignFile:
+    """A campaign file that has been checked. Its recordings are read one by one, on request, and
+    each comes with the warnings about its files."""
+
+    def __init__(self, path: Path) -> None:
+        document = read_document(path)
+        self.path, self.digest = path, sha256(path)
+        self._apparatus = read_apparatus(document, needs_pendulum=False)
+        self._top = top = Block(document, None)
+        self.entries = top.blocks("runs", RUN_KEYS)
+        if not self.entries:
+            raise top.error("runs must list at least one run", "runs")
+        self.free_entry, self.has_free_run = (
+            top.block("free_run", RECORDING_KEYS),
+            "free_run" in top,
         )
+        self._delay = top.number("delay", 0.0)
+        if any(entry.given(*_NEED_A_PENDULUM) for entry in (*self.entries, self.free_entry)):
+            top.require("pendulum")
+
+    def run(self, entry: Block, logs: Logs) -> tuple[Run, list[str]]:
+        return _read_run(entry, logs, self._delay, "pendulum" in self._top)
+
+    def free_run(self, logs: Logs) -> tuple[FreeRun, list[str]]:
+        recording = Recording(self.free_entry, logs, has_pendulum="pendulum" in self._top)
+        return recording.build(FreeRun), recording.warnings
+
+    def campaign(
+        self,
+        runs: Sequence[tuple[Run, list[str]]],
+        free_run: tuple[FreeRun, list[str]] | None,
+        digests: Mapping[str, str],
+    ) -> Campaign:
+        """Of these runs, which may be only some of the file's. `digests` are their files'."""
+        about_runs = [(n, text) for n, (_, said) in enumerate(runs, start=1) for text in said]
+        warnings: list[str] = [*merged(about_runs), *(free_run[1] if free_run else ())]
+        apparatus = dict(self._apparatus)
+        if "test_mass" not in self._top and any(run.coils for run, _ in runs):
+            side = apparatus["test_mass"].side
+            sentence = f"{self.path}: no test_mass is given, so a cube of side {side} m was assumed"
+            warnings.append(notice("assumed_test_mass", sentence))
+        if len(runs) < len(self.entries) and not any(run.blank for run, _ in runs):
+            apparatus["holder"] = None
+        with self._top.naming_errors("runs"):
+            return Campaign(
+                runs=[run for run, _ in runs],
+                free_run=free_run[0] if free_run else None,
+                inputs={self.path.name: self.digest, **digests},
+                warnings=tuple(dict.fromkeys(warnings)),
+                **apparatus,
+            )
 
 
 def _read_run(

@@ -36,14 +36,17 @@ class Logs:
             keys = list(dict.fromkeys(key for channel in sharing for key in channel.keys))
             if any((source, key) not in self._columns for key in keys):
                 try:
-                    columns, said = read_log(source, keys)
+                    columns, said = self._read_log(source, keys)
                 except NoTimeError as error:
                     raise sharing[0].block.error(str(error)) from error
                 for key, column in zip(keys, columns, strict=True):
                     self._columns[source, key] = column, said
-            self.files |= source.files
             warnings += self._columns[source, keys[0]][1]
         return warnings
+
+    def _read_log(self, source: Source, keys: list[ColumnKey]) -> tuple[list[Series], list[str]]:
+        self.files |= source.files
+        return read_log(source, keys)
 
     def series(self, channel: Channel) -> Series:
         return self._columns[channel.source, channel.column][0]

@@ -1,6 +1,6 @@
 """Reading one log, which may span many files, as columns that each have a clock."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -12,7 +12,7 @@ from magwls.recordings import limits
 from magwls.recordings.clock import DAY, Basis, Clock, offset_between
 from magwls.recordings.date_times import parse_moment
 from magwls.recordings.readers import read_table
-from magwls.recordings.readers.table import About, ColumnKey, Table, Waveform
+from magwls.recordings.readers.table import About, ColumnKey, Request, Table, Waveform
 from magwls.recordings.row_order import counted_rows, timed_rows
 from magwls.recordings.source import Source
 from magwls.recordings.time_base import Timing, read_clock
@@ -37,12 +37,16 @@ class Series:
     about: About
 
 
-def read_log(source: Source, keys: Sequence[ColumnKey]) -> tuple[list[Series], list[str]]:
+def read_log(
+    source: Source,
+    keys: Sequence[ColumnKey],
+    read: Callable[[Request, str | None], Table] = read_table,
+) -> tuple[list[Series], list[str]]:
     """The column for each of `keys`, and the warnings about the files."""
     columns = (*keys, *([] if source.fraction is None else [source.fraction]))
     parts, warnings, samples = [], [], 0
     for _, path in source.files:
-        table = read_table(replace(source.request, path=path, columns=columns), source.file_format)
+        table = read(replace(source.request, path=path, columns=columns), source.file_format)
         samples += len(table.columns[0])
         limits.check_limit(source.name, samples, limits.SAMPLES, "samples")
         _unpack(table, source.missing)

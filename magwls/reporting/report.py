@@ -1,5 +1,6 @@
 """One self-contained HTML page for a measurement."""
 
+import functools
 from importlib.resources import files
 from typing import Any
 
@@ -22,13 +23,32 @@ MOST_LISTED_STRETCHES = 8
 
 
 def report_html(measurement: Measurement, comparison: Comparison) -> str:
-    result = measurement.result
+    return report_page(measurement.result, run_sections(measurement), comparison)
+
+
+def run_sections(measurement: Measurement) -> list[dict[str, Any]]:
+    runs = range(len(measurement.result.diagnostics.get("runs", ())))
+    return [_run_section(measurement, index) for index in runs]
+
+
+@functools.cache
+def _template() -> jinja2.Template:
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    template = files("magwls.reporting").joinpath("report.html.j2").read_text(encoding="utf-8")
-    runs = range(len(result.diagnostics.get("runs", ())))
-    return environment.from_string(template).render(
+    source = files("magwls.reporting").joinpath("report.html.j2").read_text(encoding="utf-8")
+    return environment.from_string(source)
+
+
+def report_page(
+    result: Result,
+    runs: list[dict[str, Any]],
+    comparison: Comparison,
+    live: dict[str, Any] | None = None,
+) -> str:
+    """`runs` are the `run_sections`, and `live` is the `live_section` of a campaign under way."""
+    return _template().render(
+        live=live,
         result=result,
         headline=summary.headline(result),
         basis=summary.verdict_basis(result),
@@ -41,10 +61,10 @@ def report_html(measurement: Measurement, comparison: Comparison) -> str:
         warnings=summary.further_warnings(result),
         uneven=summary.uneven_text(result),
         witnesses=summary.witness_table(result),
-        has_pendulum=measurement.problem.campaign.pendulum is not None,
+        has_pendulum=summary.settings_of(result)["pendulum"] is not None,
         apparatus=summary.apparatus_table(result),
         apparatus_figure=apparatus_figure(result.apparatus),
-        runs=[_run_section(measurement, index) for index in runs],
+        runs=runs,
         methods=_method_table(result, comparison),
         failures={method: why for method, why in comparison.items() if isinstance(why, str)},
     )

@@ -34,7 +34,7 @@ def run_figure(
             ("residual", "N m", residuals.time, left),
         ]
     ):
-        y, scale = _prefixed_axis(name, own_unit or row_unit, values, bool(own_unit))
+        y, scale = prefixed_axis(name, own_unit or row_unit, values, bool(own_unit))
         x = Axis(start, end, "time from the first row (s)" if name == "residual" else "")
         panel = Panel(80, 36 + 122 * row, 590, 114, x, y)
         marks = [panel.band(first, last, "rejected") for first, last in rejected]
@@ -81,7 +81,7 @@ def _spectrum(residuals: Residuals, period_s: float, own_unit: str | None) -> st
     return panel.framed(*marks) + "".join(keys)
 
 
-def _prefixed_axis(
+def prefixed_axis(
     name: str, unit: str, values: np.ndarray, as_it_is: bool = False
 ) -> tuple[Axis, float]:
     """An axis that spans `values` in a fitting multiple of `unit`, and that multiple."""

@@ -142,7 +142,11 @@ def _suffix(rows: dict[int, list[str]], column: int) -> str:
 def _sample(lines: Sequence[str], skip_rows: int) -> list[int]:
     """Indices of lines with digits in them, spread evenly so that most are data."""
     has_digit = re.compile(r"\s*[^#%!/\s].*?\d|\s*\d").match
-    indices = [index for index in range(skip_rows, len(lines)) if has_digit(lines[index])]
+    indices = [
+        index
+        for index, line in enumerate(lines[skip_rows:], skip_rows)
+        if line[:1].isdecimal() or has_digit(line)
+    ]
     stride = len(indices) // _SAMPLED_LINES | 1  # odd, so as not to lock on to a pattern of rows
     return indices[::stride]
 

@@ -38,6 +38,7 @@ class Request:
     skip_rows: int = 0
     sheet: ColumnKey = None
     variable: str | None = None
+    is_growing: bool = False  # then a last line with no ending is not yet a row
 
     @property
     def keys(self) -> list[ColumnKey]:

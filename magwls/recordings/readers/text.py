@@ -52,7 +52,7 @@ def line_blocks(request: Request, warnings: list[str]) -> Iterator[list[str]]:
             line_count += len(lines)
             place = f"{path}, line {line_count + 1}"
             limits.check_limit(place, len(rest), limits.LINE_CHARACTERS - 1, "characters in a line")
-            if not following and (rest := rest.rstrip("\0\x1a")):
+            if not (following or request.is_growing) and (rest := rest.rstrip("\0\x1a")):
                 if _is_cut_short(rest, lines):
                     warnings.append(
                         notice(

@@ -1,0 +1,139 @@
+"""The result of a campaign whose files grow: as little work as each change needs."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from magwls.analysis.checks.recordings import FEWEST_PERIODS, periods_in
+from magwls.analysis.measurement import Measurement, measure
+from magwls.analysis.provenance import provenance
+from magwls.analysis.result import Result
+from magwls.campaign import Campaign, Run
+from magwls.errors import MagwlsError
+from magwls.estimators.problem import Problem
+from magwls.monitoring.growing_files import GrowingFiles, Reading
+from magwls.monitoring.outlook import recorded_time, total_time_needed
+from magwls.monitoring.provisional import provisional_result
+from magwls.notices import details, notice
+
+
+@dataclass(frozen=True, eq=False)
+class Status:
+    """Where a campaign stands. With no result, `waiting` says why."""
+
+    waiting: tuple[str, ...]  # what is left out, or is out of date, and why
+    result: Result | None = None
+    checked: Measurement | None = None  # the last full analysis
+    campaign: Campaign | None = None
+    time_needed_s: dict[str, float | None] | None = None  # in all; see `total_time_needed`
+
+    @property
+    def is_provisional(self) -> bool:
+        return self.result is not None and "provisional" in self.result.diagnostics
+
+
+class Watcher:
+    """Raises a MagwlsError at once if the campaign file is at fault. Later trouble is `waiting`."""
+
+    def __init__(self, path: Path, method: str, checkpoint: str | None = None) -> None:
+        self.files, self._method, self._checkpoint = GrowingFiles(path), method, checkpoint
+        self.status = Status(())
+        self._long_enough: dict[tuple[str, int], int] = {}  # each run's samples when it was so
+        self._checked_with: object = None  # what must stay for a provisional result
+        self._checked_runs: list[int] = []
+        self._result: Result | None = None  # without the warnings on what is waiting
+
+    def update(self, is_last: bool = False) -> bool:
+        """Look at the files, and say whether `status` has changed. The last look takes them as
+        closed, and gives what `estimate` gives."""
+        has_changed = self.files.refresh(all_closed=is_last)
+        in_full = is_last or not any(reading.is_growing for reading in self.files.runs)
+        if not has_changed:
+            return False
+        indices, waiting = self._usable_runs()
+        try:
+            status = self._measured(indices, in_full) if indices else self.status
+        except MagwlsError as error:
+            status, waiting = self.status, [*waiting, f"the result cannot be renewed: {error}"]
+        result = self._result and _with_waiting(self._result, waiting)
+        before, self.status = self.status, replace(status, waiting=tuple(waiting), result=result)
+        return (before.result, before.waiting) != (result, self.status.waiting)
+
+    def _usable_runs(self) -> tuple[list[int], list[str]]:
+        files, indices = self.files, []
+        waiting = [f"the campaign file is used as it was: {files.trouble}"] * bool(files.trouble)
+        absent = []
+        for index, reading in enumerate(files.runs):
+            label = f"run {index + 1} of the campaign file"
+            cause = self._objection(index, reading) if reading.recording else reading.trouble
+            if not reading.recording and not any(reading.stamps.values()):
+                absent.append(index + 1)
+            elif cause:
+                waiting.append(f"{label} is left out: {cause}")
+            else:
+                indices.append(index)
+                if reading.trouble:
+                    waiting.append(f"{label} is used as far as it can be read: {reading.trouble}")
+        if absent:
+            count = f"{len(absent)} of the {len(files.runs)} runs"
+            waiting.append(f"there is no file yet for {count}: {files.runs[absent[0] - 1].trouble}")
+        if files.free_run and files.free_run.trouble:
+            waiting.append(f"the free run cannot be read: {files.free_run.trouble}")
+        return indices, waiting
+
+    def _objection(self, index: int, reading: Reading) -> str:
+        """Why a run cannot be fitted yet, if it cannot."""
+        run: Run = reading.recording
+        key = (self.files.file.digest, index)
+        if len(run.signal) >= self._long_enough.get(key, len(run.signal) + 1):
+            return ""
+        try:
+            alone = self.files.file.campaign([(replace(run, witnesses={}), [])], None, {})
+            stream = Problem(alone).models[0].stream
+        except MagwlsError as error:
+            return str(error).partition(": ")[2]
+        if periods_in(run, stream) >= FEWEST_PERIODS:
+            self._long_enough[key] = len(run.signal)
+        elif reading.is_growing:
+            return f"it has not yet {FEWEST_PERIODS} periods of the drive"
+        return ""
+
+    def _measured(self, indices: list[int], in_full: bool) -> Status:
+        files, status = self.files, self.status
+        readings = [files.runs[index] for index in indices]
+        free = files.free_run if files.free_run and files.free_run.recording else None
+        entries = [files.file.entries[i] for i in indices] + [files.file.free_entry] * bool(free)
+        campaign = files.file.campaign(
+            [(each.recording, list(each.warnings)) for each in readings],
+            (free.recording, list(free.warnings)) if free else None,
+            files.digests(entries),
+        )
+        apparatus = (files.file.digest, campaign.free_run)
+        if status.checked and status.campaign and self._result and apparatus == self._checked_with:
+            is_same = (campaign.runs, campaign.warnings) == (
+                status.campaign.runs,
+                status.campaign.warnings,
+            )
+            if is_same and not (in_full and status.is_provisional):
+                record = self._result.provenance | {"inputs": dict(campaign.inputs)}
+                self._result = replace(self._result, provenance=record)
+                return status
+            goes_on = indices[: len(self._checked_runs)] == self._checked_runs
+            if goes_on and not in_full and (result := provisional_result(status.checked, campaign)):
+                note = {"checked_s": recorded_time(status.checked.problem.campaign)}
+                self._result = replace(
+                    result,
+                    diagnostics=result.diagnostics | {"provisional": note},
+                    provenance=provenance(campaign, self._method, self._checkpoint),
+                )
+                return replace(status, campaign=campaign)
+        checked = measure(campaign, self._method, self._checkpoint)
+        needed = total_time_needed(checked)
+        self._result, self._checked_with, self._checked_runs = checked.result, apparatus, indices
+        return Status((), None, checked, campaign, needed)
+
+
+def _with_waiting(result: Result, waiting: list[str]) -> Result:
+    added = [details(notice("runs_waiting", sentence)) for sentence in waiting]
+    return replace(
+        result, warnings=result.warnings + waiting, warning_details=result.warning_details + added
+    )
