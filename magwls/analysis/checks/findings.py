@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from magwls.analysis.apparatus import Apparatus
 from magwls.analysis.budget import Budget
@@ -39,6 +40,7 @@ from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import thermal_psd
 
 UNLIKELY = 1e-6  # a probability
+THREE_SIGMA = 2.7e-3  # likewise
 LARGEST_SUSCEPTIBILITY = 1e-2
 COLDEST_FIBRE = 4  # K
 
@@ -157,7 +159,19 @@ def _thermal_warnings(amplitudes: RunAmplitudes, pendulum: Pendulum) -> Iterator
 
 
 def _shows_signal(amplitudes: RunAmplitudes) -> bool:
-    return bool((amplitudes.values**2 > 3**2 * np.diag(amplitudes.covariance)).any())
+    """By the χ² of all the amplitudes, since a single one depends on how the columns are mixed.
+
+    Noise passes as often as it would bring one of so many amplitudes to 3 σ.
+    """
+    sigmas, count = np.sqrt(np.diag(amplitudes.covariance)), len(amplitudes.values)
+    if not (count and sigmas.all()):
+        return bool(amplitudes.values.any())
+    pulls, correlation = (
+        amplitudes.values / sigmas,
+        amplitudes.covariance / np.outer(sigmas, sigmas),
+    )
+    chi_square = pulls @ np.linalg.pinv(correlation, hermitian=True) @ pulls
+    return bool(chdtrc(count, chi_square) < 1 - (1 - THREE_SIGMA) ** count)
 
 
 def _disagreement(campaign: Campaign, agreement: Agreement, has_budget: bool) -> str:
