@@ -31,12 +31,15 @@ def run_training(
     training: TrainingSettings,
     folder: Path,
     report: Callable[[History], None] = lambda history: None,
+    count: Callable[[int], None] = lambda step: None,
 ) -> History:
     """Train into `folder`, going on from its latest checkpoint if it has one.
 
-    `report` is called with the state that is resumed, and with each one that is saved.
+    `report` is called with the state that is resumed, and with each one that is saved;
+    `count` with the number of each step that is taken.
     """
-    stepper, checkpoints = Stepper(objective.loss, training), Checkpoints(folder)
+    saved_steps = {*range(0, training.steps, training.validate_every), training.steps}
+    stepper, checkpoints = Stepper(objective.loss, training), Checkpoints(folder, saved_steps)
     params = objective.initial_params()
     history = History(*np.full((2, training.steps + 1), np.nan))
     state = State(params, stepper.optimizer.init(params), history)
@@ -73,7 +76,8 @@ def run_training(
         batch = objective.batch(step + 1)  # while the devices work
         state = State(params, moments, state.history)
         state.history.training_loss[step] = _finite(float(loss), "loss", step, checkpoints)
-        if step % training.validate_every == 0 or step == training.steps:
+        count(step)
+        if step in saved_steps:
             validate_and_save(state, step)
     return state.history
 

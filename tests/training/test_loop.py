@@ -13,6 +13,7 @@ import pytest
 from magwls.errors import MagwlsError
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import load_weights
+from magwls.training.checkpoints import DEEPEST_PATH, Checkpoints, History, State
 from magwls.training.loop import run_training
 from magwls.training.run_folder import claim_folder
 from tests.training.toy import SLOPES, TRAINING, ToyObjective, train_toy
@@ -108,6 +109,30 @@ def test_a_failed_write_leaves_the_last_good_state(tmp_path, unbroken):
     assert_same_run(tmp_path, unbroken)
 
 
+def test_a_run_resumes_in_any_folder_and_spares_what_is_not_its_own(tmp_path, unbroken, caplog):
+    folder = tmp_path / "扭摆 [1] a\\b"
+    with pytest.raises(MagwlsError, match="turned nan"):
+        train_toy(folder, nan_at=20)
+    checkpoints = folder / "checkpoints"
+    deepest = max(len(str(path)) for path in checkpoints.rglob("*")) - len(str(folder))
+    assert deepest + len("0000.partial") <= DEEPEST_PATH  # at step 100000, while it is written
+    theirs = ["my_backup", "10.bak", "010", "20240105", "notes.discarded"]
+    for name in (*theirs, "20.orbax-checkpoint-tmp-3", "10.discarded"):
+        shutil.copytree(checkpoints / "10", checkpoints / name)
+    (checkpoints / "0").mkdir()
+    (checkpoints / ".DS_Store").write_text("icons")
+    train_toy(folder, nan_at=5)
+    np.testing.assert_array_equal(slopes(folder), slopes(unbroken))
+    assert kept(folder) == sorted([*theirs, "0", ".DS_Store", *kept(unbroken)])
+    assert list(tmp_path.iterdir()) == [folder] and not caplog.records
+
+
+def test_a_failed_write_blames_a_path_that_is_too_long_for_windows(tmp_path, monkeypatch):
+    monkeypatch.setattr("magwls.training.checkpoints._WINDOWS_LONGEST_PATH", 259)
+    with pytest.raises(MagwlsError, match="Windows may need one of at most 199"):
+        Checkpoints(tmp_path / ("x" * 256), [0]).save(State({}, (), History(*np.ones((2, 1)))))
+
+
 def test_a_loss_that_turns_nan_stops_the_run_and_spoils_nothing(tmp_path, unbroken):
     with pytest.raises(MagwlsError, match=r"turned nan at step 20\. The state after step 10"):
         train_toy(tmp_path, nan_at=20)
@@ -117,7 +142,7 @@ def test_a_loss_that_turns_nan_stops_the_run_and_spoils_nothing(tmp_path, unbrok
 
 
 def _cut_short(checkpoint):
-    for path in checkpoint.rglob("d/*"):
+    for path in checkpoint.glob("values/0"):
         path.write_bytes(path.read_bytes()[:40])
 
 
