@@ -9,6 +9,7 @@ hydra:
     dir: outputs/${hydra.job.name}/${now:%Y-%m-%d_%H-%M-%S}
   sweep:
     dir: outputs/${hydra.job.name}-sweep/${now:%Y-%m-%d_%H-%M-%S}
+  output_subdir: .hydra-pending  # becomes .hydra once the job is accepted
   callbacks:
     gather:
       _target_: magwls.commands.gathering.GatherScores

@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import cast
 
 from hydra.core.config_store import ConfigStore
-from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from magwls.commands.benchmark_config import BenchmarkConfig
+from magwls.commands.job_folder import job_folder
+from magwls.commands.progress import working
 from magwls.commands.scenario import ScenarioConfig
 from magwls.commands.train import TrainConfig, train_network
 
@@ -19,7 +20,8 @@ def register() -> None:
 
 def trained_network(config: BenchmarkConfig, folder: Path) -> Path:
     """Each set of training settings has a folder of its own, so a rerun finds its network."""
-    from magwls.training.run_folder import folder_for
+    with working("Starting"):
+        from magwls.training.run_folder import folder_for
 
     shared = {entry.name: getattr(config, entry.name) for entry in fields(ScenarioConfig)}
     training = TrainConfig(**shared, model=config.model, training=config.training)
@@ -29,12 +31,11 @@ def trained_network(config: BenchmarkConfig, folder: Path) -> Path:
 
 
 def run(composed: DictConfig) -> None:
-    config = cast(BenchmarkConfig, OmegaConf.to_object(composed))
-    folder = Path(HydraConfig.get().runtime.output_dir)
-    checkpoint = Path(config.checkpoint) if config.checkpoint else None
-    if checkpoint is None and config.model.method in config.methods:
-        checkpoint = trained_network(config, folder)
-
-    from magwls.commands.benchmark_outputs import write_benchmark
-
-    write_benchmark(config, checkpoint, folder)
+    with job_folder() as folder:
+        config = cast(BenchmarkConfig, OmegaConf.to_object(composed))
+        checkpoint = Path(config.checkpoint).expanduser() if config.checkpoint else None
+        if checkpoint is None and config.model.method in config.methods:
+            checkpoint = trained_network(config, folder)
+        with working("Starting"):
+            from magwls.commands.benchmark_outputs import write_benchmark
+        write_benchmark(config, checkpoint, folder)

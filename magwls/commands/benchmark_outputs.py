@@ -1,5 +1,6 @@
 """The benchmark's studies, and the tables and figures made of them."""
 
+import textwrap
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -9,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from magwls.commands.benchmark_config import BenchmarkConfig
-from magwls.commands.gathering import write_scores
+from magwls.commands.console import show, show_table
+from magwls.commands.gathering import score_files
+from magwls.commands.progress import working
 from magwls.commands.scenario import CurrentChoice
 from magwls.commands.scoring import (
     checkpoint_by_method,
@@ -26,53 +29,64 @@ from magwls.reporting.score_tables import (
     floor_table,
     paper_numbers,
     paper_table,
+    real_cube_sentence,
     statistics_numbers,
+    summary_table,
 )
-from magwls.reporting.table import write_table
+from magwls.reporting.table import SUFFIXES, table_files
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.scores import dkw_epsilon, paper_entry
 from magwls.simulation.study import Trials, run_study
-from magwls.storage import write_atomically, write_json
+from magwls.storage import json_text, write_together
 from magwls.training.run_folder import METRICS
 from magwls.workers import worker_pool
 
 FORMAT = 1
+BENCHMARK_FILE = "benchmark.json"
+_NOT_ALWAYS_MADE = ("loss.png", *(f"real_cube{suffix}" for suffix in SUFFIXES))
+_SCREEN_WIDTH = 80
 
 
 def write_benchmark(config: BenchmarkConfig, checkpoint: Path | None, folder: Path) -> None:
-    source = config.source()
-    lineup = make_lineup(config, source, config.methods, checkpoint_by_method(checkpoint))
-    table, combined = _paper_entries(config, source, lineup)
-    epsilon = dkw_epsilon(config.realisations)
-    _write_paper_tables(config.realisations, epsilon, table, combined, folder)
-
-    print(f"Running {config.campaigns:,} campaigns at each current ...\n", flush=True)
+    """Print a summary, and replace the folder's tables and figures once all of them are made."""
+    with working("Making the paper's table"):
+        source = config.source()
+        lineup = make_lineup(config, source, config.methods, checkpoint_by_method(checkpoint))
+        table, combined = _paper_entries(config, source, lineup)
     with worker_pool(config.workers) as pool:
         scored = scored_studies(config, source, lineup, config.campaigns, "test", pool, config.cube)
-        statistics = [entry for entry, _ in scored]
-        write_scores(folder, statistics)
         on_real_cube = _real_cube_entries(config, source, lineup, pool)
+    statistics, epsilon = [entry for entry, _ in scored], dkw_epsilon(config.realisations)
+    content = {
+        "format": FORMAT,
+        "noise": config.noise.label,
+        "realisations": config.realisations,
+        "checkpoints": dict(lineup.checkpoints),
+        "kalman_process_ratio": lineup.kalman.process_ratio,
+        "paper_table": table,
+        "combined": combined,
+        "dkw": {"confidence": 0.95, "epsilon": epsilon},
+        "statistics": statistics,
+        "real_cube": on_real_cube,
+    }
+    earlier = _NOT_ALWAYS_MADE if (folder / BENCHMARK_FILE).exists() else ()
+    files: dict[Path, str | bytes | None] = {folder / name: None for name in earlier}
+    files[folder / BENCHMARK_FILE] = json_text(content)
+    files |= score_files(folder, statistics)
+    files |= _paper_files(config.realisations, epsilon, table, combined, folder)
+    sentences = [_dkw_sentence(config.realisations, epsilon)]
     if on_real_cube:
         shown = floor_table(on_real_cube, "A cube that conducts and turns in the field")
-        print(shown.text(), flush=True)
-        write_table(folder / "real_cube", shown, statistics_numbers(on_real_cube))
-    write_json(
-        folder / "benchmark.json",
-        {
-            "format": FORMAT,
-            "noise": config.noise.label,
-            "realisations": config.realisations,
-            "checkpoints": dict(lineup.checkpoints),
-            "kalman_process_ratio": lineup.kalman.process_ratio,
-            "paper_table": table,
-            "combined": combined,
-            "dkw": {"confidence": 0.95, "epsilon": epsilon},
-            "statistics": statistics,
-            "real_cube": on_real_cube,
-        },
-    )
-    _write_figures(config, source, lineup, scored[: len(lineup.methods)], checkpoint, folder)
-    print(f"Wrote the tables and figures to {folder}")
+        files |= table_files(folder / "real_cube", shown, statistics_numbers(on_real_cube))
+        sentences.append(real_cube_sentence(on_real_cube, config.real_cube.name))
+    with working("Drawing the figures"):
+        files |= _figures(config, source, lineup, scored[: len(lineup.methods)], checkpoint, folder)
+
+    show("")
+    show_table(summary_table(statistics, combined))
+    show("\n".join(textwrap.fill(sentence, _SCREEN_WIDTH - 8) for sentence in sentences))
+    write_together(files)
+    show(f"\nThe full tables (paper_table.md, scores.md) and the figures are in\n{folder}")
 
 
 def _paper_entries(
@@ -114,43 +128,48 @@ def _real_cube_entries(
     try:
         scored = scored_studies(config, source, lineup, campaigns, "test", pool, config.real_cube)
     except MagwlsError as error:
-        print(f"No table on the {config.real_cube.name} cube: {error}\n")
+        show(f"No table on the {config.real_cube.name} cube: {error}")
         return []
     return [entry for entry, _ in scored]
 
 
-def _write_paper_tables(
+def _dkw_sentence(realisations: int, epsilon: float) -> str:
+    return (
+        f"DKW bound for {realisations} realisations: ε = {epsilon:.2f}. With 95 % confidence, the "
+        f"largest error is not below the {100 * max(0, 1 - epsilon):.0f} % quantile of all errors."
+    )
+
+
+def _paper_files(
     realisations: int,
     epsilon: float,
     table: Sequence[dict[str, Any]],
     combined: Sequence[dict[str, Any]],
     folder: Path,
-) -> None:
+) -> dict[Path, str]:
     legend = (
         "Each estimate is a mean with its largest deviations. |Δm| and |Δχ| are errors of the "
         "mean; met says whether the largest single error is within Taiji's target."
     )
-    bound = (
-        f"DKW bound for {realisations} realisations: ε = {epsilon:.2f}. With 95 % confidence, the "
-        f"largest error is not below the {100 * max(0, 1 - epsilon):.0f} % quantile of all errors."
-    )
+    bound = _dkw_sentence(realisations, epsilon)
+    files: dict[Path, str] = {}
     for name, entries, title, note in (
         ("paper_table", table, f"The paper's table, from {realisations} realisations", legend),
         ("combined", combined, "The combined estimate, over all currents,", bound),
     ):
         shown = paper_table(entries, title, note)
-        print(shown.text(), flush=True)
-        write_table(folder / name, shown, paper_numbers(entries))
+        files |= table_files(folder / name, shown, paper_numbers(entries))
+    return files
 
 
-def _write_figures(
+def _figures(
     config: BenchmarkConfig,
     source: NoiseSource,
     lineup: Lineup,
     scored: Sequence[tuple[dict[str, Any], Trials]],
     checkpoint: Path | None,
     folder: Path,
-) -> None:
+) -> dict[Path, bytes]:
     noise, current = config.noise, config.current.amplitudes[0]
     study = replace(study_of(config, source, current, 1, config.cube), fresh=False)
     problem, estimators = next(study.problems(0)), lineup()
@@ -172,5 +191,4 @@ def _write_figures(
             checkpoint / METRICS, delimiter=",", skip_header=1, ndmin=2
         ).T
         drawn["loss"] = figures.loss(steps, losses[0], losses[1], noise.label)
-    for name, figure in drawn.items():
-        write_atomically(folder / f"{name}.png", figures.png(figure))
+    return {folder / f"{name}.png": figures.png(figure) for name, figure in drawn.items()}

@@ -8,6 +8,7 @@ from typing import TextIO
 
 from magwls.errors import MagwlsError, visible
 from magwls.storage import write_together
+from magwls.reporting.table import Table
 
 _SPELLED_OUT = {
     **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},
@@ -34,6 +35,11 @@ def show(text: str, stream: TextIO | None = None) -> None:
     """Print on any terminal, by default to stdout. All that a command prints goes through here."""
     stream = stream or sys.stdout
     print(printable(text, stream), file=stream, flush=True)
+
+
+def show_table(table: Table) -> None:
+    """With its columns in line even where symbols have to be spelled out."""
+    show(table.text(lambda text: printable(text, sys.stdout)))
 
 
 def require_writable(folder: Path, names: Iterable[str], overwrite: bool) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from omegaconf import MISSING
 
 from magwls.commands.console import show
+from magwls.commands.progress import working
 from magwls.errors import MagwlsError
 from magwls.reporting.rounding import rounded_to
 
@@ -38,14 +39,16 @@ class RingdownConfig:
 
 
 def ringdown(config: RingdownConfig) -> None:
-    from magwls.analysis.ringdown import fit_ringdown
-    from magwls.recordings.recording import load_recording
+    with working(f"Reading {config.file}") as activity:
+        from magwls.analysis.ringdown import fit_ringdown
+        from magwls.recordings.recording import load_recording
 
-    recording, warnings = load_recording(config.entry(), Path())
-    try:
-        decay = fit_ringdown(recording)
-    except MagwlsError as error:
-        raise MagwlsError(f"{config.file}: {error}") from error
+        recording, warnings = load_recording(config.entry(), Path())
+        activity.update("Fitting the decay")
+        try:
+            decay = fit_ringdown(recording)
+        except MagwlsError as error:
+            raise MagwlsError(f"{config.file}: {error}") from error
     resonance = rounded_to(decay.resonance_hz, decay.resonance_sigma)
     lines = [f"resonance_hz: {resonance}  # ± {decay.resonance_sigma:.1e}"]
     if decay.quality_sigma is None:

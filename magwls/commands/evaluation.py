@@ -1,14 +1,15 @@
 """`magwls evaluate`: score methods on injected signals, with nothing to train."""
 
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import cast
 
 from hydra.core.config_store import ConfigStore
-from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from magwls.commands.console import show
 from magwls.commands.gathering import write_scores
+from magwls.commands.job_folder import job_folder
+from magwls.commands.progress import working
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import MagwlsError, positive
 from magwls.method_names import METHODS, require_methods
@@ -45,16 +46,17 @@ def register() -> None:
 
 
 def run(composed: DictConfig) -> None:
-    config = cast(EvaluateConfig, OmegaConf.to_object(composed))
+    with job_folder() as folder:
+        config = cast(EvaluateConfig, OmegaConf.to_object(composed))
+        with working("Preparing the noise"):
+            from magwls.commands.scoring import checkpoint_by_method, make_lineup, scored_studies
 
-    from magwls.commands.scoring import checkpoint_by_method, make_lineup, scored_studies
-
-    source = config.source()
-    lineup = make_lineup(config, source, config.methods, checkpoint_by_method(config.checkpoint))
-    with worker_pool(config.workers) as pool:
-        scored = scored_studies(
-            config, source, lineup, config.campaigns, config.part, pool, config.cube
-        )
-    folder = Path(HydraConfig.get().runtime.output_dir)
-    write_scores(folder, [entry for entry, _ in scored])
-    print(f"Wrote the scores to {folder}")
+            source = config.source()
+        checkpoints = checkpoint_by_method(config.checkpoint)
+        lineup = make_lineup(config, source, config.methods, checkpoints)
+        with worker_pool(config.workers) as pool:
+            scored = scored_studies(
+                config, source, lineup, config.campaigns, config.part, pool, config.cube
+            )
+        write_scores(folder, [entry for entry, _ in scored])
+    show(f"Wrote the scores to {folder}")

@@ -3,8 +3,11 @@
 This module and each command's config must import quickly: tasks import JAX themselves.
 """
 
+import io
 import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -12,10 +15,13 @@ from string import Template
 from typing import Any
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from magwls.commands.arguments import as_overrides
+from magwls.commands.console import show
 from magwls.errors import MagwlsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -23,26 +29,38 @@ CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKA
 AT_COMMAND_END = ExitStack()  # its callbacks run when the command ends, well or badly
 
 
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a command as tidily as Ctrl+C does."""
+
+
 def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str] | None) -> int:
-    """Compose `conf/<name>.yaml` with the overrides in `argv`, run `task`, return an exit code."""
-    argv = sys.argv[1:] if argv is None else argv
+    """Compose `conf/<name>.yaml` with the overrides in `argv`, run `task`, return an exit code.
+
+    Keys that `<name>_schema` types as text, or as a list of texts, take their values as typed.
+    """
     try:
+        argv = as_overrides(sys.argv[1:] if argv is None else argv, _schema(name))
         if {"-h", "--help"} & set(argv):
-            print(_help(name, [word for word in argv if not word.startswith("-")]))
+            show(_help(name, [word for word in argv if not word.startswith("-")]))
             return 0
-        with _process_state(name, argv), AT_COMMAND_END:
+        with _process_state(name, argv), _tolerant_streams(), _sigterm_raised(), AT_COMMAND_END:
             hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task)()
     except BrokenPipeError:  # whoever read the output, such as `head`, has had enough
         return 1
     except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:
-        print(f"magwls {name}: error: {_describe(error)}", file=sys.stderr)
+        show(f"magwls {name}: error: {_describe(error)}", sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print(f"magwls {name}: interrupted", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as interrupt:
+        show(f"magwls {name}: interrupted", sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT)
     except SystemExit as request:
         return request.code if isinstance(request.code, int) else int(request.code is not None)
     return 0
+
+
+def _schema(name: str) -> type | None:
+    stored = ConfigStore.instance().repo.get(f"{name}_schema.yaml")
+    return OmegaConf.get_type(stored.node) if stored else None
 
 
 def _help(name: str, overrides: list[str]) -> str:
@@ -75,6 +93,32 @@ def _process_state(name: str, argv: Sequence[str]) -> Iterator[None]:
             del os.environ["HYDRA_FULL_ERROR"]
         else:
             os.environ["HYDRA_FULL_ERROR"] = asked
+
+
+@contextmanager
+def _tolerant_streams() -> Iterator[None]:
+    """For what Hydra itself prints, such as a config with a Chinese path in it."""
+    with ExitStack() as undo:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+                undo.callback(stream.reconfigure, errors="strict")
+                stream.reconfigure(errors="backslashreplace")
+        yield
+
+
+@contextmanager
+def _sigterm_raised() -> Iterator[None]:
+    """Unless the program that calls us has a handler of its own. A second signal kills."""
+
+    def terminate(number: int, frame: object) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        raise Terminated
+
+    with ExitStack() as undo:
+        in_main_thread = threading.current_thread() is threading.main_thread()
+        if in_main_thread and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+            undo.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, terminate))
+        yield
 
 
 def _describe(error: BaseException) -> str:

@@ -1,6 +1,6 @@
 """Scoring methods on a config's scenarios: the last step of `train`, and all of `evaluate`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from magwls.commands.gathering import write_scores
+from magwls.commands.progress import Activity, counting, working
 from magwls.commands.scenario import (
     ConfigurationChoice,
     CurrentChoice,
@@ -52,7 +53,9 @@ def make_lineup(
     )
     if "kalman" not in methods:
         return lineup
-    return replace(lineup, kalman=tuned_kalman(next(iter(config.protocols().values())), source))
+    with working("Tuning the Kalman filter"):
+        kalman = tuned_kalman(next(iter(config.protocols().values())), source)
+    return replace(lineup, kalman=kalman)
 
 
 def labels(
@@ -78,6 +81,19 @@ def study_of(
     return Study(config.protocols()[current], source, campaigns, stream=stream, cube=cube)
 
 
+class _CountingPool(Executor):
+    """Maps a study's chunks as `pool` would, and counts their campaigns as they come back."""
+
+    def __init__(self, pool: Executor | None, activity: Activity) -> None:
+        self._map: Callable[..., Iterator[Any]] = pool.map if pool else map
+        self._activity = activity
+
+    def map(self, fn: Callable[..., Any], *chunks: Iterable[Any], **_: Any) -> Iterator[Any]:
+        for trials_by_method in self._map(fn, *chunks):
+            self._activity.advance(len(next(iter(trials_by_method.values())).values))
+            yield trials_by_method
+
+
 def scored_studies(
     config: ScenarioConfig,
     source: NoiseSource,
@@ -89,16 +105,21 @@ def scored_studies(
 ) -> list[tuple[dict[str, Any], Trials]]:
     """A table entry and the trials behind it, for each current and method."""
     noise, results = config.noise, []
-    for current in config.current.amplitudes:
-        study = replace(study_of(config, source, current, campaigns, cube), part=part)
-        trials = run_study(study, lineup, pool)
+    studies = {
+        current: replace(study_of(config, source, current, campaigns, cube), part=part)
+        for current in config.current.amplitudes
+    }
+    with counting(f"Campaigns, {cube.name} cube", campaigns * len(studies)) as activity:
+        counted = _CountingPool(pool, activity)
+        found = {current: run_study(study, lineup, counted) for current, study in studies.items()}
+    for current, study in studies.items():
         floor, windows = None, None
         if noise.measured:
             windows = source.independent_windows(part)
         else:
             facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz or 0.0)
             floor = np.sqrt(np.diag(floor_covariance(study.protocol, *facility)))
-        for method, result in trials.items():
+        for method, result in found[current].items():
             entry = labels(config, current, method, cube) | {"independent_windows": windows}
             results.append((entry | score(result, floor), result))
     return results
@@ -116,7 +137,8 @@ def score_scenarios(
     """
     if campaigns == 0:
         return
-    source, scenarios = config.source(), [config]
+    with working("Preparing the noise"):
+        source, scenarios = config.source(), [config]
     if any(getattr(config, k) != v for k, v in WHOLE_CAMPAIGN.items()):
         scenarios.append(replace(config, **WHOLE_CAMPAIGN))
     groups = []

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from hydra.core.config_store import ConfigStore
-from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from magwls.commands.console import show
+from magwls.commands.job_folder import job_folder, keep_settings
+from magwls.commands.progress import counting, working
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import non_negative
 from magwls.networks.settings import ModelSettings
@@ -56,38 +58,49 @@ def make_objective(config: TrainConfig) -> "Objective":
 
 def train_network(config: TrainConfig, folder: Path) -> "History":
     """Train into `folder`, or finish the run that is there, and print the progress."""
-    from magwls.training.loop import run_training
-    from magwls.training.run_folder import claim_folder
+    with working("Starting"):
+        from magwls.training.loop import run_training
+        from magwls.training.run_folder import claim_folder
 
     started = time.monotonic()
 
     def report(history: "History") -> None:
         step, best = history.latest_step, history.best_step
-        print(
+        show(
             f"step {step:>5} of {config.training.steps}   "
             f"validation loss {history.validation_loss[step]:.4g}   "
             f"best {history.validation_loss[best]:.4g} at step {best}   "
-            f"{time.monotonic() - started:.0f} s",
-            flush=True,
+            f"{time.monotonic() - started:.0f} s"
         )
 
     claim_folder(folder, config.model.method, config.run_settings())
+    keep_settings(folder)
     noise = f"{config.training.facilities} simulated facilities"
     noise = noise if config.training.facilities else config.noise.label
-    print(f"Training {config.model.method} on {noise}, in {folder}", flush=True)
-    return run_training(make_objective(config), config.model, config.training, folder, report)
+    show(f"Training {config.model.method} on {noise}, in {folder}")
+    with working("Preparing the examples"):
+        objective = make_objective(config)
+    with counting("Training steps", config.training.steps) as activity:
+        return run_training(
+            objective,
+            config.model,
+            config.training,
+            folder,
+            report,
+            lambda step: activity.update(done=step),
+        )
 
 
 def run(composed: DictConfig) -> None:
-    config = cast(TrainConfig, OmegaConf.to_object(composed))
-    folder = Path(HydraConfig.get().runtime.output_dir)
-    train_network(config, folder)
+    with job_folder() as folder:
+        config = cast(TrainConfig, OmegaConf.to_object(composed))
+        train_network(config, folder)
 
-    from magwls.commands.scoring import score_scenarios
+        from magwls.commands.scoring import score_scenarios
 
-    score_scenarios(
-        config,
-        checkpoints={config.model.method: folder},
-        campaigns=config.evaluation_campaigns,
-        folder=folder,
-    )
+        score_scenarios(
+            config,
+            checkpoints={config.model.method: folder},
+            campaigns=config.evaluation_campaigns,
+            folder=folder,
+        )

@@ -74,6 +74,49 @@ def floor_table(entries: Sequence[Entry], title: str) -> Table:
     )
 
 
+def summary_table(statistics: Sequence[Entry], combined: Sequence[Entry]) -> Table:
+    """A row for each method of the paper's `combined` table, with its worst `statistics`."""
+    targets = list(combined[0]["errors"])
+    rows = []
+    for paper in combined:
+        entries = [entry for entry in statistics if entry["method"] == paper["method"]]
+        quantities = [stats for entry in entries for stats in entry["quantities"].values()]
+        ratios = [stats["rms_over_floor"] for stats in quantities]
+        rows.append(
+            [
+                paper["method"],
+                *(
+                    f"{paper['errors'][name]['largest'] / _TARGETS[name][1]:.3f}"
+                    for name in targets
+                ),
+                "n/a" if None in ratios else f"{min(ratios):.2f} to {max(ratios):.2f}",
+                f"{100 * min(stats['coverage_95'] for stats in quantities):.1f}",
+                f"{100 * min(entry['share_met'] for entry in entries):.1f}",
+            ]
+        )
+    header = ["method", *(_TARGETS[name][0] for name in targets), "RMS/floor", "in 95 %", "met %"]
+    note = (
+        "|Δm|, |Δχ|: the largest error in the paper's table, where 1 is Taiji's target.\n"
+        f"The rest is from {statistics[0]['campaigns']:,} campaigns at each current: the range of "
+        "RMS error\nover the floor, and the lowest shares of 95 % intervals that hold the truth\n"
+        "and of campaigns that meet the targets."
+    )
+    return Table(
+        f"The methods on {_noise_labels(combined)}{_windows(statistics)}", header, rows, note
+    )
+
+
+def real_cube_sentence(entries: Sequence[Entry], cube: str) -> str:
+    shares = ", ".join(f"{entry['method']} {100 * entry['share_met']:.0f} %" for entry in entries)
+    campaigns = f"{entries[0]['campaigns']:,} campaigns"
+    return f"Targets met in {campaigns} on a real cube ({cube}): {shares}."
+
+
+def _windows(entries: Sequence[Entry]) -> str:
+    counts = {entry["independent_windows"] for entry in entries} - {None}
+    return f", from {min(counts)} independent windows" if counts else ""
+
+
 def statistics_numbers(entries: Sequence[Entry]) -> Table:
     shared = (*_LABELS, "campaigns", "independent_windows", "share_met")
     return _flat(

@@ -3,12 +3,14 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from magwls.storage import write_atomically
+from magwls.errors import visible
 
+SUFFIXES = (".md", ".tex", ".csv")
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -25,6 +27,9 @@ _LATEX = {
     "±": r"$\pm$",
     "ε": r"$\varepsilon$",
 }
+# An underscore inside a word, as in m_x, is no markup, and nor is a sign unless it opens a line.
+_MARKDOWN = re.compile(r"[\\|<>*`\[\]&~$]|(?<![^\W_])_|_(?![^\W_])")
+_MARKDOWN_BLOCK = re.compile(r"^(\d*)([-+#.)])(?=[-# ]|$)")
 _NUMBER = re.compile(r"[-+]?[\d.]+(e[-+]?\d+)?")
 
 
@@ -35,21 +40,28 @@ class Table:
     rows: Sequence[Sequence[str]]
     note: str = ""
 
-    def text(self) -> str:
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+    def text(self, spelled: Callable[[str], str] = str) -> str:
+        """For a terminal. `spelled` rewrites each cell before the columns are lined up."""
+        header, *rows = (
+            [spelled(visible(cell)) for cell in row] for row in (self.header, *self.rows)
+        )
+        widths = [max(map(_width, column)) for column in zip(header, *rows, strict=True)]
         lines = [
-            "  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-            for row in (self.header, ["-" * width for width in widths], *self.rows)
+            "  ".join(
+                cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)
+            ).rstrip()
+            for row in (header, ["-" * width for width in widths], *rows)
         ]
         return "\n".join([self.title, *lines, self.note]).rstrip() + "\n"
 
     def markdown(self) -> str:
         def plain(text: str) -> str:
-            return re.sub(r"([\\|<>*`\[\]&])", r"\\\1", " ".join(text.split()))
+            return _MARKDOWN.sub(r"\\\g<0>", _one_line(text))
 
         rows = (self.header, ["---"] * len(self.header), *self.rows)
         lines = ["| " + " | ".join(map(plain, row)) + " |" for row in rows]
-        return "\n".join([f"**{plain(self.title)}**", "", *lines, "", plain(self.note)]) + "\n"
+        note = _MARKDOWN_BLOCK.sub(r"\1\\\2", plain(self.note))
+        return "\n".join([f"**{plain(self.title)}**", "", *lines, "", note]) + "\n"
 
     def csv(self) -> str:
         def inert(cell: str) -> str:
@@ -62,7 +74,7 @@ class Table:
 
     def latex(self) -> str:
         def plain(text: str) -> str:
-            return "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+            return "".join(_LATEX.get(character, character) for character in _one_line(text))
 
         header, *rows = (" & ".join(map(plain, row)) + r" \\" for row in (self.header, *self.rows))
         return "\n".join(
@@ -83,8 +95,16 @@ class Table:
         )
 
 
-def write_table(stem: Path, shown: Table, numbers: Table) -> None:
+def table_files(stem: Path, shown: Table, numbers: Table) -> dict[Path, str]:
     """Markdown and LaTeX for readers; CSV, with one unrounded number a cell, for programs."""
-    write_atomically(stem.with_suffix(".md"), shown.markdown())
-    write_atomically(stem.with_suffix(".tex"), shown.latex())
-    write_atomically(stem.with_suffix(".csv"), numbers.csv())
+    contents = (shown.markdown(), shown.latex(), numbers.csv())
+    return dict(zip(map(stem.with_suffix, SUFFIXES), contents, strict=True))
+
+
+def _one_line(text: str) -> str:
+    return visible(" ".join(text.split()))
+
+
+def _width(text: str) -> int:
+    """In a terminal's columns, of which a Chinese character takes two."""
+    return len(text) + sum(unicodedata.east_asian_width(character) in "WF" for character in text)

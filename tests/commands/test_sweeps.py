@@ -1,3 +1,4 @@
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -35,6 +36,22 @@ def test_a_launcher_gives_the_serial_numbers_and_survives_a_failed_job(launcher,
     assert process.returncode == 2 and "seed must be zero or more" in process.stderr
     assert "Gathered 2 of 3 jobs" in process.stdout and "Traceback" not in process.stderr
     assert read_scores(launched / "scores.json") == read_scores(serial / "scores.json")
+
+
+def test_a_sweep_gathers_no_job_of_an_earlier_one(tmp_path, capsys):
+    folder = tmp_path / "扫描 [1], 2"
+    sweep = ["-m", "campaigns=1", "methods=[ols]", *ONE_SCENARIO, f"hydra.sweep.dir={folder}"]
+    sweep.append("noise.duration_s=1e4")
+    assert evaluate.main([*sweep, "seed=0,1"]) == 0
+    shutil.copytree(folder / "1", folder / "2")
+    assert evaluate.main([*sweep, "seed=3,-1"]) == 2
+    printed = capsys.readouterr().out
+    assert "Gathered 1 of 2 jobs" in printed and printed.rstrip().endswith("seed=-1")
+    assert read_scores(folder / "scores.json") == read_scores(folder / "0" / "scores.json")
+    assert "seed=1" in (folder / "1" / ".hydra" / "overrides.yaml").read_text()
+    assert evaluate.main([*sweep, "seed=-1"]) == 2
+    assert "are an earlier sweep's" in capsys.readouterr().out
+    assert not list(folder.glob(".*"))
 
 
 def test_scores_of_format_1_open():

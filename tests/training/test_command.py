@@ -92,5 +92,8 @@ def test_training_on_a_recording_learns_then_resumes_and_evaluates(tmp_path, mon
     assert [len(entry["quantities"]) for entry in scores["whole_campaign"]] == [4] * 12
     assert sorted(path.name for path in tmp_path.iterdir()) == ["night.npy", "run"]
 
-    assert main([*command, "seed=1"]) == 2
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+    assert b"evaluation_campaigns=2" in before[tmp_path / "run" / ".hydra" / "overrides.yaml"]
+    assert main([*command, "training.steps=0"]) == main([*command, "seed=1"]) == 2
+    assert {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()} == before
     assert "seed is 0 there and 1 here" in capsys.readouterr().err
