@@ -46,7 +46,7 @@ def write_together(contents: Mapping[Path, str | bytes | None]) -> None:
                 _write_to_disk(drafts[path], content)
             if len(contents) > 1 and os.path.lexists(path):
                 backups[path] = _hidden_beside(path, "old")
-                shutil.copy2(path, backups[path], follow_symlinks=False)
+                shutil.copyfile(path, backups[path], follow_symlinks=False)
         for path in contents:
             touched.append(path)
             _put(drafts.get(path), path)
