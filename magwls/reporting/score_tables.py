@@ -96,7 +96,7 @@ def summary_table(statistics: Sequence[Entry], combined: Sequence[Entry]) -> Tab
         )
     header = ["method", *(_TARGETS[name][0] for name in targets), "RMS/floor", "in 95 %", "met %"]
     note = (
-        "|Δm|, |Δχ|: the largest error in the paper's table, where 1 is Taiji's target.\n"
+        "|Δm|, |Δχ|: the largest error of the realisations; 1 is Taiji's target.\n"
         f"The rest is from {statistics[0]['campaigns']:,} campaigns at each current: the range of "
         "RMS error\nover the floor, and the lowest shares of 95 % intervals that hold the truth\n"
         "and of campaigns that meet the targets."
