@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TextIO
 
 from magwls.errors import MagwlsError, visible
-from magwls.storage import write_together
 from magwls.reporting.table import Table
+from magwls.storage import write_together
 
 _SPELLED_OUT = {
     **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},

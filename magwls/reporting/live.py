@@ -16,6 +16,7 @@ from magwls.reporting.summary import REQUIREMENT_UNITS, signal_unit, unit_of
 from magwls.reporting.svg_panel import Axis, Panel, text
 
 MOST_PANELS = 4
+FARTHEST = 10  # times what is recorded, for the forecast's part of an axis
 LATEST_SAMPLES = 20_000
 
 
@@ -57,7 +58,7 @@ def outlook(status: Status) -> str:
 def duration_text(seconds: float) -> str:
     for unit, size, most in (("s", 1, 90), ("min", 60, 90), ("h", 3600, 72)):
         if seconds < most * size:
-            return f"{seconds / size:.2g} {unit}"
+            return f"{max(seconds, 0) / size:.2g} {unit}"
     return f"{seconds / 86400:.0f} days"
 
 
@@ -74,7 +75,8 @@ def live_section(status: Status, history: History, is_running: bool) -> dict[str
         "updated": datetime.now().isoformat(" ", "seconds"),
         "recorded": _recorded(campaign),
         "outlook": outlook(status),
-        "checked": provisional and duration_text(provisional["checked_s"]),
+        "unchecked": provisional
+        and duration_text(recorded_time(campaign) - provisional["checked_s"]),
         "waiting": status.waiting,
         "warnings": sorted(seen, key=lambda pair: pair[0], reverse=True),
         "panels": [*panels, _latest_panel(result, campaign)],
@@ -103,7 +105,9 @@ def _uncertainty_panel(status: Status, history: History, name: str) -> str:
     limit = status.result.verdict["requirements"].get(name, {}).get("limit")
     goal = ((status.time_needed_s or {}).get(name) or 0.0) / 3600
     shown = np.append(sizes, limit or sizes[0])
-    x = Axis(hours[0] / 1.6, 1.6 * max(hours[-1], goal), "time recorded (h)", True, 5)
+    x = Axis(
+        0, 1.1 * max(hours[-1], min(goal, FARTHEST * hours[-1])), "time recorded (h)", most_ticks=5
+    )
     y = Axis(shown.min() / 1.7, 1.7 * shown.max(), _unit(status.result, name), True, 5)
     panel = Panel(76, 26, 270, 176, x, y)
     marks = [panel.curve(hours, sizes, "data"), panel.curve(hours[-1:], sizes[-1:], "data", True)]
@@ -112,8 +116,8 @@ def _uncertainty_panel(status: Status, history: History, name: str) -> str:
         marks.append(panel.curve(np.array([x.low, x.high]), np.full(2, limit), "outside"))
         title += "; red is the limit"
     if limit and goal > hours[-1]:
-        ahead = np.array([[hours[-1], goal], [sizes[-1], limit]])
-        marks.append(panel.curve(ahead[0], ahead[1], "readout"))
+        ahead = np.geomspace(hours[-1], goal, 60), np.geomspace(sizes[-1], limit, 60)
+        marks.append(panel.curve(*ahead, "forecast"))
     return panel.framed(*marks) + text(76, 16, title)
 
 

@@ -126,7 +126,7 @@ def test_a_long_record_is_not_refitted_until_it_falls_quiet(analyses, monkeypatc
     assert same_as_analysed(watched.status.result.to_dict())
     full = watched.status.result.parameters["x"]
     assert abs(quick.value - full.value) < 0.15 * full.sigma < abs(first.value - full.value)
-    assert quick.sigma / first.sigma == pytest.approx(np.sqrt(17 / 18.5), abs=0.01)
+    assert quick.sigma < 0.98 * first.sigma and quick.sigma == pytest.approx(full.sigma, rel=0.03)
 
 
 @pytest.fixture(scope="module")
@@ -221,7 +221,7 @@ def test_refusals(capsys):
     Path("out/watch.json").write_text('{"format": 2}')
     assert main(WORDS) == 2
     causes = ["campaign.yaml: no such", "no run could be", "already exists", "it has format 2"]
-    errors = capsys.readouterr().err.splitlines()
+    errors = capsys.readouterr().err.split("magwls watch: error: ")[1:]
     for cause, line in zip(causes, errors, strict=True):
         assert cause in line
     assert Path("out/result.json").read_text() == "an earlier analysis"
