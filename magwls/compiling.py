@@ -1,10 +1,14 @@
 """`jax.jit` for functions whose compilation takes far longer than all their calls."""
 
 import functools
+import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+
+from magwls import code_cache
 
 # XLA's older code generator for the CPU compiles the couplings in half the time, to code as fast.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
@@ -23,17 +27,56 @@ def _options() -> dict[str, Any] | None:
 
 
 def quick_jit(*static: str) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
-    """With these static arguments. Inside another jitted function, call its `__wrapped__`."""
+    """With these static arguments. Inside another jitted function, call its `__wrapped__`.
+
+    While the code cache is in use, it spares both tracing and compiling. A static argument must
+    then be told by its `repr`.
+    """
 
     def decorate(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
+        signature, programs = inspect.signature(function), dict[Any, Any]()
+
         @functools.cache
         def jitted() -> Any:
             return jax.jit(function, static_argnames=static, compiler_options=_options())
 
         @functools.wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
-            return jitted()(*arguments, **keywords)
+            given = signature.bind(*arguments, **keywords)
+            given.apply_defaults()
+            arrays = {name: value for name, value in given.arguments.items() if name not in static}
+            leaves, tree = jax.tree.flatten(arrays)
+            if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
+                return jitted()(*arguments, **keywords)
+            settings = tuple(given.arguments[name] for name in static)
+            key = (
+                settings,
+                tree,
+                tuple(map(jax.typeof, leaves)),
+                jax.dtypes.canonicalize_dtype(float),
+            )
+            if key not in programs:
+                name = f"{function.__module__}.{function.__qualname__}{key!r}"
+                programs[key] = _program(name, lambda: jitted().lower(**given.arguments))
+            return programs[key](**arrays)
 
         return call
 
     return decorate
+
+
+def _program(name: str, lower: Callable[[], Any]) -> Any:
+    if not code_cache.is_in_use() or jax.default_backend() != "cpu":
+        return lower().compile()
+    from jax.experimental import serialize_executable
+
+    with suppress(Exception):  # whatever is wrong with a stored program, it can be made again
+        if stored := code_cache.load(name):
+            return serialize_executable.deserialize_and_load(*stored)
+    lowered = lower()
+    program = lowered.compile()
+    # A call into LAPACK needs a set-up that only lowering does.
+    if "custom_call" not in lowered.as_text():
+        with suppress(Exception):
+            code_cache.store(name, serialize_executable.serialize(program))
+    return program

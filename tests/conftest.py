@@ -1,9 +1,11 @@
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import settings
 
+from magwls import code_cache
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject
@@ -34,3 +36,14 @@ def make_campaign():
         return inject(protocol, truth, windows, as_built)
 
     return make
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_code_cache(tmp_path_factory):
+    """In place of the user's. The workers share it, and so compile each function once."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("MAGWLS_CACHE", str(base / "code-cache"))
+        with code_cache.in_use():
+            yield

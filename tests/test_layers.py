@@ -10,7 +10,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "magwls"
 # Each line is a layer, and may import itself and the lines above it.
 LAYERS = """
-__init__ compiling errors notices precision storage stored_settings threads workers
+__init__ code_cache compiling errors notices precision storage stored_settings threads workers
 method_names solve
 physics
 campaign

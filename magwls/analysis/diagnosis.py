@@ -94,7 +94,7 @@ class _Search:
     def of_runs(self) -> Found:
         amplitudes = self.consistency.amplitudes
         whole = amplitudes.misfit()[0]
-        runs = [run for run in amplitudes.columns if self.campaign.runs[run].coils]
+        runs = [run for run in amplitudes.likeliest_culprits() if self.campaign.runs[run].coils]
         without = {run: amplitudes.misfit(run)[0] for run in runs if len(runs) > 1}
         for run in sorted(without, key=without.__getitem__)[:MOST_RUNS]:
             promising = without[run] <= (1 - PROMISING) * whole + amplitudes.misfit(run)[1]

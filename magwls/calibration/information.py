@@ -69,30 +69,30 @@ class LinearFit:
     start: np.ndarray
 
     @cached_property
-    def _normal(self) -> np.ndarray:
+    def normal(self) -> np.ndarray:
         return self.information.normal(self.unknowns, self.unknowns)
 
     def solve(self, right: np.ndarray) -> np.ndarray:
         """The posterior covariance times `right`. Forming that matrix first would lose digits."""
-        return solved(self._normal, right, self.unknowns.precision)
+        return solved(self.normal, right, self.unknowns.precision)
 
     @cached_property
     def variances(self) -> np.ndarray:
         return np.diag(self.solve(np.eye(len(self.unknowns))))
 
     @cached_property
-    def _gradient(self) -> np.ndarray:
+    def gradient(self) -> np.ndarray:
         return self.information.projection(self.unknowns) - self.unknowns.precision * self.start
 
     @cached_property
     def step(self) -> np.ndarray:
         """Gauss and Newton's, from `start` to the best fit."""
-        return self.solve(self._gradient[:, None])[:, 0]
+        return self.solve(self.gradient[:, None])[:, 0]
 
     @property
     def gain(self) -> float:
         """By how much that step lowers χ²."""
-        return float(self.step @ self._gradient)
+        return float(self.step @ self.gradient)
 
     def keeping(self, kept: np.ndarray) -> "LinearFit":
         """With the other unknowns held where they stand."""

@@ -70,20 +70,25 @@ def settle(first: LinearFit, gain: float = SETTLED_GAIN, most: int = MOST_EVALUA
     scales = np.where(has_prior, unknowns.sigmas, np.abs(first.start) + np.sqrt(first.variances))
     scales *= FIRST_REACH
 
+    # The solver is shown the rows turned so that the whole residual lies along the first. That
+    # leaves χ², its gradient and its curvature as they are, with a row for each unknown.
     def misfit(scaled: np.ndarray) -> np.ndarray:
         fit = fits["tried"] = _after(first, scales * scaled) if scaled.any() else first
         with np.errstate(all="ignore"):  # the solver steps back from what is not finite
-            return np.concatenate(
-                [*fit.information.residuals, (fit.start / unknowns.sigmas)[has_prior]]
-            )
+            return np.append(np.sqrt(chi_square(fit)), np.zeros(len(scaled)))
 
     def jacobian(scaled: np.ndarray) -> np.ndarray:
         fit = fits["accepted"] = fits["tried"]  # it is asked for where the misfit last was
         hopeless = next(steps) >= PATIENCE and chi_square(fit) - fit.gain > HOPELESS * _rows(fit)
         if hopeless or is_settled(fit, gain):
             raise _DoneError
-        designs = fit.information.by_run(unknowns.to_inputs)
-        return np.vstack([-np.vstack(designs), np.diag(1 / unknowns.sigmas)[has_prior]]) * scales
+        along_residual = -fit.gradient / np.sqrt(chi_square(fit))
+        curvature = fit.normal + np.diag(unknowns.precision)
+        norms = np.sqrt(np.diag(curvature))
+        rest = (curvature - np.outer(along_residual, along_residual)) / np.outer(norms, norms)
+        sizes, axes = np.linalg.eigh(rest)
+        root = np.sqrt(np.maximum(sizes, 0))[:, None] * axes.T * norms
+        return np.vstack([along_residual, root]) * scales
 
     with contextlib.suppress(_DoneError):
         least_squares(misfit, 0 * scales, jacobian, ftol=None, xtol=1e-12, gtol=None, max_nfev=most)

@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from magwls.compiling import quick_jit
 from magwls.physics.setup import Instrument, Numbers
 from magwls.physics.tolerances import with_errors
 from magwls.precision import in_float64
@@ -45,8 +46,9 @@ def _response(errors: jax.Array, stated: Instrument, is_angle: jax.Array) -> jax
     return jnp.stack(response)
 
 
-@jax.jit
-def _response_and_slopes(*arguments: Numbers) -> jax.Array:
+@quick_jit()
+def _response_and_slopes(errors: Numbers, stated: Instrument, is_angle: Numbers) -> jax.Array:
+    arguments = errors, stated, is_angle
     return jnp.column_stack([_response(*arguments), jax.jacfwd(_response)(*arguments)])
 
 

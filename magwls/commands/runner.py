@@ -20,6 +20,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from magwls import code_cache
 from magwls.commands.arguments import as_overrides
 from magwls.commands.console import show
 from magwls.errors import MagwlsError
@@ -43,7 +44,13 @@ def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str
         if {"-h", "--help"} & set(argv):
             show(_help(name, [word for word in argv if not word.startswith("-")]))
             return 0
-        with _process_state(name, argv), _tolerant_streams(), _sigterm_raised(), AT_COMMAND_END:
+        with (
+            _process_state(name, argv),
+            _tolerant_streams(),
+            _sigterm_raised(),
+            code_cache.in_use(),
+            AT_COMMAND_END,
+        ):
             hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task)()
     except BrokenPipeError:  # whoever read the output, such as `head`, has had enough
         return 1

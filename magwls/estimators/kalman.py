@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from magwls.compiling import quick_jit
 from magwls.estimators.fit import Fit, assemble_fit
 from magwls.estimators.problem import Problem
 from magwls.precision import in_float64
@@ -24,7 +25,7 @@ PROCESS_RATIOS = (0.0, *(10.0**power for power in range(-7, 1)))
 Pair = tuple[jax.Array, jax.Array]
 
 
-@jax.jit
+@quick_jit()
 def _filter_block(
     covariance: jax.Array, design: jax.Array, process: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array]:

@@ -11,7 +11,6 @@ quadratic over the two steps; for a sine the relative error is (ω dt)⁴/240.
 import functools
 
 import numpy as np
-from scipy.signal import lfilter
 
 from magwls.physics.apparatus import Pendulum
 
@@ -48,6 +47,8 @@ def angle_to_torque(angle: np.ndarray, pendulum: Pendulum, interval: float) -> n
 
 def torque_to_angle(torque: np.ndarray, pendulum: Pendulum, interval: float) -> np.ndarray:
     """The angle (rad) of a pendulum that starts from rest; time runs along the last axis."""
+    from scipy.signal import lfilter  # on demand, since it is slow to import
+
     taps, smoothing = recurrence(pendulum, interval)
     # The state that makes θ[0] = 0, and θ[1] the response to the torque over the first step.
     first_step = (torque[..., 0] / 3 + torque[..., 1] / 6) / taps[0]

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import median_filter
-from scipy.signal import savgol_filter
+from scipy.ndimage import correlate1d, median_filter
 
 from magwls.campaign import Run
 from magwls.errors import MagwlsError
@@ -85,7 +84,13 @@ def bridged(series: np.ndarray) -> np.ndarray:
 
 
 def rate_of(series: np.ndarray, interval: float) -> np.ndarray:
-    """The time derivative along the first axis, per s."""
+    """The time derivative along the first axis, per s, of the polynomial through nearby samples."""
     if not series.size:
         return series
-    return savgol_filter(series, RATE_SAMPLES, RATE_SAMPLES - 1, 1, interval, axis=0)
+    half = RATE_SAMPLES // 2
+    powers = np.vander(np.arange(-half, half + 1.0), increasing=True)
+    stencils = powers[:, :-1] * np.arange(1, RATE_SAMPLES) @ np.linalg.inv(powers)[1:] / interval
+    rate = correlate1d(series, stencils[half], axis=0)
+    rate[:half] = np.tensordot(stencils[:half], series[:RATE_SAMPLES], 1)
+    rate[-half:] = np.tensordot(stencils[-half:], series[-RATE_SAMPLES:], 1)
+    return rate

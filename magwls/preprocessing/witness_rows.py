@@ -4,7 +4,6 @@ A weighted sum of these can follow any delay, lag or lead between the sensor and
 """
 
 import numpy as np
-from scipy.signal import lfilter
 
 from magwls.preprocessing.grid import Grid
 from magwls.preprocessing.row_filter import RowFilter
@@ -21,6 +20,8 @@ def lags_of(row_filter: RowFilter) -> np.ndarray:
 
 def witness_rows(values: np.ndarray, grid: Grid, row_filter: RowFilter) -> np.ndarray:
     """(rows, taps), about the witness's mean. Rows that reach a gap or an end of it are NaN."""
+    from scipy.signal import lfilter  # on demand, since it is slow to import
+
     even = grid.resample(values, row_filter.longest_gap)
     if np.isfinite(even).sum() < 2:
         return np.full((row_filter.row_count(grid.slots), len(responses(row_filter, 0.0))), np.nan)

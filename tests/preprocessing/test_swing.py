@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import savgol_filter
 
 from magwls import Pendulum
 from magwls.preprocessing.row_filter import RowFilter
@@ -45,3 +46,10 @@ def test_products_are_filtered_as_one_series_would_be(quantity):
     first, second = np.random.default_rng(0).normal(size=(2, 300, 3))
     expected = row_filter.template(first[:, :, None] * second[:, None])
     assert_allclose(row_filter.templates_of_products(first, second), expected, 0, 1e-13)
+
+
+@pytest.mark.parametrize("shape", [(7,), (40, 2), (40, 2, 3)])
+def test_the_rate_is_that_of_scipys_polynomial_filter(shape):
+    series = np.random.default_rng(0).normal(size=shape)
+    expected = savgol_filter(series, 7, 6, 1, 0.1, axis=0)
+    np.testing.assert_allclose(rate_of(series, 0.1), expected, rtol=0, atol=1e-8)

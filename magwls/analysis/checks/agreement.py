@@ -16,6 +16,7 @@ from magwls.physics.tolerances import Error
 from magwls.solve import solved
 
 RIDGE = 1e-15  # some of the runs need not determine every parameter
+MOST_CULPRITS = 6  # runs, that are each left out in earnest
 ACCEPTABLE = 1e-3  # a probability, for a χ² that needs no explanation
 
 
@@ -57,6 +58,33 @@ class AmplitudeFit:
             tables[run] = np.vstack([amplitudes, white[rows:]])
         return tables
 
+    def _least_squares(self, table: np.ndarray) -> tuple[float, np.ndarray]:
+        """The least χ², with the priors' share, and the residual there."""
+        design, residual = table[:, :-1], table[:, -1]
+        precision, start = self._seen.unknowns.precision, self._seen.start
+        gradient = residual @ design - precision * start
+        step = solved(design.T @ design, gradient[:, None], precision, RIDGE)[:, 0]
+        left = residual - design @ step
+        return float(left @ left + precision @ (start + step) ** 2), left
+
+    def likeliest_culprits(self) -> list[int]:
+        """The few runs whose amplitudes cost the most χ², by one solve for all of them.
+
+        Leaving out rows with the residual r and the leverage H gains rᵀ(1 − H)⁻¹r.
+        """
+        if len(self.columns) <= MOST_CULPRITS:
+            return list(self.columns)
+        table = np.vstack(list(self._tables.values()))
+        design, left = table[:, :-1], self._least_squares(table)[1]
+        spread = solved(design.T @ design, design.T, self._seen.unknowns.precision, RIDGE)
+        gains, first = {}, 0
+        for run, own in self._tables.items():
+            rows = slice(first, first + len(own) - len(self.fit.information.whitenings[run].level))
+            first += len(own)
+            shares, axes = np.linalg.eigh(np.eye(len(left[rows])) - design[rows] @ spread[:, rows])
+            gains[run] = np.sum((left[rows] @ axes) ** 2 / np.maximum(shares, 1e-9))
+        return sorted(self.columns, key=gains.__getitem__)[-MOST_CULPRITS:]
+
     def misfit(self, left_out: int | None = None) -> tuple[float, int]:
         """The least χ², with the priors' share, and its degrees of freedom."""
         unknowns, tables = self._seen.unknowns, dict(self._tables)
@@ -64,10 +92,7 @@ class AmplitudeFit:
             levels = len(self.fit.information.whitenings[left_out].level)
             tables[left_out] = tables[left_out][len(tables[left_out]) - levels :]
         table = np.vstack(list(tables.values()))
-        design, residual, start = table[:, :-1], table[:, -1], self._seen.start
-        gradient = residual @ design - unknowns.precision * start
-        step = solved(design.T @ design, gradient[:, None], unknowns.precision, RIDGE)[:, 0]
-        misfit = np.sum((residual - design @ step) ** 2) + unknowns.precision @ (start + step) ** 2
+        design, misfit = table[:, :-1], self._least_squares(table)[0]
         # A prior that stands in for ignorance is no measurement, and adds no degree of freedom.
         free = (
             design[:, ~unknowns.stated] * np.nan_to_num(unknowns.sigmas, posinf=1)[~unknowns.stated]
@@ -75,7 +100,7 @@ class AmplitudeFit:
         norms = np.linalg.norm(free, axis=0)
         seen = (norms > 1) | (np.isinf(unknowns.sigmas[~unknowns.stated]) & (norms > 0))
         rank = np.linalg.matrix_rank(free[:, seen] / norms[seen], 1e-6) if seen.any() else 0
-        return float(misfit), len(residual) - int(rank)
+        return misfit, len(table) - int(rank)
 
     def agreement(self) -> Agreement | None:
         """None if the runs hold no more amplitudes than unknowns."""
@@ -84,7 +109,9 @@ class AmplitudeFit:
             return None
         probability, culprits = float(chdtrc(freedom, misfit)), []
         if probability < ACCEPTABLE and len(self.columns) > 1:
-            culprits = [run for run in self.columns if is_acceptable(*self.misfit(run))]
+            culprits = [
+                run for run in self.likeliest_culprits() if is_acceptable(*self.misfit(run))
+            ]
         return Agreement(
             misfit, freedom, probability, culprits[0] + 1 if len(culprits) == 1 else None
         )

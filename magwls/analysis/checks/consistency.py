@@ -53,7 +53,9 @@ def check_consistency(fit: Fit, amplitudes: AmplitudeFit, variances: np.ndarray)
     unlikely = misfit is not None and misfit.probability < UNLIKELY_MISFIT
     if not unlikely and max(cause.evidence for cause in causes) < STRONG_EVIDENCE:
         return Consistency(amplitudes, misfit, [], 0.0)
-    causes = sorted([*causes, *_causes_in_one_run(fit)], key=lambda cause: -cause.evidence)
+    causes = sorted(
+        [*causes, *_causes_in_one_run(fit, amplitudes)], key=lambda cause: -cause.evidence
+    )
     least = min(STRONG_EVIDENCE, max(causes[0].evidence - RIVAL_EVIDENCE, RIVAL_EVIDENCE))
     causes = [cause for cause in causes if cause.evidence >= least]
     chi_square, freedom = (misfit.chi_square, misfit.degrees_of_freedom) if misfit else (0.0, 0)
@@ -89,10 +91,10 @@ def own_error(fit: Fit, key: str, run: int) -> Unknowns:
     )
 
 
-def _causes_in_one_run(fit: Fit) -> Iterator[Cause]:
-    for model in fit.point.models if len(fit.point.models) > 1 else ():
+def _causes_in_one_run(fit: Fit, amplitudes: AmplitudeFit) -> Iterator[Cause]:
+    for run in sorted(amplitudes.likeliest_culprits()) if len(fit.point.models) > 1 else ():
         for key in OWN_TO_A_RUN:
-            yield _cause(fit, key, model.number, own_error(fit, key, model.number))
+            yield _cause(fit, key, run + 1, own_error(fit, key, run + 1))
 
 
 def _cause(fit: Fit, key: str, run: int | None, errors: Unknowns) -> Cause:
