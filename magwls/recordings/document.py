@@ -14,6 +14,7 @@ from magwls.recordings import limits
 from magwls.recordings.encoding import detect_encoding, unicode_encoding
 from magwls.recordings.files import check_file
 
+MARK = "FILL_IN"  # stands in a draft for a value that only the user can know
 # Plain scalars follow YAML 1.2, where 1e-8 is a number, 010 is ten, and `no` and 1:30 are text.
 _INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,30}\Z")
 _FLOAT = re.compile(r"[-+]?([0-9][0-9_]*(\.[0-9_]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?\Z")
@@ -76,6 +77,7 @@ class _Builder:
         self.parser = yaml.SafeLoader(text)
         self.anchors: dict[str, tuple[Any, int]] = {}
         self.value_count = 0
+        self.marks: list[str] = []
 
     def document(self) -> Any:
         documents = []
@@ -87,6 +89,12 @@ class _Builder:
                     documents.append(value)
                 if len(documents) > 1:
                     raise MagwlsError(f"{self._place(event)}: a second YAML document begins")
+        if self.marks:
+            count = "1 value is" if len(self.marks) == 1 else f"{len(self.marks)} values are"
+            raise MagwlsError(
+                f"{self.file}: {count} still marked {MARK}. Write your own in place of each "
+                "mark:\n" + "\n".join(self.marks)
+            )
         return documents[0] if documents else None
 
     def _place(self, event: Any) -> str:
@@ -96,7 +104,7 @@ class _Builder:
         self.value_count += values
         limits.check_limit(place, self.value_count, limits.CAMPAIGN_VALUES, "values")
 
-    def _value(self, depth: int, key: str = "") -> Any:
+    def _value(self, depth: int, key: str = "", path: str = "") -> Any:
         event = self.parser.get_event()
         place = self._place(event)
         limits.check_limit(place, depth, limits.NESTING, "levels of nesting")
@@ -112,18 +120,20 @@ class _Builder:
         self._count(place, 1)
         if isinstance(event, yaml.ScalarEvent):
             value = _as_name(_scalar(event, place), event.value, key)
+            if path and event.value == MARK and event.style is None:
+                self.marks.append(f"  line {_line(event)}: {path}")
         elif isinstance(event, yaml.MappingStartEvent):
-            value = self._mapping(event, depth)
+            value = self._mapping(event, depth, path)
         else:
             value = []
             while not self.parser.check_event(yaml.SequenceEndEvent):
-                value.append(self._value(depth + 1, key))
+                value.append(self._value(depth + 1, key, f"{path}[{len(value)}]"))
             self.parser.get_event()
         if event.anchor:
             self.anchors[event.anchor] = value, self.value_count - counted
         return value
 
-    def _mapping(self, start: Any, depth: int) -> LocatedDict:
+    def _mapping(self, start: Any, depth: int, path: str) -> LocatedDict:
         mapping = LocatedDict()
         mapping.file, mapping.line, mapping.key_lines = self.file, _line(start), {}
         while not self.parser.check_event(yaml.MappingEndEvent):
@@ -139,7 +149,7 @@ class _Builder:
                     f"{mapping.key_lines[key]}"
                 )
             mapping.key_lines[key] = _line(event)
-            mapping[key] = self._value(depth + 1, key)
+            mapping[key] = self._value(depth + 1, key, f"{path}.{key}" if path else key)
             if key == "<<":
                 _merge(mapping, mapping.pop(key), place)
         self.parser.get_event()
@@ -207,6 +217,7 @@ def _node(value: Any) -> Any:
         value = value.as_posix()
     if isinstance(value, str):
         is_plain = value.isprintable() and not _FLOAT.match(value) and value.lower() not in _WORDS
+        is_plain &= value != MARK
         return yaml.ScalarNode("tag:yaml.org,2002:str", value, style=None if is_plain else '"')
     return yaml.representer.SafeRepresenter().represent_data(value)
 

@@ -11,7 +11,15 @@ from magwls.errors import MagwlsError
 from magwls.notices import notice
 from magwls.recordings import limits
 from magwls.recordings.readers.lvm_header import Header, describe
-from magwls.recordings.readers.table import Request, Table, find_columns, optional_library
+from magwls.recordings.readers.table import (
+    Heading,
+    Request,
+    Table,
+    find_columns,
+    key_for,
+    optional_library,
+    table_of_headings,
+)
 from magwls.recordings.readers.text import line_blocks
 
 # The keys with which a segment's header may begin.
@@ -41,6 +49,13 @@ def read(request: Request) -> Table:
     labels = [name.strip() for name in segments[0]["Channel names"]]
     if any(segment["Channel names"] != segments[0]["Channel names"] for segment in segments):
         raise MagwlsError(f"{path}: its segments have different channels; save each in a file")
+    if not request.keys:
+        keys = [
+            name if name == "X_Value" else key_for(at, labels) for at, name in enumerate(labels)
+        ]
+        return table_of_headings(
+            [Heading(*pair) for pair in dict(zip(keys, labels, strict=True)).items()]
+        )
     positions = _positions(request, labels)
     data = [segment["data"] for segment in segments]
     time = None

@@ -25,8 +25,9 @@ from magwls.recordings.readers.cells import (
     split_unit,
     to_number,
 )
+from magwls.recordings.readers.headings import headings_of
 from magwls.recordings.readers.layout import Layout, find_layout, under_new_header
-from magwls.recordings.readers.table import About, Request, Table
+from magwls.recordings.readers.table import About, Request, Table, table_of_headings
 
 _BATCH_LINES = 2048
 _SMALL_BATCH_LINES = 64
@@ -41,6 +42,8 @@ def read_rows(blocks: Iterator[list[str]], request: Request, source: str, unit: 
     """
     head = next(blocks, [])
     layout = find_layout(head, request, source, unit)
+    if not request.keys:
+        return table_of_headings(headings_of(head, layout))
     has_time = request.time is not None
     collector = _Collector(layout, head[: layout.first_row], f"{source}, {unit}", has_time)
     line_number = layout.first_row + 1

@@ -13,6 +13,7 @@ import numpy as np
 from magwls.errors import MagwlsError
 from magwls.recordings.block import suggestion
 from magwls.recordings.clock import Basis
+from magwls.recordings.readers.cells import Kind
 from magwls.recordings.units import is_unit
 
 # A name, a position from 0, or None for the only column beside the time.
@@ -25,7 +26,10 @@ _NOT_UNITS = ("day", "adc", "amp")  # as in time_of_day, I_adc and I_amp
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The columns wanted from a file, and the options that settle what it leaves open."""
+    """The columns wanted from a file, and the options that settle what it leaves open.
+
+    A request for no column is answered with the file's `Table.headings` alone.
+    """
 
     path: Path
     columns: Sequence[ColumnKey]
@@ -70,6 +74,18 @@ class About:
     waveform: Waveform | None = None
 
 
+@dataclass(frozen=True)
+class Heading:
+    """One of the columns that a file offers, and how to ask for it."""
+
+    key: str | int
+    label: str  # empty if it is unnamed
+    kind: Kind = Kind.NUMBER
+    unit: str = ""
+    variable: str | None = None  # the matrix that holds it
+    length: int | None = None  # in formats whose columns may differ in it
+
+
 @dataclass(kw_only=True)
 class Table:
     """What a file holds for a request, row for row and in the file's own units.
@@ -86,6 +102,18 @@ class Table:
     about: list[About]  # for each of `columns`
     time_unit: str = ""  # if the file states it
     warnings: list[str] = field(default_factory=list)
+    headings: Sequence[Heading] = ()
+
+
+def table_of_headings(headings: Sequence[Heading]) -> Table:
+    return Table(columns=[], labels=[], time=None, place=str, about=[], headings=headings)
+
+
+def key_for(position: int, labels: Sequence[str]) -> str | int:
+    """A column's name, if that can be typed and finds it alone, or else its position."""
+    label = labels[position]
+    is_legible = label and label.isprintable() and "\ufffd" not in label
+    return label if is_legible and labels.count(label) == 1 else position
 
 
 def unit_in(label: str) -> str:

@@ -37,6 +37,8 @@ def read(request: Request) -> Table:
         }
         limits.check_limit(path, len(channels), limits.VARIABLES, "channels")
         variables = [_variable(name, channel, len(channel)) for name, channel in channels.items()]
+        if not request.keys:
+            return read_variables(variables, request, is_ordered=True)
         chosen = choose_variables(variables, request, is_ordered=True)
         if request.time is None:
             histories = _histories(nptdms, stream)

@@ -10,7 +10,17 @@ import numpy as np
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
 from magwls.recordings.block import suggestion
-from magwls.recordings.readers.table import About, Request, Table, find_columns, matching, unit_in
+from magwls.recordings.readers.cells import Kind
+from magwls.recordings.readers.table import (
+    About,
+    Heading,
+    Request,
+    Table,
+    find_columns,
+    matching,
+    table_of_headings,
+    unit_in,
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,10 @@ def read_variables(variables: Sequence[Variable], request: Request, is_ordered: 
     """
     path = request.path
     limits.check_limit(path, len(variables), limits.VARIABLES, "variables")
+    if not request.keys:
+        return table_of_headings(
+            [each for variable in variables for each in _headings(variable, request)]
+        )
     chosen = choose_variables(variables, request, is_ordered)
     arrays = [_load(variable, request) for variable in chosen]
     has_own_times = request.time is None and all(v.about.waveform for v in chosen)
@@ -69,6 +83,28 @@ def read_variables(variables: Sequence[Variable], request: Request, is_ordered: 
         about=[_about(variable) for variable in chosen],
         place=lambda row: f"{path}, sample {row}",
     )
+
+
+def _headings(variable: Variable, request: Request) -> list[Heading]:
+    """The columns that `variable` offers. An array with no clear axis of samples has none."""
+    extent, name = variable.extent, variable.name
+    if len(extent) == 2 and 0 < min(extent) < max(extent) and min(extent) <= limits.VARIABLES:
+        return [
+            Heading(index, f"{name}[{index}]" if name else "", variable=name or None)
+            for index in range(min(extent))
+        ]
+    kinds = dict.fromkeys("biuf", Kind.NUMBER) | dict.fromkeys("Mm", Kind.DATE_TIME)
+    return [
+        Heading(
+            part.name or 0,
+            part.name,
+            kinds.get(part.dtype.kind, Kind.TEXT),
+            _about(part).unit,
+            length=part.extent[0],
+        )
+        for part in _fields(variable, request)
+        if len(part.extent) == 1 and part.extent[0]
+    ]
 
 
 def _about(variable: Variable) -> About:
