@@ -8,6 +8,8 @@ from magwls import __version__
 
 COMMANDS = {
     "simulate": "write an example campaign, with its recordings and the truth",
+    "inspect": "say what a recording holds, and draw it with its spectrum",
+    "init": "draft a campaign file from recordings",
     "analyze": "estimate the moment and susceptibility from a campaign file",
     "watch": "keep the result and the report current while the files grow",
     "ringdown": "fit the resonance and Q of a free decay",

@@ -22,12 +22,13 @@ calibration
 estimators
 analysis
 monitoring
+first_look
 simulation
 planning
 training
 reporting
 commands
-__main__ analyze benchmark evaluate plan ringdown simulate train watch
+__main__ analyze benchmark evaluate init inspect plan ringdown simulate train watch
 """
 RANKS = {name: rank for rank, line in enumerate(LAYERS.splitlines()) for name in line.split()}
 

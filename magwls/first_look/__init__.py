@@ -1,0 +1,1 @@
+"""What a recording holds before anything is said about it, and a draft of its campaign."""
