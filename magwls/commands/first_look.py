@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 PAGE_FILE = "look.html"
 _PLAIN = re.compile(r"[A-Za-z_/.][\w./+-]*", re.ASCII)
+# The keys of a campaign file that the readers' errors advise.
+_READER_KEY = re.compile(
+    r"\b(time\.[a-z]+|delimiter|decimal(?=:|$| or|\))"
+    r"|encoding|skip_rows|empty_rows|(?<=with )sheet)"
+)
 _NOT_TEXT = re.compile(r"(?i)true|false|null|inf|nan|[.\d]+(e[-+]?\d+)?")
 
 
@@ -124,14 +129,11 @@ def _look(path: Path, config: ReadingConfig) -> "Look":
     try:
         return look_at(path, Choices(config.entry(), [key for key in currents if key is not None]))
     except MagwlsError as error:
-        if not re.search(
-            r"\b(set|give|with|option) (time\.|[a-z_]+\b[:,]|sheet|decimal)", str(error)
-        ):
+        keys = dict.fromkeys(_READER_KEY.findall(str(error).replace(str(path), "")))
+        if not keys:
             raise
-        raise MagwlsError(
-            f"{error}\nOn this command line, write such a key as +recording.time.sort=true or "
-            "+recording.skip_rows=2. sample_rate_hz= and time_unit= need no prefix."
-        ) from error
+        listing = ", ".join(f"{key} as +recording.{key}=..." for key in keys)
+        raise MagwlsError(f"{error}\nOn this command line, write {listing}") from error
 
 
 def _refuse_to_replace(output: Path, recordings: list[Path]) -> None:

@@ -126,7 +126,8 @@ class _Reader:
         ]
         signal, currents = self._roles(numeric)
         needed = [*filter(None, [signal]), *currents]
-        wanted = list(dict.fromkeys([*needed, *numeric]))[: max(MOST_COLUMNS, len(needed))]
+        filled = [heading for heading in numeric if heading.kind is Kind.NUMBER]
+        wanted = list(dict.fromkeys([*needed, *filled]))[: max(MOST_COLUMNS, len(needed))]
         if not wanted:
             raise MagwlsError(f"{self.path}: holds no column of numbers beside the time")
         self.signal = signal

@@ -6,7 +6,7 @@ be either, or the second harmonic of a drive, and is left open.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,8 +17,10 @@ from magwls.first_look.peaks import Peak, Search, find_peaks
 
 HIGHEST_HARMONIC = 30
 WEAKEST_HARMONIC = 0.01  # of its fundamental; a readout's distortion makes weaker ones
-RAISED_SKIRT = 10.0  # see `Peak.skirt`
+RAISED_SKIRT = 2.5  # see `Peak.skirt`; few drives have more
+HIGH_SKIRT = 10.0  # only a swing has more
 FEWEST_TO_JUDGE = 8  # cycles, before a skirt can be told from its surroundings
+BUILD_UP = 30  # cycles; a record this short may be all the start of a drive near the resonance
 CHANGE = 1.5  # a factor in amplitude, between the first third of a record and the last
 RIPPLE = 0.03  # of the strongest peak; a swing's harmonic or a sway of the fibre is weaker
 _SIGMAS = 4
@@ -49,7 +51,8 @@ class Motion:
     harmonics: Sequence[int] = ()  # the multiples of the drive that the signal shows
     swing: Swing | None = None
     open_line: Peak | None = None  # strong and steady, but not shown to be a drive
-    others: Sequence[Peak] = field(default_factory=list)
+    others: Sequence[Peak] = ()
+    faint: Sequence[Peak] = ()
 
 
 def frequency_of_current(time: np.ndarray, current: np.ndarray) -> Frequency | None:
@@ -79,8 +82,11 @@ def find_motion(
     if can_swing and (peak := _likeliest_swing(rest, search, bool(motion.drive))):
         swing = _measured(peak, search)
         overtones = _multiples(Frequency(peak.frequency_hz, peak.sigma_hz), rest)
-        rest = [each for each in rest if each not in overtones or _is_strong(each, peak)]
-        rest = [each for each in rest if each is not peak]
+        # The harmonics of a swing that dies away are the readout's, however strong.
+        kept = [] if swing.quality_factor else [o for o in overtones if _is_strong(o, peak)]
+        rest = [
+            each for each in rest if each is not peak and (each not in overtones or each in kept)
+        ]
     open_line = None if motion.drive else _open_line(rest, search)
     return replace(
         motion,
@@ -88,6 +94,7 @@ def find_motion(
         harmonics=sorted({*family.values()}),
         swing=swing,
         open_line=open_line,
+        faint=[peak for peak in search.peaks if peak.is_faint],
         others=[peak for peak in rest if peak is not open_line],
     )
 
@@ -130,25 +137,26 @@ def _is_strong(peak: Peak, beside: Peak) -> bool:
 
 
 def _driven_family(search: Search, can_swing: bool) -> tuple[dict[Peak, int], str] | None:
-    """The slowest line with the harmonics of a drive: each peak's order, and the evidence."""
+    """The only line with the harmonics of a drive: each peak's order, and the evidence."""
+    found: list[tuple[dict[Peak, int], str]] = []
     for peak in sorted(search.peaks, key=lambda peak: peak.frequency_hz):
         family = _multiples(Frequency(peak.frequency_hz, peak.sigma_hz), search.peaks)
         low = [each for each, order in family.items() if order in (2, 3)]
-        if peak.cycles < FEWEST_PERIODS or not any(each.is_line for each in (peak, *low)):
+        if not low or peak.cycles < FEWEST_PERIODS or any(peak in taken for taken, _ in found):
             continue
-        if not low or (can_swing and _is_ripple(family, search)):
+        if not any(each.is_line for each in (peak, *low)) or _is_ripple(family, search):
             continue
-        growth, is_steady = (
-            _growth(peak, search),
-            peak.skirt < RAISED_SKIRT or peak.cycles < FEWEST_TO_JUDGE,
-        )
-        if growth > CHANGE and sum(each.is_line for each in family) > 3:
-            return family, "the motion builds up, and has steady harmonics"
-        has_swing = any(each.amplitude > peak.amplitude for each in search.peaks)
-        is_clear = has_swing or not can_swing or any(_is_strong(each, peak) for each in low)
-        if is_clear and is_steady and 1 / CHANGE < growth < CHANGE:
-            return family, "it is steady, and has a harmonic"
-    return None
+        growth = _growth(peak, search)
+        is_steady = peak.skirt < RAISED_SKIRT or peak.cycles < FEWEST_TO_JUDGE or not can_swing
+        is_clear = not can_swing or any(_is_strong(each, peak) for each in low)
+        if (
+            growth > CHANGE
+            and sum(each.is_line and each.skirt < RAISED_SKIRT for each in family) > 2
+        ):
+            found.append((family, "the motion builds up, and has steady harmonics"))
+        elif is_clear and is_steady and 1 / CHANGE < growth < CHANGE:
+            found.append((family, "it is steady, and has a harmonic"))
+    return found[0] if len(found) == 1 else None
 
 
 def _is_ripple(family: Iterable[Peak], search: Search) -> bool:
@@ -166,9 +174,9 @@ def _alone(peak: Peak, search: Search) -> np.ndarray:
     return search.values - sum(lines, np.zeros(1))
 
 
-def _growth(peak: Peak, search: Search) -> float:
+def _growth(peak: Peak, search: Search, fewest_cycles: int = 2 * FEWEST_PERIODS) -> float:
     """The amplitude in the record's last third, over that in its first. 1 if it is too short."""
-    if peak.cycles < 2 * FEWEST_PERIODS:
+    if peak.cycles < fewest_cycles:
         return 1.0
     sizes, alone = [], _alone(peak, search)
     for rows in np.array_split(np.arange(len(alone)), 3)[::2]:
@@ -187,11 +195,11 @@ def _likeliest_swing(peaks: Sequence[Peak], search: Search, is_driven: bool) -> 
         peak for peak in peaks if _is_strong(peak, peaks[0]) and not _is_ripple([peak], search)
     ]
     for peak in peaks:
-        is_unsteady = peak.skirt > RAISED_SKIRT or _growth(peak, search) < 1 / CHANGE
-        if is_unsteady and (
-            peak is peaks[0]
-            or (peak.cycles >= FEWEST_TO_JUDGE and peaks[0].cycles >= FEWEST_PERIODS)
-        ):
+        if peak.cycles >= FEWEST_TO_JUDGE:
+            is_unsteady = peak.skirt > RAISED_SKIRT and peaks[0].cycles >= FEWEST_PERIODS
+        else:
+            is_unsteady = len(peaks) == 1 and bool(_measured(peak, search).quality_factor)
+        if is_unsteady or (peak is peaks[0] and _growth(peak, search) < 1 / CHANGE):
             return peak
     if is_driven:
         return next(iter(peaks), None)
@@ -212,7 +220,8 @@ def _measured(peak: Peak, search: Search) -> Swing:
         return replace(
             rough, doubt="it does not ring freely at one frequency throughout", may_be_driven=True
         )
-    growth, swing = _growth(peak, search), Swing(decay.resonance_hz, decay.resonance_sigma)
+    growth = _growth(peak, search, FEWEST_PERIODS)
+    swing = Swing(decay.resonance_hz, decay.resonance_sigma)
     if decay.quality_sigma is not None and decay.quality_sigma < 0.05 * decay.quality_factor:
         # A fit of short windows also finds a decay in a beat, but the swing then does not shrink.
         expected = np.exp(-2 * np.pi * peak.cycles / (3 * decay.quality_factor))
@@ -220,9 +229,13 @@ def _measured(peak: Peak, search: Search) -> Swing:
             return replace(
                 swing, quality_factor=decay.quality_factor, quality_sigma=decay.quality_sigma
             )
-    if peak.skirt < RAISED_SKIRT or peak.cycles < FEWEST_TO_JUDGE:
-        return replace(swing, doubt="it is too steady to be told from a disturbance")
-    if growth > CHANGE and peak is search.peaks[0] and peak.cycles < 30:
+    if peak.skirt < HIGH_SKIRT or peak.cycles < FEWEST_TO_JUDGE:
+        return replace(
+            swing,
+            doubt="it is too steady to be told from a drive or a disturbance",
+            may_be_driven=True,
+        )
+    if growth > CHANGE and peak is search.peaks[0] and peak.cycles < BUILD_UP:
         return replace(
             swing, doubt="it builds up, as it would also under a drive", may_be_driven=True
         )

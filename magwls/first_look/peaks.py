@@ -129,8 +129,12 @@ class _Noise:
     threshold: float
 
     @property
+    def least(self) -> float:
+        return min(self.beside, self.surroundings)
+
+    @property
     def significance(self) -> float:
-        return self.peak / (self.threshold * min(self.beside, self.surroundings))
+        return self.peak / (self.threshold * self.least)
 
 
 class _Sines:
@@ -246,6 +250,7 @@ class _Sines:
                 for other in self.sines
                 if other.cycles >= _DRIFT
             )
-            if is_flank or noise.significance < FAINT:
+            is_noise = noise.peak < min(2 * SIGNIFICANT, noise.threshold) * FAINT * noise.least
+            if is_flank or is_noise:
                 doubtful[sine] = noise.significance
         return min(doubtful, key=doubtful.__getitem__, default=None)

@@ -25,16 +25,35 @@ class Finding:
 
 
 def is_undriven(look: Look, looks: Sequence[Look]) -> bool:
-    motion = look.motion
+    """Whether all that it shows is the pendulum's own, and nothing is at another record's drive."""
+    motion, swing, line = look.motion, look.motion.swing, look.motion.open_line
     if look.has_current or motion.drive or motion.band_hz is None:
         return False
-    if line := motion.open_line:  # one steady line is a swing if another record shows that it is
-        swings = (other.motion.swing for other in _timed(looks))
-        return any(
-            swing and not swing.doubt and abs(line.frequency_hz / swing.hz - 1) < SAME_PENDULUM / 3
-            for swing in swings
-        )
-    return not (motion.swing and motion.swing.may_be_driven)
+    peaks = [*filter(None, [line]), *motion.others, *motion.faint]
+    seen = [Frequency(peak.frequency_hz, peak.sigma_hz) for peak in peaks]
+    unsure = [swing] if swing and swing.may_be_driven else []
+    if any(_as_drives(each, looks) for each in (*seen, *unsure)):
+        return False
+    # What could be a drive or a swing is a swing if it is one beside another record's drive.
+    known = [
+        other.motion.swing.hz
+        for other in _timed(looks)
+        if other.motion.swing and (other.motion.drive or not other.motion.swing.doubt)
+    ]
+    return all(
+        any(abs(each.hz / hz - 1) < SAME_PENDULUM for hz in known)
+        for each in (*seen[: bool(line)], *unsure)
+    )
+
+
+def _drives(looks: Sequence[Look]) -> list[Frequency]:
+    return [look.motion.drive for look in _timed(looks) if look.motion.drive]
+
+
+def _as_drives(line: Frequency, looks: Sequence[Look]) -> list[Frequency]:
+    """Those of `line` and of half of it that some recording is driven at."""
+    options = (Frequency(line.hz / order, line.sigma_hz / order) for order in (1, 2))
+    return [each for each in options if any(agree(each, drive) for drive in _drives(looks))]
 
 
 def _timed(looks: Sequence[Look]) -> list[Look]:
@@ -76,15 +95,14 @@ def quality_factor(looks: Sequence[Look]) -> Finding:
 def drive_frequency(look: Look, looks: Sequence[Look]) -> Finding:
     """That of a sine drive. A line with no harmonic is settled by another record's drive."""
     column, motion = look.contents.main, look.motion
-    drives = [other.motion.drive for other in _timed(looks) if other.motion.drive]
+    drives = _drives(looks)
     own, line = motion.drive, motion.open_line
     if not column.has_rate:
         seen = own.hz if own else line.frequency_hz if line else None
         hint = f" There is a line at {seen:.5g} times sample_rate_hz." if seen else ""
         return Finding(None, f"The generator's setting.{hint}")
     if own is None and line:
-        options = [Frequency(line.frequency_hz / n, line.sigma_hz / n) for n in (1, 2)]
-        fitting = [each for each in options if any(agree(each, drive) for drive in drives)]
+        fitting = _as_drives(Frequency(line.frequency_hz, line.sigma_hz), looks)
         if len(fitting) != 1:
             found = frequency_text(line.frequency_hz, line.sigma_hz)
             return Finding(None, f"The line at {found} may be the drive, or twice the drive.")

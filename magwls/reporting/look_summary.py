@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from magwls.errors import visible
 from magwls.first_look import roles
 from magwls.first_look.contents import MOST_COLUMNS, Column, Contents
 from magwls.first_look.look import Look
 from magwls.first_look.wording import duration_text, frequency_text
-from magwls.recordings.clock import Basis
+from magwls.recordings.clock import EARLIEST_UNIX_TIME, Basis
 from magwls.recordings.readers.cells import Kind
 from magwls.reporting.table import Table
 
@@ -28,14 +29,14 @@ def column_table(contents: Contents) -> Table:
             counts = [f"{count:,}" for count in (missing, column.masked)]
             rows.append([*start, column.unit or "?", role, *extremes, *counts])
         elif heading.label or heading.kind is not Kind.MISSING:
-            role = {Kind.TEXT: "text", Kind.MISSING: "empty"}.get(heading.kind, "not read")
+            role = {Kind.TEXT: "text", Kind.MISSING: "mostly empty"}.get(heading.kind, "not read")
             role = "unused time" if heading in contents.times or roles.is_time(heading) else role
             rows.append([*start, heading.unit, "time" if heading in used else role, *[""] * 4])
     note = f"{len(rows) - MOST_LISTED:,} more are not listed. " if len(rows) > MOST_LISTED else ""
     if len(read) >= MOST_COLUMNS and len(rows) > len(read) + len(used):
         note += f"At most {MOST_COLUMNS} are read; choose another with column=."
     header = ["", "name", "unit", "taken as", "lowest", "highest", "missing", "masked"]
-    return Table("Columns", header, rows[:MOST_LISTED], note)
+    return Table("Columns", header, [list(map(visible, row)) for row in rows[:MOST_LISTED]], note)
 
 
 def facts(look: Look) -> list[tuple[str, str]]:
@@ -64,7 +65,11 @@ def _timing(column: Column) -> list[tuple[str, str]]:
     if column.time_is_assumed:
         rate += ", if the times are in seconds. If not, give time_unit=."
     span = f"{duration_text(clock.duration)} in {rows}"
-    if clock.basis is not Basis.COUNTED and not clock.doubt:
+    is_dated = clock.origin > EARLIEST_UNIX_TIME or clock.basis not in (
+        Basis.COUNTED,
+        Basis.NUMBERS,
+    )
+    if is_dated and not clock.doubt:
         span += f", from {clock.span}"
     pauses = "none"
     if len(gaps):
@@ -109,6 +114,6 @@ def _motion(look: Look) -> list[tuple[str, str]]:
 
 
 def look_text(look: Look) -> str:
-    lines = [str(look.contents.path), "", column_table(look.contents).text()]
-    lines += [f"{topic:<12} {finding}" for topic, finding in facts(look)]
-    return "\n".join([*lines, *(f"Warning: {each}" for each in look.contents.warnings)])
+    lines = [visible(str(look.contents.path)), "", column_table(look.contents).text()]
+    lines += [f"{topic:<12} {visible(finding)}" for topic, finding in facts(look)]
+    return "\n".join([*lines, *(f"Warning: {visible(each)}" for each in look.contents.warnings)])
