@@ -24,6 +24,7 @@ from magwls.recordings.units import SIGNAL_UNITS, find_unit
 
 MOST_COLUMNS = 16  # that are read
 GAP = 1.8  # usual steps
+_FEWEST_SAMPLES = 10  # a shorter array beside the samples holds settings
 _SIGNAL_KEYS = ("column", "quantity", "unit", "calibration", *READOUT_KEYS)
 
 
@@ -108,7 +109,13 @@ class _Reader:
         self.source = read_source(Block({"file": path.name, **self.options}, None), path.parent)
         headings = read_table(self.source.request, self.source.file_format).headings
         variable = self.source.request.variable
-        self.headings = [each for each in headings if variable in (None, each.variable)]
+        longest = max((each.length or 0 for each in headings), default=0)
+        self.headings = [
+            each
+            for each in headings
+            if variable in (None, each.variable)
+            if (each.length or math.inf) >= min(longest, _FEWEST_SAMPLES)
+        ]
         if not self.headings:
             raise MagwlsError(f"{path}: holds no array of samples")
 
@@ -208,11 +215,12 @@ class _Reader:
     def _on_their_clocks(
         self, headings: list[Heading], times: list[TimeColumns]
     ) -> dict[Heading, Column]:
-        """On the first time that serves, but for those behind a further time of the same kind."""
+        """On the first time that serves, but for those that are named after another or follow it."""
         columns = self._on_first_clock(headings, times)
         used, place = columns[headings[0]], self.headings.index
-        if used.time is None or "column" in self.time_keys:
+        if used.time is None or len(times) == 1:
             return columns
+        owners = {heading: roles.own_time(heading, self.headings) for heading in headings}
         for time in times:
             start = place(time.headings[0])
             is_apart = any(place(used.time.headings[0]) < place(each) < start for each in headings)
@@ -222,6 +230,14 @@ class _Reader:
                 clock = own[behind[0]].clock
                 is_near = abs(clock.origin - used.clock.origin) < used.clock.duration
                 columns |= own if clock.basis is used.clock.basis and is_near else {}
+        for heading, owner in owners.items():
+            if owner and (time := TimeColumns((owner,))) != columns[heading].time:
+                columns |= self._read([heading], time, has_rate=True)
+        if any(all(time != each.time for each in columns.values()) for time in times):
+            self.warnings.append(
+                "Several columns could be the time, and not all were used. Check that the right "
+                "one was, or choose it with time_column="
+            )
         return columns
 
     def _on_first_clock(

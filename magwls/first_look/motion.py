@@ -191,6 +191,7 @@ def _growth(peak: Peak, search: Search, fewest_cycles: int = 2 * FEWEST_PERIODS)
 
 def _likeliest_swing(peaks: Sequence[Peak], search: Search, is_driven: bool) -> Peak | None:
     """The strongest of `peaks` that is unsteady, or else one that lies beside a possible drive."""
+    peaks = [peak for peak in peaks if peak.frequency_hz < search.band_hz[1] / 2]
     peaks = [
         peak for peak in peaks if _is_strong(peak, peaks[0]) and not _is_ripple([peak], search)
     ]

@@ -56,6 +56,17 @@ def _is_called_time(heading: Heading) -> bool:
     return is_named or bool(_TIME_IN_CHINESE.search(heading.label))
 
 
+def own_time(heading: Heading, headings: Sequence[Heading]) -> Heading | None:
+    """Among several times, the one that is named after `heading`, or else is in its group."""
+    times = [each for each in headings if is_time(each) and each.length == heading.length]
+    if len(times) < 2:
+        return None
+    group = heading.label.rpartition("/")[0]
+    named = [each for each in times if _words(each) - _TIME == _words(heading) != set()]
+    beside = [each for each in times if group and each.label.rpartition("/")[0] == group]
+    return next((found[0] for found in (named, beside) if len(found) == 1), None)
+
+
 def is_counter(heading: Heading) -> bool:
     return bool(words := _words(heading)) and words <= _COUNTER
 

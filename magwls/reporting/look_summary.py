@@ -25,7 +25,7 @@ def column_table(contents: Contents) -> Table:
             role = "current" if column in contents.currents else ""
             role = "signal" if column is contents.signal else role
             missing = int(np.isnan(column.values).sum()) - column.masked
-            extremes = [f"{find(column.values):.6g}" for find in (np.nanmin, np.nanmax)]
+            extremes = [f"{find(column.values):.8g}" for find in (np.nanmin, np.nanmax)]
             counts = [f"{count:,}" for count in (missing, column.masked)]
             rows.append([*start, column.unit or "?", role, *extremes, *counts])
         elif heading.label or heading.kind is not Kind.MISSING:

@@ -2,6 +2,7 @@
 
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -90,10 +91,11 @@ def test_a_filled_draft_of_simulated_runs_gives_the_truth(make_campaign):
         draft.write("motion: held\n")  # as the paper's ideal cube is
     campaign = magwls.load_campaign("drafts/campaign.yaml")
     assert [run.drive.frequency_hz for run in campaign.runs] == [5e-3] * 6
-    found = magwls.estimate(campaign).to_dict()["parameters"]
+    assert 0 < campaign.uncertainty.drive_frequency < 0.01
+    exact = replace(campaign, uncertainty=magwls.Uncertainty())  # which spares compiling a fit
+    found = magwls.estimate(exact, method="robust_gls").to_dict()["parameters"]
     for name, truth in zip(("m_x", "m_y", "m_z", "chi"), PAPER_TRUTH, strict=True):
-        sigma = np.hypot(found[name]["sigma"], found[name]["sigma_systematic"])
-        assert abs(found[name]["value"] - truth) < 4 * sigma < 0.02 * abs(truth)
+        assert abs(found[name]["value"] - truth) < 4 * found[name]["sigma"] < 0.02 * abs(truth)
 
 
 @pytest.mark.parametrize(
@@ -171,7 +173,9 @@ def test_a_current_keeps_its_own_clock():
     later = np.sin(2 * np.pi * 5e-3 * (TIME + 2))
     save("two.csv", "t1 (s),angle,t2 (s),current (A)", TIME, ANGLE, TIME + 2, later)
     np.savez("two.npz", t=TIME, angle=ANGLE, t_I=TIME[::2], current=CURRENT[::2])
-    for name in ("two.csv", "two.npz"):
+    np.savez("named.npz", angle=ANGLE, current=later, t_current=TIME + 2, t_angle=TIME)
+    np.savez("grouped.npz", **{"a/angle": ANGLE, "a/t": TIME, "b/I": later, "b/t": TIME + 2})
+    for name in ("two.csv", "two.npz", "named.npz", "grouped.npz"):
         (run,) = magwls.load_campaign(fill(drafted(Path(name)))).runs
         assert_allclose(run.drive.currents[2:-2, 0], CURRENT[2:-2], atol=1e-4)
 
