@@ -47,7 +47,7 @@ def unnamed_times(
 ) -> list[TimeColumns]:
     """The leading columns whose numbers run as times do. Any that may count rows come last."""
     leading = [heading for heading in headings if heading.kind is Kind.NUMBER][:7]
-    if len(leading) < 2:
+    if not leading or len(headings) < 2:
         return []
     columns = [column[np.isfinite(column)] for column in read(leading)]
     if len(leading) == 7 and all(map(_fits_calendar, columns, _CALENDAR)):

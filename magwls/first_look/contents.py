@@ -215,7 +215,7 @@ class _Reader:
     def _on_their_clocks(
         self, headings: list[Heading], times: list[TimeColumns]
     ) -> dict[Heading, Column]:
-        """On the first time that serves, but for those that are named after another or follow it."""
+        """On the first time that serves, except those named after another or placed behind it."""
         columns = self._on_first_clock(headings, times)
         used, place = columns[headings[0]], self.headings.index
         if used.time is None or len(times) == 1:

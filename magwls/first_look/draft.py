@@ -120,7 +120,7 @@ class _RecordingWriter:
         return [
             *self.recording(look.contents),
             _mark("configuration", "I, II or III, if the coils are those of the paper."),
-            _mark("orientation_deg", "The test mass's turn about y; 0 for its first seating."),
+            _mark("orientation_deg", "The test mass's right-handed turn about y, such as 0 or 90."),
             *_nested("drive", *drive),
         ]
 

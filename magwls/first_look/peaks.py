@@ -8,7 +8,7 @@ Inside this module, frequencies are in cycles over the whole record.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.fft import rfft
+from scipy.fft import next_fast_len, rfft
 from scipy.ndimage import maximum_filter1d
 
 MOST_POINTS = 2**17  # a longer record is averaged down to this many
@@ -142,9 +142,8 @@ class _Sines:
 
     def __init__(self, time: np.ndarray, values: np.ndarray) -> None:
         self.time, self.taper = time, np.sin(np.pi * time)
-        self.points = int(
-            np.clip(round(1 / np.median(np.diff(time))), FEWEST_POINTS, 2 * MOST_POINTS)
-        )
+        points = np.clip(round(1 / np.median(np.diff(time))), FEWEST_POINTS, 2 * MOST_POINTS)
+        self.points = next_fast_len(int(points), real=True)
         self.grid = np.arange(self.points) / self.points
         self.cycles = np.arange(_PADDING * self.points // 2 + 1) / _PADDING
         self.coverage = min(1.0, 2 * np.sum(self.taper**2) / self.points)

@@ -8,6 +8,7 @@ from importlib.resources import files
 
 import jinja2
 import numpy as np
+from scipy.fft import next_fast_len
 from scipy.signal import periodogram
 
 from magwls.errors import visible
@@ -80,9 +81,11 @@ def amplitude_density(time: np.ndarray, values: np.ndarray) -> tuple[np.ndarray,
     grid, step = np.linspace(time[0], time[-1], count, retstep=True)
     scale = np.ptp(values)
     even = np.interp(grid, time, (values - values[0]) / scale)
-    even -= np.polynomial.Polynomial.fit(grid, even, 1)(grid)
+    ramp = np.linspace(-1, 1, count)
+    even -= even.mean() + ramp * (ramp @ even) / (ramp @ ramp)
     padding = 4 if count < 2**17 else 1
-    frequency, power = periodogram(even, 1 / step, "hann", padding * count, detrend=False)
+    length = next_fast_len(padding * count, real=True)
+    frequency, power = periodogram(even, 1 / step, "hann", length, detrend=False)
     return frequency[padding:], scale * np.sqrt(power[padding:])
 
 

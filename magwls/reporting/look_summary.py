@@ -95,7 +95,9 @@ def _motion(look: Look) -> list[tuple[str, str]]:
         if swing.doubt:
             resonance = f"perhaps {said(swing.hz)}, but {swing.doubt}"
         elif swing.quality_factor:
-            resonance += f", a free swing that dies away with Q = {swing.quality_factor:.3g}"
+            resonance += (
+                f", a free swing that dies away with Q = {float(f'{swing.quality_factor:.3g}'):g}"
+            )
         else:
             resonance += ", a free swing that shows no decay"
     drive = "the current varies, but with no one frequency" if look.has_current else "none found"

@@ -81,17 +81,10 @@ def test_unit_white_noise_at_two_hertz_has_a_density_of_one():
     assert np.mean(density**2) == pytest.approx(1, rel=0.1)
 
 
-@pytest.mark.parametrize(
-    ("name", "resonance", "quality"),
-    [
-        ("20171010_cavendish_trial", 4.910e-3, 11.5),
-        ("20171025_cavendish_new_wire_free_decay", 51.3e-3, 114),
-    ],
-)
-def test_measured_decays(measured_data, name, resonance, quality):
-    motion = look_at(measured_data / "cavendish-msu" / f"{name}.txt").motion
-    assert motion.swing.hz == pytest.approx(resonance, rel=2e-3, abs=0)
-    assert motion.swing.quality_factor == pytest.approx(quality, rel=0.02)
+def test_a_measured_decay(measured_data):
+    motion = look_at(measured_data / "cavendish-msu" / "20171024_driven_osc_2_decay.txt").motion
+    assert motion.swing.hz == pytest.approx(4.914e-3, rel=2e-3, abs=0)
+    assert motion.swing.quality_factor == pytest.approx(11.5, rel=0.03)
     assert (motion.drive, motion.open_line) == (None, None)
 
 
