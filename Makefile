@@ -4,7 +4,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: benchmark test lint suite speed setup
+.PHONY: benchmark test lint docs suite speed setup
 
 benchmark: setup
 	$(BIN)/python -m magwls.benchmark $(ARGS)
@@ -17,6 +17,11 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A broken link is a warning, and any warning fails the build.
+docs: setup
+	$(BIN)/python -m sphinx --quiet --fresh-env --fail-on-warning docs outputs/site $(ARGS)
+	@echo "The manual is outputs/site/index.html"
 
 suite: setup
 	$(BIN)/python -m experiments.suite $(ARGS)

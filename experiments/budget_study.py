@@ -1,7 +1,7 @@
 """Whether the budget holds: the paper's six runs at 0.6 A, on the simulated reference background.
 
-`python -m experiments.budget_study [CAMPAIGNS]` prints the figures of docs/budget.md. They are for
-the paper's ideal cube, with the uncertainties only propagated.
+`python -m experiments.budget_study [CAMPAIGNS]` prints the figures of docs/validation-apparatus.md.
+They are for the paper's ideal cube, with the uncertainties only propagated.
 """
 
 import sys

@@ -1,8 +1,8 @@
 """How often a mistake ends in a wrong result marked "met", and a sound campaign in "inconsistent".
 
-`python -m experiments.mistakes` prints the tables of docs/verdict.md: the paper's six runs at 0.6 A
-on a simulated copper-tungsten cube, with no uncertainty block. What was really done differs from
-what the campaign says.
+`python -m experiments.mistakes` prints the tables of docs/validation-verdict.md: the paper's six
+runs at 0.6 A on a simulated copper-tungsten cube, with no uncertainty block. What was really done
+differs from what the campaign says.
 """
 
 from collections.abc import Callable

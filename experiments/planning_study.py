@@ -1,7 +1,8 @@
 """Whether forecasts match injection, and what a plan gains over the paper's runs.
 
 `python -m experiments.planning_study [CASE ...]` runs `magwls plan` into outputs/planning for each
-case, and prints the figures of docs/planning.md. The measured cases need ../shared/data.
+case, and prints the figures of docs/validation-apparatus.md. The measured cases need
+../shared/data.
 """
 
 import sys

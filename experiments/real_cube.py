@@ -1,7 +1,8 @@
 """The default method on a real cube whose conductivity is not stated.
 
-`python -m experiments.real_cube` prints the accuracy figures of docs/real-cube.md. The signal comes
-from the simulator that integrates the equation of motion, and shares no coupling with the fit.
+`python -m experiments.real_cube` prints the accuracy figures of docs/validation-real-cube.md. The
+signal comes from the simulator that integrates the equation of motion, and shares no coupling with
+the fit.
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Whether self-calibration reaches its bounds, with honest error bars.
 
-`python -m experiments.self_calibration` prints the figures of docs/self-calibration.md. Every
+`python -m experiments.self_calibration` prints the figures of docs/validation-apparatus.md. Every
 campaign is a time series of a simulated copper-tungsten cube on the reference background, in an
 apparatus whose every quantity is really off by a draw from its prior.
 """

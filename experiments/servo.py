@@ -1,7 +1,7 @@
 """A pendulum that a servo holds still, of which the analysis knows only the recorded torque.
 
-`python -m experiments.servo [CAMPAIGNS]` prints the figures of docs/witnesses.md. The loop is
-simulated by SciPy as a continuous system, with the readout's noise inside it.
+`python -m experiments.servo [CAMPAIGNS]` prints the figures of docs/validation-witnesses.md. The
+loop is simulated by SciPy as a continuous system, with the readout's noise inside it.
 """
 
 import sys

@@ -1,6 +1,6 @@
 """Witness sensors on the paper's six runs, on the simulated reference background.
 
-`python -m experiments.witnesses [CAMPAIGNS]` prints the figures of docs/witnesses.md.
+`python -m experiments.witnesses [CAMPAIGNS]` prints the figures of docs/validation-witnesses.md.
 """
 
 import functools

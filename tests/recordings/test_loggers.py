@@ -18,7 +18,7 @@ from magwls.recordings import log
 from magwls.recordings.campaign_entries import campaign_text, read_apparatus
 from magwls.recordings.resampling import resample
 
-MANUAL = Path(__file__).parents[2] / "docs" / "loggers.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "other-couplings.md"
 CONTROL = Path(__file__).parent / "fixtures" / "awkward" / "control" / "campaign.yaml"
 START = datetime(2025, 10, 26, 0, 55, tzinfo=UTC)  # five minutes before summer time ends in Rome
 UNIX = START.timestamp()
