@@ -2,16 +2,16 @@
 
 import re
 
-from magwls import __version__
+import magwls
 
-project, release = "magwls", __version__
+project, release = "magwls", magwls.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 
 myst_heading_anchors = 3  # named as on GitHub, so that links work there and here alike
 smartquotes = False
 highlight_language = "text"
 default_role = "literal"  # docstrings put names between single backticks
-autodoc_member_order = "bysource"
+autodoc_default_options = {"members": True, "member-order": "bysource"}
 python_maximum_signature_line_length = 80
 python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
@@ -21,20 +21,29 @@ html_title = f"magwls {release}"
 html_static_path = html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
 
-INTERFACE = """
-```{eval-rst}
-.. automodule:: magwls
-   :members:
-   :imported-members:
+RETURNED = (  # classes that users are handed, and never make
+    "analysis.result.Estimate",
+    "analysis.result.Combination",
+    "analysis.ringdown.Ringdown",
+    "commands.analysis.Report",
+    "commands.simulation.Simulation",
+    "commands.planning.CampaignPlan",
+)
 
-.. autoclass:: magwls.analysis.result.Estimate
-   :members:
 
-.. autoclass:: magwls.analysis.result.Combination
-
-.. autoclass:: magwls.analysis.ringdown.Ringdown
-```
-"""
+def interface() -> str:
+    functions = [name for name in sorted(magwls.__all__) if name.islower()]
+    sections = {
+        "Functions": [f"autofunction:: magwls.{name}" for name in functions],
+        "Classes": [
+            f"autoclass:: magwls.{name}" for name in magwls.__all__ if name not in functions
+        ],
+        "What the functions return": [f"autoclass:: magwls.{name}" for name in RETURNED],
+    }
+    return "".join(
+        f"\n## {title}\n\n```{{eval-rst}}\n" + "".join(f".. {e}\n" for e in entries) + "```\n"
+        for title, entries in sections.items()
+    )
 
 
 def navigation(index: str) -> str:
@@ -52,7 +61,7 @@ def add_directives(app, page: str, source: list[str]) -> None:
     if page == "index":
         source[0] += navigation(source[0])
     elif page == "api":
-        source[0] += INTERFACE
+        source[0] += interface()
 
 
 def plain_signature(app, kind, name, thing, options, signature, returned):

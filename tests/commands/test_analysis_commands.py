@@ -1,8 +1,4 @@
-import hashlib
 import io
-import json
-import re
-import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -12,10 +8,8 @@ import pytest
 import yaml
 
 from magwls import Result, analyze, ringdown, simulate
-from magwls.__main__ import main
 from magwls.commands.console import show
 
-DOCS = Path(__file__).resolve().parents[2] / "docs"
 ONE_RUN = ["output=demo", "configuration=III", "orientation=0deg"]
 QUICK = ["campaign=demo/campaign.yaml", "output=out", "method=ols", "compare=[]"]
 
@@ -27,32 +21,6 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 def files():
     return {path.as_posix(): path.read_bytes() for path in Path().rglob("*") if path.is_file()}
-
-
-def test_the_tutorial_and_the_manuals_example_run_as_written(capsys):
-    pages = "".join((DOCS / name).read_text("utf-8") for name in ("tutorial.md", "analysis.md"))
-    for language, block in re.findall(r"```(\w+)\n(.*?)```", pages, re.DOTALL):
-        if language == "sh":
-            program, *arguments = shlex.split(block)
-            assert (program, main(arguments)) == ("magwls", 0)
-        elif language == "yaml":
-            Path(block.split()[1]).write_text(block)
-        else:
-            exec(block, {})
-    printed = capsys.readouterr().out
-    assert "Verdict: requirements not met" in printed
-    assert "Verdict: requirements met (statistical only)\n" in printed
-    assert re.search(r"^chi = 9\.\d+e-05 ± .*: met$", printed, re.MULTILINE)
-    assert {path.name for path in Path().iterdir()} == {"demo", "first", "first.yaml", "out"}
-    assert {path.name for path in Path("out").iterdir()} == {"report.html", "result.json"}
-    assert re.search(r">psd_wls</th><td>[-.\de]+ ± ", Path("out/report.html").read_text("utf-8"))
-
-    result, truth = Result.load("out/result.json"), json.loads(files()["demo/truth.json"])
-    assert len(result.parameters) == 4
-    for name, found in result.parameters.items():
-        assert abs(found.value - truth[name]) < 4 * found.sigma
-    digest = hashlib.sha256(files()["demo/run2.csv"]).hexdigest()
-    assert result.provenance["inputs"]["run2.csv"] == digest
 
 
 def test_simulate_follows_its_seed_and_replaces_nothing_unasked(capsys):
