@@ -67,7 +67,8 @@ def test_the_tutorial_and_the_readme_run_as_written(tmp_path, monkeypatch, capsy
         if language == "sh":
             for program, *arguments in commands(text):
                 if program == "magwls" and tuple(arguments) not in done:
-                    assert main(arguments) == 0, arguments
+                    until_ctrl_c = ["idle_s=0"] * (arguments[0] == "watch")
+                    assert main([*arguments, *until_ctrl_c]) == 0, arguments
                     done.add(tuple(arguments))
         elif language == "yaml":
             fill_in(text)
