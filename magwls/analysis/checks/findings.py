@@ -159,10 +159,7 @@ def _thermal_warnings(amplitudes: RunAmplitudes, pendulum: Pendulum) -> Iterator
 
 
 def _shows_signal(amplitudes: RunAmplitudes) -> bool:
-    """By the χ² of all the amplitudes, since a single one depends on how the columns are mixed.
-
-    Noise passes as often as it would bring one of so many amplitudes to 3 σ.
-    """
+    """By the χ² of all the amplitudes, since a single one depends on how the columns are mixed."""
     sigmas, count = np.sqrt(np.diag(amplitudes.covariance)), len(amplitudes.values)
     if not (count and sigmas.all()):
         return bool(amplitudes.values.any())
@@ -171,7 +168,7 @@ def _shows_signal(amplitudes: RunAmplitudes) -> bool:
         amplitudes.covariance / np.outer(sigmas, sigmas),
     )
     chi_square = pulls @ np.linalg.pinv(correlation, hermitian=True) @ pulls
-    return bool(chdtrc(count, chi_square) < 1 - (1 - THREE_SIGMA) ** count)
+    return bool(chdtrc(count, chi_square) < THREE_SIGMA)
 
 
 def _disagreement(campaign: Campaign, agreement: Agreement, has_budget: bool) -> str:
