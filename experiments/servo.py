@@ -1,6 +1,6 @@
 """A pendulum that a servo holds still, of which the analysis knows only the recorded torque.
 
-`python -m experiments.servo [CAMPAIGNS]` prints the figures of docs/validation-witnesses.md. The
+`python -m experiments.servo [CAMPAIGNS]` writes its table into the manual. The
 loop is simulated by SciPy as a continuous system, with the readout's noise inside it.
 """
 
@@ -9,7 +9,8 @@ import sys
 import numpy as np
 from scipy import signal
 
-from experiments.witnesses import RATE_HZ, accuracy_table
+from experiments.pages import write_table
+from experiments.witnesses import PAGE, RATE_HZ, accuracy_table
 from magwls import Campaign, Run
 from magwls.physics.apparatus import PAPER_CUBE, PAPER_PENDULUM
 from magwls.simulation.backgrounds.generator import simulate_parts
@@ -58,4 +59,4 @@ def servo_campaign(seed: int) -> Campaign:
 
 if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 300
-    print(accuracy_table({"under a servo": servo_campaign}, count).markdown())
+    write_table(PAGE, "servo", accuracy_table({"under a servo": servo_campaign}, count))

@@ -1,6 +1,6 @@
 """Witness sensors on the paper's six runs, on the simulated reference background.
 
-`python -m experiments.witnesses [CAMPAIGNS]` prints the figures of docs/validation-witnesses.md.
+`python -m experiments.witnesses [CAMPAIGNS]` writes its table into the manual.
 """
 
 import functools
@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.signal import lfilter
 
+from experiments.pages import write_table
 from magwls import Campaign
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.problem import Problem
@@ -25,6 +26,7 @@ from magwls.simulation.floor import floor_covariance
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
 
+PAGE = "validation-witnesses.md"
 RATE_HZ, SAMPLES, MARGIN = 10.0, 10_000, 3_000
 DELAY_S, TIME_CONSTANT_S = 7.3, 20.0
 TORQUE_PER_UNIT = 2e-9
@@ -89,4 +91,5 @@ CASES = {
 }
 
 if __name__ == "__main__":
-    print(accuracy_table(CASES, int(sys.argv[1]) if sys.argv[1:] else 300).markdown())
+    count = int(sys.argv[1]) if sys.argv[1:] else 300
+    write_table(PAGE, "witnesses", accuracy_table(CASES, count))

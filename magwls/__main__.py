@@ -30,6 +30,8 @@ def usage() -> str:
             "magwls COMMAND --help lists a command's keys. To begin:",
             "  magwls simulate output=demo",
             "  magwls analyze campaign=demo/campaign.yaml output=out",
+            "With a recording of your own:",
+            "  magwls inspect file=night.csv output=look",
         ]
     )
 

@@ -3,8 +3,10 @@
 This module and each command's config must import quickly: tasks import JAX themselves.
 """
 
+import functools
 import io
 import os
+import re
 import signal
 import sys
 import threading
@@ -27,6 +29,7 @@ from magwls.errors import MagwlsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
+_ASKS_FOR_A_SWEEP = re.compile(r"-m$|--mu|\+*(hydra.mode|launcher)=")
 AT_COMMAND_END = ExitStack()  # its callbacks run when the command ends, well or badly
 
 
@@ -51,7 +54,7 @@ def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str
             code_cache.in_use(),
             AT_COMMAND_END,
         ):
-            hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task)()
+            _run(name, task, is_sweep=any(map(_ASKS_FOR_A_SWEEP.match, argv)))
     except BrokenPipeError:  # whoever read the output, such as `head`, has had enough
         return 1
     except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:
@@ -63,6 +66,22 @@ def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str
     except SystemExit as request:
         return request.code if isinstance(request.code, int) else int(request.code is not None)
     return 0
+
+
+def _run(name: str, task: Callable[[DictConfig], Any], is_sweep: bool) -> None:
+    """Hydra heads a job's error with a list of its overrides, which only a sweep needs."""
+    errors = []
+
+    @functools.wraps(task)
+    def alone(config: DictConfig) -> None:
+        try:
+            task(config)
+        except (MagwlsError, OmegaConfBaseException, OSError) as error:
+            errors.append(error)
+
+    hydra.main(str(CONFIG_DIRECTORY), name, version_base="1.3")(task if is_sweep else alone)()
+    if errors:
+        raise errors[0]
 
 
 def _schema(name: str) -> type | None:

@@ -27,7 +27,7 @@ Pair = tuple[jax.Array, jax.Array]
 
 @quick_jit()
 def _filter_block(
-    covariance: jax.Array, design: jax.Array, process: jax.Array
+    covariance: jax.Array, design: np.ndarray, process: np.ndarray
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """Filter (rows, states, campaigns) rows of unit variance; campaigns come last to vectorise.
 

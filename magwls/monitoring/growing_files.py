@@ -1,7 +1,7 @@
 """A campaign's recordings while loggers write them. Only a file that has changed is read again."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -69,7 +69,7 @@ class GrowingFiles:
             self._own_stamp = stamp
             self._reopen()
         file, logs = self.file, _GrowingLogs(self.file.path.parent, self._table)
-        earlier = self.runs or [None] * len(file.entries)
+        earlier: Sequence[Reading | None] = self.runs or [None] * len(file.entries)
         self.runs = [
             self._reading(entry, old, partial(file.run, entry), logs, all_closed)
             for entry, old in zip(file.entries, earlier, strict=True)

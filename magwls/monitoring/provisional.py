@@ -92,7 +92,7 @@ def _kinds(warnings: Sequence[str]) -> set[tuple[str, tuple[int, ...]]]:
 
 
 def _samples(runs: Sequence[Run]) -> int:
-    return sum(np.count_nonzero(run.selected) for run in runs)
+    return sum(int(run.selected.sum()) for run in runs)
 
 
 def _tail(fit: Fit, index: int, run: Run) -> Run | None:

@@ -33,18 +33,16 @@ def _screened(recording: Recording, label: str, has_pendulum: bool) -> tuple[Rec
     if not recording.screen:
         return recording, []
     warnings: list[str] = []
+    turn = 2 * math.pi if has_pendulum and recording.quantity == "angle" else None
 
-    def cleaned(role: str, values: np.ndarray, **settings: Any) -> np.ndarray:
-        found = screen(values, **{"is_signal": False} | settings)
+    def cleaned(role: str, values: np.ndarray, is_signal: bool = False) -> np.ndarray:
+        found = screen(values, is_signal=is_signal, turn=turn)
         if found.masks and np.isnan(found.values).all():
             raise MagwlsError(f"{label}: every reading of {role} is masked or out of range")
         warnings.extend(found.warnings(f"{role} of {label}", recording.selected))
         return found.values
 
-    turn = 2 * math.pi if has_pendulum and recording.quantity == "angle" else None
-    fields: dict[str, Any] = {
-        "signal": cleaned("the signal", recording.signal, is_signal=True, turn=turn)
-    }
+    fields: dict[str, Any] = {"signal": cleaned("the signal", recording.signal, is_signal=True)}
     if recording.feedback is not None:
         fields["feedback"] = cleaned("the feedback", recording.feedback)
     if isinstance(recording, Run):
