@@ -34,6 +34,8 @@ def worker_pool(workers: int | None = None) -> Iterator[Executor]:
         try:
             yield pool
         except BaseException as error:
+            # In this order, or Python 3.11 trips over the cancelled work when the workers end.
+            pool.shutdown(wait=False, cancel_futures=True)
             own_end.close()
             if isinstance(error, BrokenExecutor):
                 raise MagwlsError(

@@ -117,7 +117,6 @@ def test_nested_keys_hydras_keys_and_interpolations(tmp_path, monkeypatch):
             ["a.yaml", "1.10", r"\\lab\扭摆 (1,2)", "x,y"],
         ),
         ("-m", "choice(1e3,夜)", ["1e3", "夜"]),
-        ("hydra.mode=MULTIRUN", "range(1,3)", ["1", "2"]),
     ],
 )
 def test_a_sweep_runs_once_for_each_path(flag, values, expected):
@@ -133,6 +132,8 @@ def test_a_sweep_runs_once_for_each_path(flag, values, expected):
 def test_lists_can_be_swept_too():
     swept = as_overrides(["-m", "files=[a,1.10],[b]", "checkpoint=null,2"], Schema)
     assert swept == ["-m", "files=[a,'1.10'],[b]", "checkpoint=null,'2'"]
+    ranged = ["hydra.mode=MULTIRUN", "output=range(1,3)"]
+    assert as_overrides(ranged, Schema) == ranged
 
 
 def test_a_quote_that_windows_took_for_text_is_explained(monkeypatch, capsys):
