@@ -29,11 +29,11 @@ _WINDOWS = os.name == "nt"
 
 def as_overrides(argv: Sequence[str], schema: type | None) -> list[str]:
     """`argv`, with quotes around each text that Hydra would misread or refuse."""
-    sweeping = any(map(_asks_for_sweep, argv))
+    sweeping = any(map(asks_for_sweep, argv))
     return [_as_override(word, schema, sweeping) for word in argv]
 
 
-def _asks_for_sweep(word: str) -> bool:
+def asks_for_sweep(word: str) -> bool:
     flag = word == "-m" or (len(word) > 2 and "--multirun".startswith(word))
     return flag or word.lstrip("+") == "hydra.mode=MULTIRUN"
 

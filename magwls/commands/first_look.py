@@ -1,8 +1,6 @@
 """`inspect` and `init`: from a recording of which nothing is known to a draft of its campaign."""
 
-import os
 import re
-import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +10,7 @@ from omegaconf import MISSING
 
 from magwls.commands.console import require_writable, show
 from magwls.commands.progress import counting, working
+from magwls.commands.shell import shell_argument
 from magwls.errors import MagwlsError, visible
 from magwls.storage import write_atomically
 
@@ -117,7 +116,7 @@ def init(config: InitConfig) -> None:
             show(f"  Warning: {warning}")
     show(
         f"\nWrote {output}. Open it, write your own values in place of its {marks_in(text)} marks "
-        f"FILL_IN, and then:\n  magwls analyze {_argument('campaign', output)} output=out"
+        f"FILL_IN, and then:\n  magwls analyze {shell_argument('campaign', output)} output=out"
     )
 
 
@@ -151,7 +150,7 @@ def _init_command(path: Path, config: InspectConfig) -> str:
     options = _without_none({key: getattr(config, key) for key in keys})
     options |= _flattened("+recording", config.recording)
     arguments = {"files": [path], "output": "campaign.yaml", **options}
-    return " ".join(["magwls init", *(_argument(*pair) for pair in arguments.items())])
+    return " ".join(["magwls init", *(shell_argument(*pair) for pair in arguments.items())])
 
 
 def _flattened(prefix: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -160,23 +159,3 @@ def _flattened(prefix: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, Any
             yield from _flattened(f"{prefix}.{key}", value)
         else:
             yield f"{prefix}.{key}", value
-
-
-def _argument(key: str, value: Any) -> str:
-    """`key=value`, quoted for the user's shell. Double quotes serve cmd.exe and PowerShell too."""
-    argument = f"{key}={_written(value)}"
-    if re.fullmatch(r"[\w./+=-]+", argument):
-        return argument
-    is_safe = os.name == "nt" or not re.search(r'[$`!"\\]', argument)
-    return f'"{argument}"' if is_safe else shlex.quote(argument)
-
-
-def _written(value: Any) -> str:
-    if isinstance(value, list):
-        return f"[{','.join(map(_written, value))}]"
-    if not isinstance(value, str | Path):
-        return str(value).lower()
-    text = value.as_posix() if isinstance(value, Path) else value
-    if _PLAIN.fullmatch(text) and not _NOT_TEXT.fullmatch(text):
-        return text
-    return "'" + text.replace("'", "\\'") + "'"

@@ -6,7 +6,6 @@ This module and each command's config must import quickly: tasks import JAX them
 import functools
 import io
 import os
-import re
 import signal
 import sys
 import threading
@@ -23,13 +22,12 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from magwls import code_cache
-from magwls.commands.arguments import as_overrides
+from magwls.commands.arguments import as_overrides, asks_for_sweep
 from magwls.commands.console import show
 from magwls.errors import MagwlsError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CONFIG_DIRECTORY = _PACKAGE / "conf" if (_PACKAGE / "conf").is_dir() else _PACKAGE.parent / "conf"
-_ASKS_FOR_A_SWEEP = re.compile(r"-m$|--mu|\+*(hydra.mode|launcher)=")
 AT_COMMAND_END = ExitStack()  # its callbacks run when the command ends, well or badly
 
 
@@ -54,7 +52,7 @@ def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str
             code_cache.in_use(),
             AT_COMMAND_END,
         ):
-            _run(name, task, is_sweep=any(map(_ASKS_FOR_A_SWEEP.match, argv)))
+            _run(name, task, is_sweep=any(map(asks_for_sweep, argv)))
     except BrokenPipeError:  # whoever read the output, such as `head`, has had enough
         return 1
     except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:

@@ -12,6 +12,7 @@ from magwls.commands.keywords import configured
 from magwls.commands.overrides import Overrides, overridden, unset
 from magwls.commands.progress import working
 from magwls.commands.scenario import ScenarioConfig
+from magwls.commands.shell import shell_argument
 from magwls.errors import MagwlsError, finite
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.settings import PendulumSettings
@@ -105,7 +106,7 @@ def simulate(config: SimulateConfig) -> None:
         simulation.write(folder, config.overwrite)
     show(
         f"Wrote {simulation} to {folder}, with the true values in {TRUTH_FILE}. Next:\n"
-        f"  magwls analyze campaign={folder / CAMPAIGN_FILE} output=out"
+        f"  magwls analyze {shell_argument('campaign', folder / CAMPAIGN_FILE)} output=out"
     )
 
 

@@ -29,7 +29,9 @@ def load_measured(settings: NoiseSettings, files: Sequence[str]) -> list[NoiseRe
     rate = None if settings.recording.get("time") else settings.sample_rate_hz
     entries = [{"sample_rate_hz": rate, **settings.recording, "file": file} for file in files]
     return [
-        as_noise_record(load_recording(entry, Path(settings.folder))[0], settings.pendulum.build())
+        as_noise_record(
+            load_recording(entry, Path(settings.folder).expanduser())[0], settings.pendulum.build()
+        )
         for entry in entries
     ]
 
