@@ -62,15 +62,15 @@ class CampaignFile:
             top.block("free_run", RECORDING_KEYS),
             "free_run" in top,
         )
-        self._delay = top.number("delay", 0.0)
+        self._delay, self.has_pendulum = top.number("delay", 0.0), "pendulum" in top
         if any(entry.given(*_NEED_A_PENDULUM) for entry in (*self.entries, self.free_entry)):
             top.require("pendulum")
 
     def run(self, entry: Block, logs: Logs) -> tuple[Run, list[str]]:
-        return _read_run(entry, logs, self._delay, "pendulum" in self._top)
+        return _read_run(entry, logs, self._delay, self.has_pendulum)
 
     def free_run(self, logs: Logs) -> tuple[FreeRun, list[str]]:
-        recording = Recording(self.free_entry, logs, has_pendulum="pendulum" in self._top)
+        recording = Recording(self.free_entry, logs, has_pendulum=self.has_pendulum)
         return recording.build(FreeRun), recording.warnings
 
     def campaign(

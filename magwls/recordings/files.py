@@ -21,7 +21,13 @@ def find_files(written: str, folder: Path) -> dict[str, Path]:
     path = locate_file(written, folder)
     if not re.search(r"[*?\[]", written) or os.path.exists(path):
         return {written: path}
-    names = glob.glob(os.path.expanduser(written.replace("\\", "/")), root_dir=folder)
+    *parents, last = os.path.expanduser(written.replace("\\", "/")).split("/")
+    # A folder that exists as it is written is no pattern, whatever brackets its name has.
+    parents = [
+        glob.escape(name) if (folder / "/".join(parents[: depth + 1])).is_dir() else name
+        for depth, name in enumerate(parents)
+    ]
+    names = glob.glob("/".join([*parents, last]), root_dir=folder)
     names = [name for name in names if (folder / name).is_file()]
     if not names:
         raise MagwlsError(f"{path}: no such file, and none fits it as a pattern")

@@ -14,7 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import magwls
 from magwls import MagwlsError
 from magwls.notices import code_of
-from magwls.recordings import log
+from magwls.recordings import readers
 from magwls.recordings.campaign_entries import campaign_text, read_apparatus
 from magwls.recordings.resampling import resample
 
@@ -174,9 +174,17 @@ def test_parts_of_a_log(folder):
         load_runs(folder, RUN | {"file": "day_*.csv"})
 
 
+def test_a_folder_with_brackets_in_its_name_is_no_pattern(folder):
+    (night := folder / "night [2]").mkdir()
+    for number, part in enumerate((TIME[:400], TIME[400:])):
+        write(night / f"part_{number}.csv", t=stamps(part, "Asia/Shanghai"), angle=part / 1e6)
+    for file in ("night [2]/part_*.csv", f"{night}/part_[01].csv"):
+        assert_array_equal(load_runs(folder, RUN | {"file": file}).runs[0].time, TIME)
+
+
 def test_one_log_is_read_once_and_cut_into_runs_with_one_phase(folder, monkeypatch):
-    read, read_table = [], log.read_table
-    monkeypatch.setattr(log, "read_table", lambda *given: read.append(1) or read_table(*given))
+    read, check_file = [], readers.check_file
+    monkeypatch.setattr(readers, "check_file", lambda *given: read.append(check_file(*given)))
     sine = {"amplitude": 0.6, "frequency_hz": 5.1e-3, "phase_at": "2025-10-26 08:56:00"}
     cuts = ["2025-10-26 08:55:00", "2025-10-26 09:00", "2025-10-26T01:05:00Z"]
     runs = [RUN | {"drive": sine, "trim": cuts[index : index + 2]} for index in (0, 1)]
