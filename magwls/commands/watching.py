@@ -61,9 +61,10 @@ def watch(config: WatchConfig) -> None:
             _pause(config.interval_s, stop)
         activity.update("Making the final analysis")
         watcher.update(is_last=True)
-    if watcher.status.result is None:
+    report = folder.publish(watcher.status, is_running=False)
+    if report is None:
         raise MagwlsError("no run could be analysed: " + "; ".join(watcher.status.waiting))
-    show(f"\n{folder.publish(watcher.status, is_running=False)!r}")
+    show(f"\n{report!r}")
     show(f"\nWrote {folder.path / RESULT_FILE} and {folder.path / REPORT_FILE}")
 
 
@@ -81,35 +82,52 @@ class WatchFolder:
         )
         self._sections: tuple[object, list[dict[str, Any]]] = (None, [])
         self._told: set[str] = set()
+        self._warnings: dict[str, str] = {}
+        self._shown: object = None
 
     def publish(self, status: "Status", is_running: bool) -> Report | None:
         """Print what is new, and write the files. While running, a failed write is tried again."""
-        from magwls.monitoring.outlook import recorded_time
-        from magwls.reporting.live import live_section, status_line
-        from magwls.reporting.report import report_page, run_sections
+        from magwls.reporting.live import status_line, waiting_page
 
         for sentence in status.waiting:
             self._tell_once(f"Waiting: {sentence}")
-        if not (status.result and status.checked and status.campaign):
-            return None
-        for warning in self._history.add(status.result, recorded_time(status.campaign)):
-            show(f"New warning: {warning}")
-        if self._sections[0] is not status.checked:
-            self._sections = status.checked, run_sections(status.checked)
-        live = live_section(status, self._history, is_running)
-        report = Report(status.result, report_page(status.result, self._sections[1], {}, live))
-        files = report_files(report) | {HISTORY_FILE: json_text(self._history.to_dict())}
+        report = self._report(status, is_running)
+        if report:
+            files = report_files(report)
+        else:  # what an earlier watch or analysis has left stays until there is better
+            has_result = (self.path / RESULT_FILE).exists()
+            files = {} if has_result else {REPORT_FILE: waiting_page(status, is_running)}
+        files[HISTORY_FILE] = json_text(self._history.to_dict())
         try:
             write_folder(self.path, files, overwrite=True)
+            self.is_behind = False
         except MagwlsError as error:
             if not is_running:
                 raise
             self._tell_once(f"Trying again: {error}")
             self.is_behind = True
-            return None
-        self.is_behind = False
-        show(status_line(status))
+        if report and report.result.estimates != self._shown:
+            self._shown = report.result.estimates
+            show(status_line(status))
         return report
+
+    def _report(self, status: "Status", is_running: bool) -> Report | None:
+        from magwls.monitoring.history import kinds_of_warning
+        from magwls.monitoring.outlook import recorded_time
+        from magwls.reporting.live import live_section
+        from magwls.reporting.report import report_page, run_sections
+
+        if not (status.result and status.checked and status.campaign):
+            return None
+        for warning in self._history.add(status.result, recorded_time(status.campaign)):
+            show(f"New warning: {warning}")
+        before, self._warnings = self._warnings, kinds_of_warning(status.result)
+        for kind in before.keys() - self._warnings.keys():
+            self._tell_once(f"No longer so: {before[kind]}")
+        if self._sections[0] is not status.checked:
+            self._sections = status.checked, run_sections(status.checked)
+        live = live_section(status, self._history, is_running)
+        return Report(status.result, report_page(status.result, self._sections[1], {}, live))
 
     def _tell_once(self, sentence: str) -> None:
         if sentence not in self._told:

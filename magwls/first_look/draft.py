@@ -19,7 +19,7 @@ from magwls.recordings.units import CURRENT_UNITS, READOUT_UNITS, SIGNAL_UNITS, 
 
 _PREFACE = f"""\
 # A draft by magwls init. Write your own value in place of each {MARK}, and check the rest.
-# Values are in SI units, and paths are relative to this file.
+# Values are in SI units unless the key names another. Paths are relative to this file.
 # The origin is on the fibre, x runs along the fibre, and z along the coils' axes.
 # The signal must rise for a right-handed turn about x. If it falls, give it calibration: -1.
 format: {FORMAT}
@@ -99,7 +99,8 @@ def _uncertainty(measured: dict[str, float]) -> list[str]:
         unit = tolerance.unit.replace("²", "^2")
         hint = f"{unit}. {HINTS[key]}" if unit else HINTS[key]
         if measured.get(key):
-            note = "How well these recordings give it. Lower it if you know the value better."
+            note = "From these recordings. Lower it if you know the value better."
+            note = hint.replace(HINTS[key].removeprefix("Relative. "), note)
             lines.append(_entry(key, float(f"{measured[key]:.2g}"), note))
         elif key in ALWAYS_ASKED:
             lines.append(_mark(key, hint))
@@ -206,7 +207,10 @@ def _sine(look: Look, frequency: Finding) -> list[str]:
     lines = [
         _mark("amplitude", "A: the peak, neither rms nor peak to peak."),
         _found("frequency_hz", frequency),
-        _mark("phase", "rad: the current is amplitude sin(2 pi f t + phase), t from row 1."),
+        _mark(
+            "phase",
+            "rad: the current is amplitude sin(2 pi f t + phase), with t = 0 at the first row.",
+        ),
     ]
     columns = [each for each in look.contents.columns if roles.may_be_current(each.heading)]
     if others := [column for column in columns if column not in look.contents.currents]:

@@ -9,6 +9,7 @@ from typing import Any
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.analysis.result import Result
 from magwls.errors import MagwlsError, positive
+from magwls.physics.terms import parameter_named
 
 FORMAT = 1
 LEAST_STEP = 1.01  # from one kept point's recorded time to the next one's
@@ -64,11 +65,14 @@ class History:
 
 
 def expanded_uncertainties(result: Result) -> dict[str, float]:
-    """Of what each requirement judges. Until all of that is determined, of each estimate."""
+    """Of what each requirement judges, or else of each estimate that belongs to it or to none."""
     judged = {name: e["expanded_uncertainty"] for name, e in result.verdict["requirements"].items()}
-    if judged and all(judged.values()):
-        return judged
-    return {name: COVERAGE_FACTOR * e.sigma_total for name, e in result.estimates.items()}
+    others = {
+        name: COVERAGE_FACTOR * estimate.sigma_total
+        for name, estimate in result.estimates.items()
+        if not judged.get(parameter_named(name).requirement or "")
+    }
+    return others | {name: size for name, size in judged.items() if size}
 
 
 def kinds_of_warning(result: Result) -> dict[str, str]:

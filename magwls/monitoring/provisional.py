@@ -70,7 +70,7 @@ def _require(condition: object) -> None:
 
 def _tails(base: Measurement, fit: Fit, campaign: Campaign) -> dict[int, RunModel]:
     """By a run's index: a new run whole, and one that has grown from its last segment on."""
-    problem, old = fit.problem, fit.problem.campaign
+    problem, old = fit.problem, fit.problem.as_recorded.campaign
     setups, count = setups_of(campaign, problem.pendulum), len(old.runs)
     _require([model.setup for model in problem.models] == list(setups[:count]))
     _require(campaign.parameters == old.parameters and not any(r.witnesses for r in campaign.runs))
@@ -81,7 +81,8 @@ def _tails(base: Measurement, fit: Fit, campaign: Campaign) -> dict[int, RunMode
     tails: dict[int, RunModel] = {}
     for index, run in enumerate(campaign.runs):
         if tail := (_tail(fit, index, run) if index < count else run):
-            tails[index] = model = problem.model_of(tail, count + len(tails) + 1, setups[index])
+            tail, number = problem.cleaned(tail)[0], count + len(tails) + 1
+            tails[index] = model = problem.model_of(tail, number, setups[index])
             known = {w["code"] for w in base.result.warning_details if index + 1 in w["runs"]}
             _require({*map(code_of, recording_warnings(tail, model, bool(old.pendulum)))} <= known)
     return tails
@@ -97,7 +98,7 @@ def _samples(runs: Sequence[Run]) -> int:
 
 def _tail(fit: Fit, index: int, run: Run) -> Run | None:
     """None if the samples in use are the same as before."""
-    earlier = fit.problem.campaign.runs[index]
+    earlier = fit.problem.as_recorded.campaign.runs[index]
     if run is earlier:
         return None
     before, now = samples_of(earlier)[earlier.selected], samples_of(run)[run.selected]

@@ -24,6 +24,8 @@ class Status:
     result: Result | None = None
     checked: Measurement | None = None  # the last full analysis
     campaign: Campaign | None = None
+    latest: Run | None = None  # the last run that has samples, whether or not it is fitted yet
+    has_pendulum: bool = True
     time_needed_s: dict[str, float | None] | None = None  # in all; see `total_time_needed`
 
     @property
@@ -55,8 +57,16 @@ class Watcher:
         except MagwlsError as error:
             status, waiting = self.status, [*waiting, f"the result cannot be renewed: {error}"]
         result = self._result and _with_waiting(self._result, waiting)
-        before, self.status = self.status, replace(status, waiting=tuple(waiting), result=result)
-        return (before.result, before.waiting) != (result, self.status.waiting)
+        latest = next((each.recording for each in self.files.runs[::-1] if each.recording), None)
+        before = self.status
+        self.status = replace(
+            status,
+            waiting=tuple(waiting),
+            result=result,
+            latest=latest,
+            has_pendulum=self.files.file.has_pendulum,
+        )
+        return (before.result, before.waiting, before.latest) != (result, tuple(waiting), latest)
 
     def _usable_runs(self) -> tuple[list[int], list[str]]:
         files, indices = self.files, []
@@ -66,7 +76,7 @@ class Watcher:
             label = f"run {index + 1} of the campaign file"
             cause = self._objection(index, reading) if reading.recording else reading.trouble
             if not reading.recording and not any(reading.stamps.values()):
-                absent.append(index + 1)
+                absent.append(index)
             elif cause:
                 waiting.append(f"{label} is left out: {cause}")
             else:
@@ -74,8 +84,11 @@ class Watcher:
                 if reading.trouble:
                     waiting.append(f"{label} is used as far as it can be read: {reading.trouble}")
         if absent:
-            count = f"{len(absent)} of the {len(files.runs)} runs"
-            waiting.append(f"there is no file yet for {count}: {files.runs[absent[0] - 1].trouble}")
+            count, first = (
+                f"{len(absent)} of the {len(files.runs)} runs",
+                files.file.entries[absent[0]],
+            )
+            waiting.append(f"still to be recorded: {count}, beginning with {first.get('file')}")
         if files.free_run and files.free_run.trouble:
             waiting.append(f"the free run cannot be read: {files.free_run.trouble}")
         return indices, waiting
@@ -94,7 +107,7 @@ class Watcher:
         if periods_in(run, stream) >= FEWEST_PERIODS:
             self._long_enough[key] = len(run.signal)
         elif reading.is_growing:
-            return f"it has not yet {FEWEST_PERIODS} periods of the drive"
+            return f"it is still shorter than {FEWEST_PERIODS} periods of the drive"
         return ""
 
     def _measured(self, indices: list[int], in_full: bool) -> Status:
@@ -129,7 +142,7 @@ class Watcher:
         checked = measure(campaign, self._method, self._checkpoint)
         needed = total_time_needed(checked)
         self._result, self._checked_with, self._checked_runs = checked.result, apparatus, indices
-        return Status((), None, checked, campaign, needed)
+        return Status((), None, checked, campaign, time_needed_s=needed)
 
 
 def _with_waiting(result: Result, waiting: list[str]) -> Result:

@@ -1,5 +1,6 @@
 """A campaign under way: one line for the terminal, and the top of its report."""
 
+import textwrap
 from datetime import datetime
 from typing import Any
 
@@ -7,14 +8,16 @@ import numpy as np
 
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.analysis.result import Result
-from magwls.campaign import Campaign
+from magwls.campaign import Campaign, Run
 from magwls.monitoring.history import History, expanded_uncertainties, kinds_of_warning
 from magwls.monitoring.outlook import recorded_time
 from magwls.monitoring.watcher import Status
+from magwls.reporting.pages import page_template
 from magwls.reporting.run_figure import prefixed_axis
-from magwls.reporting.summary import REQUIREMENT_UNITS, signal_unit, unit_of
+from magwls.reporting.summary import REQUIREMENT_UNITS, unit_of
 from magwls.reporting.svg_panel import Axis, Panel, text
 
+WIDTH = 80  # of the terminal
 MOST_PANELS = 4
 FARTHEST = 10  # times what is recorded, for the forecast's part of an axis
 LATEST_SAMPLES = 20_000
@@ -29,7 +32,8 @@ def status_line(status: Status) -> str:
     )
     opening = f"{datetime.now():%H:%M:%S}  {_recorded(campaign)}"
     opening += ", provisional" * status.is_provisional
-    return f"{opening}. {f'{COVERAGE_FACTOR} σ: {reached}. ' * bool(reached)}{outlook(status)}"
+    sizes = f"{COVERAGE_FACTOR} σ: {reached}. " * bool(reached)
+    return textwrap.fill(f"{opening}. {sizes}{outlook(status)}", WIDTH, subsequent_indent=" " * 10)
 
 
 def outlook(status: Status) -> str:
@@ -42,6 +46,8 @@ def outlook(status: Status) -> str:
     for name, entry in result.verdict["requirements"].items():
         if entry["status"] == "undetermined":
             sentences.append(f"The {name} needs other runs.")
+        elif entry["status"] == "met":
+            sentences.append(f"The {name} is within its limit.")
         elif entry["status"] == "not met" and name in needed and needed[name] is None:
             sentences.append(f"No time will do for the {name}: see its budget.")
         elif entry["status"] == "not met":
@@ -79,7 +85,7 @@ def live_section(status: Status, history: History, is_running: bool) -> dict[str
         and duration_text(recorded_time(campaign) - provisional["checked_s"]),
         "waiting": status.waiting,
         "warnings": sorted(seen, key=lambda pair: pair[0], reverse=True),
-        "panels": [*panels, _latest_panel(result, campaign)],
+        "panels": [*panels, _latest_panel(status.latest or campaign.runs[-1], status.has_pendulum)],
     }
 
 
@@ -121,12 +127,22 @@ def _uncertainty_panel(status: Status, history: History, name: str) -> str:
     return panel.framed(*marks) + text(76, 16, title)
 
 
-def _latest_panel(result: Result, campaign: Campaign) -> str:
-    run = campaign.runs[-1]
+def _latest_panel(run: Run, has_pendulum: bool) -> str:
     used = np.flatnonzero(run.selected & np.isfinite(run.signal))[-LATEST_SAMPLES:]
     time, signal = run.time[used], run.signal[used]
-    unit = "rad" if campaign.pendulum and run.quantity == "angle" else signal_unit(result)
-    y, scale = prefixed_axis("recorded", unit, signal, as_it_is=campaign.pendulum is None)
-    panel = Panel(76, 26, 270, 176, Axis(time[0], time[-1], "time in the run (s)", most_ticks=4), y)
-    title = f"The latest samples of run {len(campaign.runs)}"
+    unit = {"angle": "rad", "torque": "N m"}[run.quantity] if has_pendulum else run.unit or "signal"
+    y, scale = prefixed_axis("recorded", unit, signal, as_it_is=not has_pendulum)
+    x = Axis(time[0], max(time[-1], time[0] + 1), "time in the run (s)", most_ticks=4)
+    panel = Panel(76, 26, 270, 176, x, y)
+    title = f"The latest samples of {run.name[-24:]}"
     return panel.framed(panel.curve(time, signal / scale, "data")) + text(76, 16, title)
+
+
+def waiting_page(status: Status, is_running: bool) -> str:
+    """What stands in for the report until there is a result."""
+    live = {
+        "is_running": is_running,
+        "waiting": status.waiting,
+        "panels": [_latest_panel(status.latest, status.has_pendulum)] if status.latest else [],
+    }
+    return page_template("waiting.html.j2").render(live=live, headline="no result yet")

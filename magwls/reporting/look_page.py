@@ -4,9 +4,7 @@ The figures are SVG, so that the browser finds a font for names in any script.
 """
 
 from collections.abc import Iterator
-from importlib.resources import files
 
-import jinja2
 import numpy as np
 from scipy.fft import next_fast_len
 from scipy.signal import periodogram
@@ -18,6 +16,7 @@ from magwls.first_look.motion import Motion
 from magwls.first_look.peaks import FEWEST_POINTS, longest_stretch
 from magwls.first_look.wording import duration_unit
 from magwls.reporting.look_summary import column_table, facts
+from magwls.reporting.pages import page_template
 from magwls.reporting.svg_panel import MOST_POINTS, Axis, Panel, text
 
 _BOX = (78, 34, 440, 220)  # left, top, width and height, within 540 by 300 pixels
@@ -26,8 +25,6 @@ _LONGEST_UNIT = 12  # characters on an axis
 
 
 def look_html(look: Look, next_command: str) -> str:
-    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
-    template = files("magwls.reporting").joinpath("look.html.j2").read_text(encoding="utf-8")
     contents = look.contents
     figures = [
         {
@@ -37,7 +34,7 @@ def look_html(look: Look, next_command: str) -> str:
         }
         for column in contents.columns
     ]
-    page = environment.from_string(template).render(
+    page = page_template("look.html.j2").render(
         contents=contents,
         columns=column_table(contents),
         facts=facts(look),

@@ -63,7 +63,7 @@ def _timing(column: Column) -> list[tuple[str, str]]:
     if np.ptp(usual) > 0.01 * usual.mean():
         rate += f" on average, with steps from {usual.min():.3g} to {usual.max():.3g} s"
     if column.time_is_assumed:
-        rate += ", if the times are in seconds. If not, give time_unit=."
+        rate += ", if the times are in seconds. If not, say so, as in time_unit=ms."
     span = f"{duration_text(clock.duration)} in {rows}"
     is_dated = clock.origin > EARLIEST_UNIX_TIME or clock.basis not in (
         Basis.COUNTED,

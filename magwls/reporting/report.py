@@ -1,10 +1,6 @@
 """One self-contained HTML page for a measurement."""
 
-import functools
-from importlib.resources import files
 from typing import Any
-
-import jinja2
 
 from magwls.analysis.comparison import Comparison
 from magwls.analysis.measurement import Measurement
@@ -15,6 +11,7 @@ from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.physics.drive import SineDrive
 from magwls.reporting import summary
 from magwls.reporting.apparatus_figure import apparatus_figure
+from magwls.reporting.pages import page_template
 from magwls.reporting.rounding import rounded_to
 from magwls.reporting.run_figure import run_figure
 from magwls.reporting.table import Table
@@ -31,15 +28,6 @@ def run_sections(measurement: Measurement) -> list[dict[str, Any]]:
     return [_run_section(measurement, index) for index in runs]
 
 
-@functools.cache
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    source = files("magwls.reporting").joinpath("report.html.j2").read_text(encoding="utf-8")
-    return environment.from_string(source)
-
-
 def report_page(
     result: Result,
     runs: list[dict[str, Any]],
@@ -47,7 +35,7 @@ def report_page(
     live: dict[str, Any] | None = None,
 ) -> str:
     """`runs` are the `run_sections`, and `live` is the `live_section` of a campaign under way."""
-    return _template().render(
+    return page_template("report.html.j2").render(
         live=live,
         result=result,
         headline=summary.headline(result),
@@ -73,7 +61,7 @@ def report_page(
 def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
     problem, entry = measurement.problem, measurement.result.diagnostics["runs"][index]
     assert measurement.fit is not None
-    run, rejected = problem.campaign.runs[index], entry["rejected"]
+    run, rejected = problem.as_recorded.campaign.runs[index], entry["rejected"]
     residuals = run_residuals(problem, index, measurement.fit.values, rejected)
     own_unit = None if problem.campaign.pendulum else summary.signal_unit(measurement.result)
     stretches = [f"{start:.6g} to {end:.6g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]

@@ -1,15 +1,13 @@
 """A plan as one printable page: what to mount, and the runs in the order in which to do them."""
 
 from collections.abc import Iterator, Sequence
-from importlib.resources import files
 from typing import Any
-
-import jinja2
 
 from magwls.physics.setup import placements_of
 from magwls.planning.order import all_stay_mounted, placement_names, working_order
 from magwls.planning.plan import Plan
 from magwls.reporting import plan_summary as words
+from magwls.reporting.pages import page_template
 from magwls.reporting.table import Table
 from magwls.simulation.protocol import PlannedRun, Protocol
 
@@ -17,11 +15,7 @@ from magwls.simulation.protocol import PlannedRun, Protocol
 def schedule_html(plan: Plan, file_names: Sequence[str]) -> str:
     """`file_names` are those of the runs' recordings."""
     found = plan.forecasts[plan.chosen]
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = files("magwls.reporting").joinpath("schedule.html.j2").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
+    return page_template("schedule.html.j2").render(
         headline=f"{len(file_names)} runs, {_clock(found.durations.sum())} of recording",
         outlook=words.expectation(plan),
         standards=words.standard_lines(plan),
@@ -63,7 +57,7 @@ def _steps(protocol: Protocol, file_names: Sequence[str]) -> Iterator[dict[str, 
             tasks.append(f"Set the twist to {run.twist_deg:g}°, and let the pendulum settle.")
         if name != placement and not stay:
             back = f" again, just as in run {first_use[name]}" if name in first_use else ""
-            tasks.append(f"Mount the coils of “{name}”{back}.")
+            tasks.append(f"Mount the placement “{name}”{back}.")
         first_use.setdefault(name, index + 1)
         cells = {
             "Coils": name,

@@ -102,8 +102,9 @@ def uneven_text(result: Result) -> str:
         return ""
     sigmas = ", ".join(f"{sigma:.1e} for {name}" for name, sigma in supposed["sigma_total"].items())
     return (
-        "The magnetisation is taken as uniform. If it sat in grains as strong as the net moment "
-        f"(uneven_moment: {supposed['uneven_moment']:.1e}), the total σ would be {sigmas}."
+        "The verdict holds only if the magnetisation is uniform. If it sat "
+        f"in grains as strong as the net moment (uneven_moment: {supposed['uneven_moment']:.1e}), "
+        f"the total σ would be {sigmas}."
     )
 
 
@@ -130,7 +131,12 @@ def apparatus_table(result: Result, brief: bool = False) -> Table:
         )
     rest = len(result.apparatus) - len(rows)
     note = f"The report and result.json hold {rest} more." * bool(rest)
-    return Table("The apparatus", ["quantity", "stated", "fitted", "unit", ""], rows, note)
+    return Table(
+        "The apparatus, as stated and as fitted",
+        ["quantity", "stated", "fitted", "unit", ""],
+        rows,
+        note,
+    )
 
 
 def undetermined_text(result: Result) -> str:
@@ -162,7 +168,10 @@ def parameter_table(result: Result) -> Table:
         ]
         for name, estimate in result.estimates.items()
     ]
-    return Table(f"Estimates by {result.method}", ["parameter", "value", *sigmas, "unit"], rows)
+    is_calibrated = result.budget and settings_of(result).get("self_calibration")
+    note = "The statistical σ includes the noise that comes in through the fitted apparatus."
+    header = ["parameter", "value", *sigmas, "unit"]
+    return Table(f"Estimates by {result.method}", header, rows, note * bool(is_calibrated))
 
 
 def unit_of(result: Result, name: str) -> str:
@@ -233,7 +242,8 @@ def needed_table(result: Result) -> Table:
                 ]
     header = ["quantity", "if all else is exact", "if all else is as stated", "stated", ""]
     title = "How well each quantity must be known (1 σ)"
-    return Table(title, header if stated else header[:2], rows)
+    note = "A dash means that this quantity alone does not decide whether the requirements are met."
+    return Table(title, header, rows, note) if stated else Table(title, header[:2], rows)
 
 
 def _contribution(sigma: float, result: Result, name: str) -> str:

@@ -16,7 +16,7 @@ from magwls import Requirements, Uncertainty
 from magwls.analysis.measurement import measure
 from magwls.commands.watching import WatchFolder
 from magwls.monitoring import growing_files, provisional, watcher
-from magwls.monitoring.history import History
+from magwls.monitoring.history import History, expanded_uncertainties
 from magwls.monitoring.outlook import total_time_needed
 from magwls.monitoring.provisional import provisional_result
 from magwls.monitoring.watcher import Watcher
@@ -73,9 +73,12 @@ def same_as_analysed(content):
 def test_half_a_row_a_new_file_and_a_restarted_logger(analyses):
     watched = watching("[a1.csv, a2.csv]", "'b*.csv'")
     assert watched.update() and watched.status.result is None
-    assert "no file yet for 2 of the 2 runs: a1.csv" in watched.status.waiting[0]
+    assert "still to be recorded: 2 of the 2 runs" in watched.status.waiting[0]
     record("a1.csv", 400)
-    assert watched.update() and "not yet 3 periods" in watched.status.waiting[0]
+    assert watched.update() and "shorter than 3 periods" in watched.status.waiting[0]
+    assert WatchFolder(Path("out"), overwrite=False).publish(watched.status, True) is None
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    assert "no result yet" in page and "samples of a1.csv" in page and '"refresh"' in page
     record("a1.csv", 1000, unfinished="1000,0,-9.87")  # of -9.87e-01
     assert watched.update() and samples(watched) == [1000]
     assert watched.status.result.warning_details[-1]["code"] == "runs_waiting"
@@ -214,8 +217,8 @@ def test_the_command_ends_on_a_signal_with_the_result_of_analyze_and_goes_on_lat
 def test_refusals(capsys):
     assert main([*WORDS, "idle_s=0"]) == 2
     watching("a.csv")
-    assert main([*WORDS, "idle_s=0"]) == 2 and not Path("out").exists()
-    Path("out").mkdir()
+    assert main([*WORDS, "idle_s=0"]) == 2 and not Path("out/result.json").exists()
+    Path("out/watch.json").unlink()
     Path("out/result.json").write_text("an earlier analysis")
     assert main(WORDS) == 2
     Path("out/watch.json").write_text('{"format": 2}')
@@ -225,6 +228,14 @@ def test_refusals(capsys):
     for cause, line in zip(causes, errors, strict=True):
         assert cause in line
     assert Path("out/result.json").read_text() == "an earlier analysis"
+
+
+def test_chi_keeps_its_curve_while_the_moment_is_undetermined():
+    one = example_campaign(stock_protocol(0.6, ["III"], [0]))
+    names = [
+        list(expanded_uncertainties(magwls.estimate(c, "ols"))) for c in (one, example_campaign())
+    ]
+    assert names == [["m_z + 0.6242 m_y", "susceptibility"], ["moment", "susceptibility"]]
 
 
 def test_a_stored_history_opens():
