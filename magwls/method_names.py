@@ -4,6 +4,7 @@ from magwls.errors import MagwlsError
 
 METHODS = ("ols", "kalman", "ols_drift", "psd_wls", "ai_wls", "robust_gls", "ai_gls")
 TRAINED_METHODS = ("ai_wls", "ai_gls")
+GLS_METHODS = ("robust_gls", "ai_gls")  # they fit the refined problem
 DEFAULT_METHOD = "ai_gls"  # the best across the validation backgrounds
 
 

@@ -4,8 +4,8 @@ defaults:
   - override /model: ai_gls
 
 training:
-  facilities: 3000
-  steps: 4000
+  facilities: 4000
+  steps: 8000
   learning_rate: 2.0e-3
   weight_decay: 0.05
   clip_norm: 1.0

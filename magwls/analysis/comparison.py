@@ -19,9 +19,10 @@ def compare_methods(measurement: Measurement, methods: Sequence[str]) -> Compari
     if measurement.fit is None:
         return {}
     comparison: Comparison = {}
+    problem = measurement.problem.as_recorded
     for method in dict.fromkeys([measurement.result.method, *methods]):
         try:
-            fit = make_estimator(method)(measurement.problem) if comparison else measurement.fit
+            fit = make_estimator(method)(problem) if comparison else measurement.fit
         except Exception as error:  # whatever befalls a second opinion, the measurement stands
             comparison[method] = str(error) or type(error).__name__
             continue

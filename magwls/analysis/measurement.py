@@ -30,7 +30,7 @@ from magwls.estimators.fit import Fit
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD
+from magwls.method_names import DEFAULT_METHOD, GLS_METHODS
 from magwls.notices import details, notice
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
@@ -76,6 +76,7 @@ def measure(
     _check_request(campaign, monte_carlo, seed)
     method = DEFAULT_METHOD if method is None else method
     estimator, problem = make_estimator(method, checkpoint), Problem(screened_campaign(campaign))
+    problem = problem.refined if method in GLS_METHODS else problem
     result = Result(
         method=method,
         parameters={},
@@ -184,6 +185,7 @@ def _with_findings(result: Result, fit: Fit, checked: Fit, findings: Findings) -
             "samples": int(np.count_nonzero(run.selected & np.isfinite(run.signal))),
             "missing_samples": problem.streams[index].missing_samples,
             "rejected": _rejected_stretches(fit, index),
+            "spikes": np.round(problem.spikes[index], 6).tolist() if problem.spikes else [],
             "amplitudes": findings.amplitudes[index],
             "mean_angle": angles.get(index),
         }
@@ -232,11 +234,14 @@ def _budget_warnings(problem: Problem) -> list[str]:
 
 
 def _rejected_stretches(fit: Fit, index: int) -> list[list[float]]:
-    """[start, end] in s, wherever there are data that the method gave little weight."""
+    """[start, end] in s, of the data that the method gave little weight or replaced."""
     stream = fit.problem.streams[index]
-    rejected = stream.valid & (fit.weights[index] < REJECTED_BELOW)
+    rejected, interval = fit.weights[index] < REJECTED_BELOW, stream.row_filter.row_interval
+    for spike in fit.problem.spikes[index] if fit.problem.spikes else ():
+        first, last = np.rint((spike - stream.time[0]) / interval).astype(int).clip(0)
+        rejected[first : last + 1] = True
+    rejected &= stream.valid
     edges = np.flatnonzero(np.diff(rejected, prepend=False, append=False)).reshape(-1, 2)
-    interval = stream.row_filter.row_interval
     return np.round(stream.time[0] + (edges - 0.5) * interval, 6).tolist()
 
 

@@ -11,9 +11,9 @@ from magwls.estimators.fit import Fit
 
 WORTH_REMOVING = 2.0  # the factor on the moment's variance from which uniform fields are offered
 UNIFORM_FIELD_RUNS = (
-    "against the doubt from uneven magnetisation: runs in a uniform field, such as that of a "
-    "Helmholtz pair of over three times the test mass's side in radius, at twists of 0° and 90° in "
-    "both orientations"
+    "if the magnetisation may be uneven: runs in a uniform field, such as that of a Helmholtz pair "
+    "of over three times the test mass's side in radius, at twists of 0° and 90° in both "
+    "orientations"
 )
 
 

@@ -1,6 +1,6 @@
 """`ai_gls`: generalised least squares under time-varying variances that a network emits."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ from magwls.threads import on_one_thread
 # transients, and not where there are many.
 QUIET_MARGIN = 0.11
 QUIET_TRANSIENTS_PER_ROW = 0.06
+MOST_LOUDER = 5.0  # in variance; rows that the network finds louder still count as rejected
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +42,10 @@ class AiGls:
         margin = 1 + QUIET_MARGIN * np.exp(
             -problem.noise.transients_per_row / QUIET_TRANSIENTS_PER_ROW
         )
-        return fit.widened("network_margin", np.full(len(fit.values), margin))
+        weights = tuple(_against_their_level(own) for own in fit.weights)
+        return replace(fit, weights=weights).widened(
+            "network_margin", np.full(len(fit.values), margin)
+        )
 
     @in_float64
     def covariances(self, problem: Problem) -> list[np.ndarray]:
@@ -51,6 +55,12 @@ class AiGls:
             inputs = network_inputs(problem.noise, index, problem.segment_rows)
             covariances.append(_covariance(noise, _emit(settings, self.params, inputs)))
         return covariances
+
+
+def _against_their_level(weights: np.ndarray) -> np.ndarray:
+    """The network may find a whole run louder than the noise fit did, and that rejects nothing."""
+    level = np.quantile(weights[weights > 0], 0.75)
+    return np.minimum(weights / max(level, 1 / MOST_LOUDER), 1.0)
 
 
 @quick_jit("settings")

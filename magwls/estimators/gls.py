@@ -14,6 +14,9 @@ from magwls.solve import covariance_of, weighted_without
 from magwls.threads import on_one_thread
 
 DRIFT_DEGREE = 1
+# A few shapes describe a burst only roughly. Where the gains cannot dodge those shapes, they let
+# through about this many times as much again that the shapes miss. Empirical, on validation noise.
+LEAKAGE_FACTOR = 50.0
 
 
 def whitened_columns(segment: Segment, columns: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -48,7 +51,13 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
 
 @on_one_thread
 def robust_gls(problem: Problem) -> Fit:
-    return generalised_fit(problem, [noise.covariance() for noise in problem.noise.segments])
+    fit = generalised_fit(problem, [noise.covariance() for noise in problem.noise.segments])
+    leaks = [
+        fit.gains[noise.segment.run][:, noise.segment.rows] @ noise.disturbances().T
+        for noise in problem.noise.segments
+    ]
+    share = np.sum(np.hstack(leaks) ** 2, axis=1) / np.diag(fit.covariance)
+    return fit.widened("disturbance_leakage", 1 + LEAKAGE_FACTOR * share)
 
 
 @on_one_thread

@@ -10,7 +10,7 @@ from magwls.estimators.gls import robust_gls
 from magwls.estimators.kalman import KalmanFilter
 from magwls.estimators.least_squares import ols, ols_drift
 from magwls.estimators.psd_wls import psd_wls
-from magwls.method_names import TRAINED_METHODS, require_methods
+from magwls.method_names import GLS_METHODS, TRAINED_METHODS, require_methods
 
 
 def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:
@@ -18,6 +18,11 @@ def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimat
     require_methods(method)
     if checkpoint is not None and method not in TRAINED_METHODS:
         raise MagwlsError(f"{method} takes no checkpoint; {' and '.join(TRAINED_METHODS)} do")
+    estimator = _estimator(method, checkpoint)
+    return (lambda problem: estimator(problem.refined)) if method in GLS_METHODS else estimator
+
+
+def _estimator(method: str, checkpoint: str | Path | None) -> Estimator:
     if method in TRAINED_METHODS:
         return _shipped(method) if checkpoint is None else _network(method, checkpoint)
     classical: dict[str, Estimator] = {

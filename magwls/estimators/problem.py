@@ -25,9 +25,17 @@ from magwls.noise_model.settings import WITHOUT_ROUNDING, NoiseModelSettings, no
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.design import rules_of
 from magwls.physics.setup import Setup, setups_of
+from magwls.preprocessing.grid import grid_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
-from magwls.preprocessing.segments import SEGMENT_ROWS, Segment, cut_segments
-from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run
+from magwls.preprocessing.segments import (
+    LONG_RUN_ROWS,
+    LONG_SEGMENT_ROWS,
+    SEGMENT_ROWS,
+    Segment,
+    cut_segments,
+)
+from magwls.preprocessing.spikes import without_spikes
+from magwls.preprocessing.streams import Stream, prepare_free_run, prepare_run, row_filter_of
 
 Recording = TypeVar("Recording", bound=FreeRun)
 
@@ -50,6 +58,52 @@ class Problem:
     segment_rows: int = SEGMENT_ROWS
     # A fit of the same campaign on other rows, whose apparatus is then taken as it is.
     calibrated_by: Calibration | None = None
+    # Of a `refined` problem: the one as it was recorded, and each run's spikes, (spikes, 2) in s.
+    refines: "Problem | None" = None
+    spikes: Sequence[np.ndarray] = ()
+
+    @property
+    def as_recorded(self) -> "Problem":
+        return self.refines or self
+
+    @property
+    def refined(self) -> "Problem":
+        """Without the readout's spikes, and with longer segments if the runs are long.
+
+        This is for generalised least squares. The paper's methods take the record as it is.
+        """
+        return self if self.refines else self._refined or self
+
+    @cached_property
+    def _refined(self) -> "Problem | None":
+        cleaned = []
+        for number, run in enumerate(self.campaign.runs, start=1):
+            with _naming(run, f"run {number}"):
+                cleaned.append(self.cleaned(run))
+        runs, spikes, rows = zip(*cleaned, strict=True)
+        is_long = np.median(rows) >= LONG_RUN_ROWS and self.segment_rows == SEGMENT_ROWS
+        if not is_long and not any(map(len, spikes)):
+            return None
+        return replace(
+            self,
+            campaign=replace(self.campaign, runs=runs),
+            segment_rows=LONG_SEGMENT_ROWS if is_long else self.segment_rows,
+            refines=self,
+            spikes=spikes,
+        )
+
+    def cleaned(self, run: Run) -> tuple[Run, np.ndarray, int]:
+        """The run without its spikes, their first and last times, and the number of its rows."""
+        fitted = self._as_fitted(run)
+        grid = grid_of(fitted)
+        row_filter, _ = row_filter_of(fitted, self.pendulum, grid, self.rows_per_period)
+        spikes = np.zeros((0, 2))
+        if fitted.quantity == "angle":
+            used = np.where(run.selected, run.signal, np.nan)
+            angle, spikes = without_spikes(run.time, used, row_filter.stride)
+            if len(spikes):
+                run = replace(run, signal=np.where(run.selected, angle, run.signal))
+        return run, spikes, row_filter.row_count(grid.slots)
 
     @cached_property
     def pendulum(self) -> Pendulum:

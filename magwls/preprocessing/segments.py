@@ -10,6 +10,8 @@ import numpy as np
 from magwls.preprocessing.streams import Stream
 
 SEGMENT_ROWS = 128
+# Each cut costs about seven rows of information. Longer segments cost four times the work a row.
+LONG_SEGMENT_ROWS, LONG_RUN_ROWS = 256, 2000
 FEWEST_SEGMENT_ROWS = 12
 
 

@@ -47,6 +47,15 @@ def robust_sigma(values: np.ndarray) -> float:
 
 def prepare_run(run: Run, setup: Setup, rows_per_period: float = ROWS_PER_PERIOD) -> Stream:
     grid = grid_of(run)
+    row_filter, period = row_filter_of(run, setup.pendulum, grid, rows_per_period)
+    columns, rates = _waveform_rows(run, setup, grid, row_filter)
+    return _stream(run, grid, row_filter, period, columns, rates)
+
+
+def row_filter_of(
+    run: Run, pendulum: Pendulum, grid: Grid, rows_per_period: float
+) -> tuple[RowFilter, float]:
+    """With the period (s) that it is made for."""
     period = _period(run, grid)
     if period < 4.4 * grid.interval and run.coils:
         raise MagwlsError(
@@ -54,15 +63,14 @@ def prepare_run(run: Run, setup: Setup, rows_per_period: float = ROWS_PER_PERIOD
             "its second harmonic must lie below the Nyquist frequency"
         )
     row_filter = RowFilter.for_period(
-        setup.pendulum,
+        pendulum,
         run.quantity,
         grid.interval,
         min(period, grid.slots * grid.interval / 2),
         rows_per_period,
     )
     _require_rows(row_filter.row_count(grid.slots))
-    columns, rates = _waveform_rows(run, setup, grid, row_filter)
-    return _stream(run, grid, row_filter, period, columns, rates)
+    return row_filter, period
 
 
 def prepare_free_run(

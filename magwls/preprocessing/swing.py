@@ -55,24 +55,29 @@ def _from_torque(torque: np.ndarray, row_filter: RowFilter) -> Swing:
 
 
 def without_jumps(angle: np.ndarray, longest: int) -> np.ndarray:
-    """Less every spike and step of up to `longest` samples; a pendulum cannot move so fast.
+    """Less every spike and step of up to `longest` samples; a pendulum cannot move so fast."""
+    return angle - np.cumsum(sudden_steps(angle, longest, JUMP_SIGMAS)[0])
 
-    A kick only changes the angle's slope, and a running median of the slope keeps that.
+
+def sudden_steps(angle: np.ndarray, longest: int, sigmas: float) -> tuple[np.ndarray, float]:
+    """By how much the readout jumped on to each sample, and the σ of its noise, both in rad.
+
+    A jump stands out by `sigmas` times the scatter of the slope's second differences, which is
+    √12 σ for white noise. A kick only changes the slope, and a running median keeps that.
     """
-    present = np.flatnonzero(np.isfinite(angle))
+    present, steps = np.flatnonzero(np.isfinite(angle)), np.zeros(len(angle))
     slopes = np.diff(angle[present]) / np.diff(present)
     if len(slopes) < 8 * longest:
-        return angle
+        return steps, np.inf
     excess = slopes - median_filter(slopes, 2 * longest + 1, mode="mirror")
     # What the noise and the smooth motion alone make of that excess, at most.
     lag = longest // 2
     usual = robust_sigma(slopes[2 * lag :] - 2 * slopes[lag:-lag] + slopes[: -2 * lag])
     if not usual:  # the readout's digits are coarser than its noise, and its steps are motion
         usual = float(np.abs(slopes[slopes != 0]).min(initial=np.inf))
-    jumps = np.where((np.abs(excess) > JUMP_SIGMAS * usual) & (np.diff(present) == 1), excess, 0)
-    cleaned = angle.copy()
-    cleaned[present[1:]] -= np.cumsum(jumps)
-    return cleaned
+    is_jump = (np.abs(excess) > sigmas * usual) & (np.diff(present) == 1)
+    steps[present[1:]] = np.where(is_jump, excess, 0)
+    return steps, usual / np.sqrt(12)
 
 
 def bridged(series: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ from magwls.estimators.problem import Problem
 from magwls.networks.variances import NetworkInputs, network_inputs
 from magwls.noise_model.covariance import autocovariance, invert
 from magwls.noise_model.disturbances import transient_shapes
-from magwls.simulation.backgrounds.family import random_facility
+from magwls.simulation.backgrounds.family import random_facility, with_loud_readout
 from magwls.simulation.backgrounds.generator import simulate_parts
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.spectra import torque_psd
@@ -29,6 +29,7 @@ from magwls.threads import on_one_thread
 
 BASIS_COLUMNS = 6  # offset, slope, and two harmonics in phase and in quadrature
 MOST_LINE_SHAPES = 8
+LOUD_READOUTS = 0.2  # the share of facilities whose readout outweighs the torque noise
 FACILITY_ROWS = 97  # of a run of five periods
 
 
@@ -51,7 +52,9 @@ class Example(NamedTuple):
 
 
 def _silent(protocol: Protocol, windows: Sequence[NoiseRecord]) -> Problem:
-    return Problem(inject(protocol, (0.0,) * 4, windows))
+    """As the method will see it, but in segments of the standard length."""
+    refined = Problem(inject(protocol, (0.0,) * 4, windows)).refined
+    return Problem(refined.campaign)
 
 
 def _example(problem: Problem, index: int, rows: int) -> tuple[Example, float]:
@@ -103,6 +106,8 @@ def facility_examples(seed: Sequence[int]) -> list[Example]:
     """One campaign at a random facility, of varying size, whose runs may differ in level."""
     rng = np.random.default_rng(seed)
     facility = random_facility(rng)
+    if rng.uniform() < LOUD_READOUTS:
+        facility = with_loud_readout(facility, rng)
     background = replace(facility.background, daily_modulation=0.0)
     runs = 6 if rng.uniform() < 0.8 else int(rng.integers(1, 6))
     duration_s = 1000.0 if rng.uniform() < 0.85 else 10.0 * rng.integers(40, 100)

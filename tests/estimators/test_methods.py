@@ -8,6 +8,7 @@ import statsmodels.api as sm
 from scipy.linalg import block_diag
 
 from magwls import MagwlsError, SineDrive
+from magwls.estimators.ai_gls import AiGls, load_ai_gls
 from magwls.estimators.kalman import KalmanFilter, kalman_gains
 from magwls.estimators.least_squares import DRIFT_DEGREE
 from magwls.estimators.methods import make_estimator
@@ -108,6 +109,7 @@ def test_least_squares_equals_statsmodels(name, degree, problem):
 
 
 def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
+    problem = problem.refined
     drift = block_diag(*(np.vander(s.time / 500 - 1, 2) for s in problem.streams))
     quadrature = np.vstack([model.design_rates for model in problem.models])
     design = np.hstack([np.vstack(problem.designs) * 1e5, quadrature * 1e7, drift])
@@ -116,7 +118,8 @@ def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
     expected = sm.GLS(torque, design, sigma=covariance).fit()
     fit = make_estimator("robust_gls")(problem)
     np.testing.assert_allclose(fit.values, expected.params[:4] * 1e5, rtol=1e-8)
-    np.testing.assert_allclose(sigma(fit), 1e5 * expected.bse[:4] / expected.scale**0.5, rtol=1e-6)
+    plain = sigma(fit) / np.sqrt(fit.variance_factors["disturbance_leakage"])
+    np.testing.assert_allclose(plain, 1e5 * expected.bse[:4] / expected.scale**0.5, rtol=1e-6)
 
 
 def test_kalman_equals_the_random_walk_s_generalised_least_squares():
@@ -187,3 +190,12 @@ def test_a_wrong_method_or_a_needless_checkpoint_is_refused():
         make_estimator("wls")
     with pytest.raises(MagwlsError, match="takes no checkpoint"):
         make_estimator("ols", "somewhere")
+
+
+def test_a_run_that_the_network_finds_louder_throughout_is_not_rejected(problem, monkeypatch):
+    network = load_ai_gls()
+    usual = network(problem).weights[0] < 0.5
+    covariances = network.covariances(problem)
+    for louder, expected in ((3, usual), (30, np.ones_like(usual))):
+        monkeypatch.setattr(AiGls, "covariances", lambda *_, k=louder: [k * c for c in covariances])
+        assert np.mean((network(problem).weights[0] < 0.5) != expected) < 0.05

@@ -87,7 +87,7 @@ def test_pursuit_finds_planted_shapes_and_no_others():
         (2e-10 * (np.abs(TIME - 450.3) < 0.5), 0),
         (2e-11 * (TIME > 450.3), 0),
         (2e-11 * (TIME > 450.3) * np.exp(-np.abs(TIME - 450.3) / 30), 0),
-        (0 * TIME, 5e-5 * (np.abs(TIME - 450.3) < 1)),
+        (0 * TIME, 5e-5 * (np.abs(TIME - 450.3) < 2)),
         (0 * TIME, 2e-4 * (TIME > 450.3)),
     ],
     ids=["kick", "torque step", "slow glitch", "readout jump", "readout step"],

@@ -1,4 +1,4 @@
-"""Every method gives what release 95aec39 gave, on the model that the release had."""
+"""Every method gives what release 95aec39 gave, on the model and the weights that it had."""
 
 import json
 
@@ -18,9 +18,16 @@ def campaigns():
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", RELEASED)
 def test_values_and_uncertainties_are_the_released_ones(campaigns, name, method):
-    found, expected = magwls.estimate(campaigns[name], method).estimates, RELEASED[name][method]
+    weights = FIXTURES / "shipped_ai_gls.npz" if method == "ai_gls" else None
+    result, expected = magwls.estimate(campaigns[name], method, weights), RELEASED[name][method]
+    found = result.estimates
+    # The error bars of robust_gls were too small, and the result says by how much they are wider.
+    wider = result.diagnostics["variance_factors"].get(
+        "disturbance_leakage", {"least": 1, "most": 1}
+    )
     assert list(found) == list(expected)
     for parameter, (value, sigma, systematic) in expected.items():
         assert abs(found[parameter].value - value) < 0.01 * sigma
-        assert found[parameter].sigma == pytest.approx(sigma, rel=0.01, abs=0)
+        ratio = found[parameter].sigma / sigma
+        assert 0.99 * wider["least"] ** 0.5 < ratio < 1.01 * wider["most"] ** 0.5
         assert found[parameter].sigma_systematic == pytest.approx(systematic, rel=0.01, abs=0)

@@ -4,7 +4,7 @@ It has no swings, no lines and no heavy damping, and its plain slopes stop short
 `steep` backgrounds: those stay unseen, to test on.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,3 +55,21 @@ def random_facility(rng: np.random.Generator) -> Facility:
     resonance = between(4e-4, 3.5e-3) if rng.uniform() < 0.75 else between(3.5e-3, 6e-2)
     pendulum = Pendulum(resonance_hz=resonance, quality_factor=between(10, 1e6))
     return Facility(background, pendulum, float(rng.choice([1.0, 2.0, 5.0])))
+
+
+def with_loud_readout(facility: Facility, rng: np.random.Generator) -> Facility:
+    """With a readout whose noise outweighs the torque's. Its jumps may grow with it, or not."""
+    background, gain = facility.background, float(np.exp(rng.uniform(np.log(5), np.log(500))))
+
+    def louder(events: Events) -> Events:
+        return replace(events, size=[size * growth for size in events.size])
+
+    growth = gain ** rng.uniform()
+    background = replace(
+        background,
+        readout_asd=gain * background.readout_asd,
+        readout_jumps=louder(background.readout_jumps),
+        readout_steps=louder(background.readout_steps),
+        kicks=louder(background.kicks) if rng.uniform() < 0.5 else background.kicks,
+    )
+    return replace(facility, background=background)
