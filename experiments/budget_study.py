@@ -1,6 +1,6 @@
 """Whether the budget holds: the paper's six runs at 0.6 A, on the simulated reference background.
 
-`python -m experiments.budget_study [CAMPAIGNS]` prints the figures of docs/validation-apparatus.md.
+`python -m experiments.budget_study [CAMPAIGNS]` writes the tables of docs/validation-apparatus.md.
 They are for the paper's ideal cube, with the uncertainties only propagated.
 """
 
@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from experiments.pages import write_table
 from magwls.analysis.budget import (
     monte_carlo_covariance,
     systematic_budget,
@@ -26,6 +27,7 @@ from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, Protocol, stock_protocol
 
+CAMPAIGNS = 300
 TOLERANCE = Uncertainty(coil_position=1.73e-4)  # the σ of a uniform ±0.3 mm
 # The same budget, calculated independently of this package.
 REFERENCE_BUDGET = np.array([6.9e-10, 1.3e-10, 5.5e-10, 1.1e-6])
@@ -105,19 +107,24 @@ def _sigmas(covariance: np.ndarray) -> list[str]:
     return [f"{sigma:.2e}" for sigma in np.sqrt(np.diag(covariance))]
 
 
-def _show(title: str, figures: dict[str, np.ndarray]) -> None:
+def _table(title: str, figures: dict[str, np.ndarray]) -> Table:
     rows = [[name, *(f"{value:.3g}" for value in row)] for name, row in figures.items()]
-    print(Table(title, ["", *TRUE_PARAMETERS], rows).markdown(), flush=True)
+    return Table(title, ["", *TRUE_PARAMETERS], rows)
 
 
-def main(campaigns: int = 300) -> None:
-    print(f"{DEFAULT_METHOD}, {campaigns} campaigns a table, on simulated noise\n")
-    print(one_budget().markdown())
-    coils = displaced(campaigns, TOLERANCE, seed=1)
-    coils["systematic σ / reference"] = coils["systematic σ"] / REFERENCE_BUDGET
-    _show("Coils displaced by σ = 0.173 mm", coils)
-    _show("All ten quantities in error", displaced(campaigns, EVERYTHING, seed=2))
-    _show("An ambient field of 50 µT", ambient(campaigns, seed=3))
+def main(campaigns: int = CAMPAIGNS) -> None:
+    coils = displaced(campaigns, TOLERANCE, seed=11)
+    coils["systematic σ / independent calculation"] = coils["systematic σ"] / REFERENCE_BUDGET
+    tables = {
+        "one-campaign": one_budget(),
+        "coils": _table("Coils displaced by σ = 0.173 mm", coils),
+        "everything": _table("All ten quantities in error", displaced(campaigns, EVERYTHING, 12)),
+        "ambient": _table("An ambient field of 50 µT", ambient(campaigns, seed=13)),
+    }
+    for name, table in tables.items():
+        write_table(
+            "validation-apparatus.md", f"budget_study-{name}", table, campaigns >= CAMPAIGNS
+        )
 
 
 if __name__ == "__main__":

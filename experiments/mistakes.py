@@ -1,6 +1,6 @@
 """How often a mistake ends in a wrong result marked "met", and a sound campaign in "inconsistent".
 
-`python -m experiments.mistakes` prints the tables of docs/validation-verdict.md: the paper's six
+`python -m experiments.mistakes` writes the tables of docs/validation-verdict.md: the paper's six
 runs at 0.6 A on a simulated copper-tungsten cube, with no uncertainty block. What was really done
 differs from what the campaign says.
 """
@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.budget_study import EARTH
+from experiments.pages import write_table
 from experiments.suite import GROUPS
 from experiments.trials import analysed, noise_source, options_for, percent
 from magwls import Campaign
@@ -20,6 +21,7 @@ from magwls.simulation.protocol import PAPER_TRUTH, PlannedRun, Protocol, stock_
 from magwls.simulation.study import Study
 from magwls.workers import worker_pool
 
+PAGE = "validation-verdict.md"
 MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 30, 75
 STATED = stock_protocol()
 EVERY_RUN, SECOND_RUN, CONFIGURATION_II = range(6), (1,), (1, 4)
@@ -124,12 +126,9 @@ def main() -> None:
                 shares = [found.with_status(status) for status in ("inconsistent", "refused")]
                 alarms.append([name, str(len(found.entries)), *map(percent, shares)])
     header = ["mistake", "size", "outside the targets", "inconsistent", "outside and yet met"]
-    print(Table("Mistakes", header, mistaken).markdown())
-    print(
-        Table(
-            "Sound campaigns", ["background", "campaigns", "inconsistent", "refused"], alarms
-        ).markdown()
-    )
+    write_table(PAGE, "mistakes", Table("Mistakes", header, mistaken), options.is_whole)
+    table = Table("Sound campaigns", ["background", "campaigns", "inconsistent", "refused"], alarms)
+    write_table(PAGE, "mistakes-sound", table, options.is_whole and len(alarms) == len(BACKGROUNDS))
 
 
 if __name__ == "__main__":

@@ -1,16 +1,22 @@
 """Whether forecasts match injection, and what a plan gains over the paper's runs.
 
 `python -m experiments.planning_study [CASE ...]` runs `magwls plan` into outputs/planning for each
-case, and prints the figures of docs/validation-apparatus.md. The measured cases need
+case, and writes the tables of docs/validation-apparatus.md. The measured cases need
 ../shared/data.
 """
 
+import json
 import sys
 from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
+
+from experiments.pages import write_table
 from magwls import plan
 from magwls.planning.best_runs import best_runs
 from magwls.planning.settings import Goal, Limits
+from magwls.reporting.table import Table
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
@@ -48,6 +54,16 @@ CASES = {
     "seafloor_same_day": [*_SEAFLOOR, "noise.test_files=[2012-061.npy]"],
     "seafloor_next_day": _SEAFLOOR,
 }
+TABLED = {
+    "six_hours": "The six-hour plan",
+    "gold_platinum": "Planned for gold-platinum",
+    "scales": "Planned with the conductivity unknown, the angle scale known to 1.4e-4 and the "
+    "current to 7e-5",
+    "no_stage": "Planned without a stage",
+    "no_twist": "Planned without twists",
+    "no_helmholtz": "Planned without the Helmholtz pair",
+}
+OUTPUT = Path("outputs/planning")
 
 
 @on_one_thread
@@ -59,11 +75,24 @@ def six_hour_protocol() -> Protocol:
     return best_runs(stock_protocol(), limits.current, limits, source, goal, starts=1)
 
 
+def _forecast(case: str, name: str) -> list[str]:
+    content = json.loads((OUTPUT / case / "plan.json").read_bytes())
+    *moment, chi = content["plans"][name]["sigma_total"].values()
+    expanded = content["coverage_factor"] * np.array([np.linalg.norm(moment), chi])
+    is_met = (expanded <= list(content["requirements"].values())).all()
+    return [*(f"{size:.1e}" for size in expanded), "yes" if is_met else "no"]
+
+
 def main(cases: list[str]) -> int:
     for case in cases or CASES:
         print(f"\n# {case}\n", flush=True)
-        if status := plan.main([*CASES[case], f"output=outputs/planning/{case}", "overwrite=true"]):
+        if status := plan.main([*CASES[case], f"output={OUTPUT / case}", "overwrite=true"]):
             return status
+    if not cases:
+        rows = [["The paper's six", *_forecast("six_hours", "paper")]]
+        rows += [[label, *_forecast(case, "optimised")] for case, label in TABLED.items()]
+        table = Table("Forecasts of 2 σ", ["runs", "moment (A m²)", "χ", "both met"], rows)
+        write_table("validation-apparatus.md", "planning_study", table)
     return 0
 
 

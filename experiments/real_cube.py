@@ -1,6 +1,6 @@
 """The default method on a real cube whose conductivity is not stated.
 
-`python -m experiments.real_cube` prints the accuracy figures of docs/validation-real-cube.md. The
+`python -m experiments.real_cube` writes the tables of docs/validation-real-cube.md. The
 signal comes from the simulator that integrates the equation of motion, and shares no coupling with
 the fit.
 """
@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.budget_study import EARTH
+from experiments.pages import write_table
 from experiments.suite import WithYardstick
 from experiments.trials import as_asked, kept, noise_source, options_for
 from magwls import Coil, SineDrive, TestMass
@@ -103,11 +104,10 @@ def main() -> None:
     options = options_for(__doc__, "real_cube", list(every))
     with worker_pool(options.workers) as pool:
         rows = [row for name in options.cases for row in rows_for(name, every[name], options, pool)]
-    print(
-        Table(
-            f"{DEFAULT_METHOD} on a real cube", ["case (campaigns)", "", *TRUE_PARAMETERS], rows
-        ).markdown()
+    table = Table(
+        f"{DEFAULT_METHOD} on a real cube", ["case (campaigns)", "", *TRUE_PARAMETERS], rows
     )
+    write_table("validation-real-cube.md", "real_cube", table, options.is_whole)
 
 
 if __name__ == "__main__":

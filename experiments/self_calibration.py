@@ -1,6 +1,6 @@
 """Whether self-calibration reaches its bounds, with honest error bars.
 
-`python -m experiments.self_calibration` prints the figures of docs/validation-apparatus.md. Every
+`python -m experiments.self_calibration` writes the tables of docs/validation-apparatus.md. Every
 campaign is a time series of a simulated copper-tungsten cube on the reference background, in an
 apparatus whose every quantity is really off by a draw from its prior.
 """
@@ -9,6 +9,7 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
+from experiments.pages import write_table
 from experiments.planning_study import UNEVEN_WORKSHOP, six_hour_protocol
 from experiments.trials import Outcomes, analysed, noise_source, options_for, percent
 from magwls import Uncertainty
@@ -91,8 +92,8 @@ def main() -> None:
         ]
     header = ["case", "campaigns", "σ over bound", "RMS error over bound", "RMS of error over σ"]
     header += ["met", "inconsistent", "not settled", "outside and yet met"]
-    note = "Pairs are for the moment and χ; sets of four are for m_x, m_y, m_z and χ."
-    print(Table("Self-calibration", header, rows, note).markdown())
+    table = Table("Self-calibration, on simulated noise", header, rows)
+    write_table("validation-apparatus.md", "self_calibration", table, options.is_whole)
 
 
 if __name__ == "__main__":

@@ -9,11 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from hydra import compose, initialize_config_dir
-from omegaconf import OmegaConf
 
-from magwls.commands import evaluation
-from magwls.commands.runner import CONFIG_DIRECTORY
+from experiments.pages import write_table
+from experiments.trials import FRESH_SEED, evaluation_config
 from magwls.commands.scoring import make_lineup, scored_studies
 from magwls.estimators.fit import Estimator, Fit, assemble_fit, row_by_row, weighted_gains
 from magwls.estimators.methods import Lineup
@@ -24,8 +22,10 @@ from magwls.reporting.table import Table
 from magwls.storage import write_atomically, write_json
 from magwls.workers import worker_pool
 
+PAGE, CAMPAIGNS = "validation-backgrounds.md", 1000
+QUANTITIES = ["m_x", "m_y", "m_z", "χ"]
 GROUPS = {
-    "Simulated noise of kinds that the shipped networks were trained on": (
+    "Simulated, of kinds in training": (
         "reference",
         "no_transients",
         "many_transients",
@@ -35,13 +35,14 @@ GROUPS = {
         "bursts",
         "gaps",
         "quiet",
+        "loud_readout",
         "rate_1hz",
         "rate_100hz",
         "low_resonance",
         "high_resonance",
     ),
-    "Simulated noise of kinds kept out of training": ("lines", "swings", "flat", "steep", "low_q"),
-    "Measured noise, kept out of training": ("seafloor_tilt", "cavendish_msu"),
+    "Simulated, kept out of training": ("lines", "swings", "flat", "steep", "low_q"),
+    "Measured, kept out of training": ("seafloor_tilt", "cavendish_msu"),
 }
 
 
@@ -62,11 +63,9 @@ class WithYardstick(Lineup):
 
 
 def score_background(name: str, options: argparse.Namespace, pool) -> list[Entry] | None:
-    path = options.output / f"{name}-{options.part}-{options.campaigns}.json"
+    path = options.output / f"{name}-{options.part}-{FRESH_SEED}-{options.campaigns}.json"
     if not path.exists():
-        evaluation.register()
-        with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
-            config = OmegaConf.to_object(compose("evaluate", [f"noise={name}", "current=0.6A"]))
+        config = evaluation_config(f"noise={name}", "current=0.6A", f"seed={FRESH_SEED}")
         if config.noise.measured and not Path(config.noise.folder).is_dir():
             print(f"Skipping {name}: there is no {config.noise.folder}")
             return None
@@ -83,52 +82,59 @@ def column(entry: Entry, key: str) -> np.ndarray:
     return np.array([stats[key] for stats in entry["quantities"].values()], dtype=float)
 
 
-def tables(title: str, results: dict[str, list[Entry]]) -> list[Table]:
-    """Ratios are to the floor, or to the Hann-tapered fit where the floor is unknown."""
-    errors, coverage, default = [], [], []
+def rows_of(entries: list[Entry]) -> dict[str, list[str]]:
+    """One background's row of each table. Ratios are to the floor, or to the Hann-tapered fit
+    where the floor is unknown."""
+    by_method = {entry["method"]: entry for entry in entries}
+    ratios = {
+        method: column(entry, "rms") / column(by_method["hann"], "rms")
+        if "hann" in by_method
+        else column(entry, "rms_over_floor")
+        for method, entry in by_method.items()
+    }
+
+    def coverage(entry: Entry) -> str:
+        shares = (column(entry, key).mean() for key in ("coverage_68", "coverage_95"))
+        return " / ".join(f"{100 * share:.0f}" for share in shares)
+
+    chosen = by_method[DEFAULT_METHOD]
+    held = 100 * column(chosen, "coverage_95")
+    return {
+        "default": [
+            *(f"{ratio:.2f}" for ratio in ratios[DEFAULT_METHOD]),
+            f"{held.min():.1f} to {held.max():.1f}",
+            f"{np.abs(column(chosen, 'bias') / column(chosen, 'bias_error')).max():.1f}",
+        ],
+        "errors": [f"{ratios[method].max():.2f}" for method in METHODS],
+        "coverage": [coverage(by_method[method]) for method in METHODS],
+    }
+
+
+def tables(results: dict[str, list[Entry]], campaigns: int) -> dict[str, Table]:
+    headings = {
+        "default": (DEFAULT_METHOD, [*QUANTITIES, "in 95 %", "largest bias (σ)"]),
+        "errors": ("The ratio of the worst parameter", METHODS),
+        "coverage": ("The coverage of 68 % / 95 % intervals", METHODS),
+    }
+    found = {}
+    for key, (title, header) in headings.items():
+        rows = []
+        for group, names in GROUPS.items():
+            own = [[name, *rows_of(results[name])[key]] for name in names if name in results]
+            rows += [[f"{group}:", *[""] * len(header)], *own] * bool(own)
+        found[key] = Table(f"{title}, {campaigns:,} campaigns", ["background", *header], rows)
     for name, entries in results.items():
-        by_method = {entry["method"]: entry for entry in entries}
-        ratios = {
-            method: column(entry, "rms") / column(by_method["hann"], "rms")
-            if "hann" in by_method
-            else column(entry, "rms_over_floor")
-            for method, entry in by_method.items()
-        }
-        errors.append([name, *(f"{ratios[method].max():.2f}" for method in METHODS)])
-        coverage.append(
-            [
-                name,
-                *(
-                    " / ".join(
-                        f"{100 * column(by_method[method], key).mean():.0f}"
-                        for key in ("coverage_68", "coverage_95")
-                    )
-                    for method in METHODS
-                ),
-            ]
-        )
-        chosen = by_method[DEFAULT_METHOD]
-        held = 100 * column(chosen, "coverage_95")
-        default.append(
-            [
-                name,
-                *(f"{ratio:.2f}" for ratio in ratios[DEFAULT_METHOD]),
-                f"{held.min():.1f} to {held.max():.1f}",
-                f"{np.abs(column(chosen, 'bias') / column(chosen, 'bias_error')).max():.1f}",
-            ]
-        )
-    quantities = ["m_x", "m_y", "m_z", "χ", "in 95 %", "largest bias (σ)"]
-    return [
-        Table(f"{title}: RMS ratio of the worst parameter", ["background", *METHODS], errors),
-        Table(f"{title}: coverage of 68 % / 95 % intervals", ["background", *METHODS], coverage),
-        Table(f"{title}: {DEFAULT_METHOD}", ["background", *quantities], default),
-    ]
+        if any(entry["method"] == "hann" for entry in entries):
+            rows = [[e["method"], *(f"{rms:.2e}" for rms in column(e, "rms"))] for e in entries]
+            title = f"RMS errors on {entries[0]['noise']}, {campaigns:,} campaigns"
+            found[name] = Table(title, ["method", *QUANTITIES], rows)
+    return found
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("backgrounds", nargs="*", help="options of the noise group; default all")
-    parser.add_argument("--campaigns", type=int, default=1000)
+    parser.add_argument("--campaigns", type=int, default=CAMPAIGNS)
     parser.add_argument("--part", choices=["validation", "test"], default="test")
     parser.add_argument("--output", type=Path, default=Path("outputs/suite"))
     parser.add_argument("--workers", type=int)
@@ -136,17 +142,21 @@ def main() -> None:
     if unknown := set(options.backgrounds).difference(*GROUPS.values()):
         parser.error(f"no such background: {', '.join(sorted(unknown))}")
 
-    shown, everything = [], []
+    every = [name for names in GROUPS.values() for name in names]
     with worker_pool(options.workers) as pool:
-        for title, names in GROUPS.items():
-            chosen = [name for name in names if name in (options.backgrounds or names)]
-            results = {name: score_background(name, options, pool) for name in chosen}
-            results = {name: entries for name, entries in results.items() if entries}
-            everything += [entry for entries in results.values() for entry in entries]
-            shown += tables(title, results) if results else []
-    if everything:
-        print("\n".join(table.text() for table in shown))
-        write_atomically(options.output / "suite.md", "\n".join(t.markdown() for t in shown))
+        scored = {
+            name: score_background(name, options, pool) for name in options.backgrounds or every
+        }
+    results = {name: entries for name, entries in scored.items() if entries}
+    is_whole = len(results) == len(every) and options.part == "test"
+    if results:
+        shown = tables(results, options.campaigns)
+        for name, table in shown.items():
+            write_table(PAGE, f"suite-{name}", table, is_whole and options.campaigns >= CAMPAIGNS)
+        everything = [entry for entries in results.values() for entry in entries]
+        write_atomically(
+            options.output / "suite.md", "\n".join(t.markdown() for t in shown.values())
+        )
         write_atomically(options.output / "suite.csv", statistics_numbers(everything).csv())
 
 

@@ -22,13 +22,20 @@ from magwls.simulation.study import Study
 from magwls.storage import write_json
 
 TAIJI = Requirements()
+# Of the published figures. The test noise of seed 0 has prompted changes to the noise fit.
+FRESH_SEED = 1
+
+
+def evaluation_config(*overrides: str) -> evaluation.EvaluateConfig:
+    """For Hydra overrides such as `noise=steps`."""
+    evaluation.register()
+    with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
+        return OmegaConf.to_object(compose("evaluate", list(overrides)))
 
 
 def noise_source(*overrides: str) -> NoiseSource | None:
-    """For Hydra overrides such as `noise=steps`; None if its measured record is not there."""
-    evaluation.register()
-    with initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
-        config = OmegaConf.to_object(compose("evaluate", list(overrides)))
+    """None if its measured record is not there."""
+    config = evaluation_config(*overrides)
     absent = config.noise.measured and not Path(config.noise.folder).is_dir()
     return None if absent else config.source()
 
@@ -38,12 +45,13 @@ def options_for(description: str, output: str, cases: list[str]) -> argparse.Nam
     parser.add_argument("cases", nargs="*", help=f"by default all of: {'; '.join(cases)}")
     parser.add_argument("--campaigns", type=int, help="in place of each case's own count")
     parser.add_argument("--part", choices=["validation", "test"], default="test")
-    parser.add_argument("--stream", type=int, default=0, help="another gives fresh seeds")
+    parser.add_argument("--stream", type=int, default=FRESH_SEED, help="another gives other noise")
     parser.add_argument("--output", type=Path, default=Path("outputs") / output)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     if unknown := set(options.cases) - set(cases):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    options.is_whole = not (options.cases or options.campaigns) and options.part == "test"
     options.cases = options.cases or cases
     return options
 

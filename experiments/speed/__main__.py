@@ -14,6 +14,8 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from experiments.pages import write_table
+from experiments.speed.tables import speed_tables
 from magwls.storage import write_json
 
 OUTPUT = Path("outputs/speed.json")
@@ -23,6 +25,9 @@ FIGURES = {
     "couplings": ("couplings", "measure"),
     "kalman": ("estimators", "kalman"),
     "default_estimator": ("estimators", "default_estimator"),
+    "demo": ("commands", "demo"),
+    "one_day": ("scaling", "one_day"),
+    "many_runs": ("scaling", "many_runs"),
     "analyze": ("commands", "analyze"),
     "start_up": ("commands", "start_up"),
 }
@@ -46,6 +51,9 @@ def main(names: list[str]) -> None:
             results[name] = pool.submit(measure).result()
         print(name, json.dumps(results[name], indent=2), flush=True)
         write_json(OUTPUT, results)
+    if results.keys() >= FIGURES.keys():
+        for name, table in speed_tables(results).items():
+            write_table("validation-speed.md", f"speed-{name}", table)
 
 
 if __name__ == "__main__":

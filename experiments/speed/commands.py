@@ -1,12 +1,18 @@
 """Whole commands, as a user waits for them."""
 
+import functools
 import json
+import os
+import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
-from experiments.speed.timing import command
+from experiments.speed.timing import command, interleaved
 from magwls.__main__ import COMMANDS
+
+FIRST_RELEASE = "95aec39"
 
 
 def default_training() -> dict[str, Any]:
@@ -20,9 +26,26 @@ def default_training() -> dict[str, Any]:
     return timing | {key: entry[key] for key in ("campaigns", "share_met", "noise")}
 
 
+def demo() -> dict[str, Any]:
+    """`analyze` with its defaults, beside the first release. Each has its own demo."""
+    with tempfile.TemporaryDirectory() as name, mock.patch.dict(os.environ, MAGWLS_CACHE=name):
+        release = Path(name, "release")
+        subprocess.run(["git", "clone", "--quiet", "--no-checkout", ".", release], check=True)
+        subprocess.run(["git", "-C", release, "checkout", "--quiet", FIRST_RELEASE], check=True)
+        calls = {}
+        for key, source in (("seconds", None), ("release_seconds", release)):
+            command("simulate", f"output={name}/{key}", source=source)
+            words = [f"campaign={name}/{key}/campaign.yaml", f"output={name}/out", "overwrite=true"]
+            calls[key] = functools.partial(command, "analyze", *words, source=source)
+        first = calls["seconds"]()
+        best = interleaved(calls, rounds=4)
+    speedup = best["release_seconds"] / best["seconds"]
+    return first | best | {"first_call_seconds": first["seconds"], "speedup": speedup}
+
+
 def analyze() -> dict[str, Any]:
     timings: dict[str, Any] = {}
-    for duration in (1000, 10_000, 100_000):
+    for duration in (10_000, 100_000):
         with tempfile.TemporaryDirectory() as folder:
             command("simulate", f"output={folder}/in", f"run.duration_s={duration}")
             campaign = f"campaign={folder}/in/campaign.yaml"

@@ -16,7 +16,7 @@ import numpy as np
 from magpylib.core import current_circle_Hfield
 from scipy.spatial.transform import Rotation
 
-from experiments.speed.timing import best_seconds
+from experiments.speed.timing import interleaved, seconds
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.physics.couplings import Quadrature, unit_cube_faces
 from magwls.physics.design import assemble, term_coefficients, term_derivatives
@@ -129,10 +129,10 @@ def measure(repeats: int = 50) -> dict[str, Any]:
     with_magpylib = peer(face_nodes)
     for loop_nodes in range(16, 64, 4):
         with_jax = ours(Quadrature(face_nodes, loop_nodes))
-        first_call = best_seconds(with_jax, 1)
+        first_call = seconds(with_jax)
         if differences(with_jax(), converged)[0] < TOLERANCE:
             break
-    jax_seconds, magpylib_seconds = (best_seconds(f, repeats) for f in (with_jax, with_magpylib))
+    jax_seconds, magpylib_seconds = interleaved({0: with_jax, 1: with_magpylib}, repeats).values()
     values, derivatives = differences(with_jax(), with_magpylib())
     return {
         "placements": len(PROTOCOL.runs),

@@ -9,7 +9,7 @@ from filterpy.kalman import KalmanFilter
 from scipy.linalg import block_diag
 
 import magwls
-from experiments.speed.timing import best_seconds, seconds
+from experiments.speed.timing import interleaved, seconds
 from magwls.estimators.kalman import PRIOR_WIDTH, kalman_gains
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.problem import Problem
@@ -59,7 +59,7 @@ def kalman() -> dict[str, Any]:
     difference = float(np.abs(ours() / theirs() - 1).max())
     if not difference < 1e-6:
         raise RuntimeError(f"filterpy computes something else: it differs by {difference:.1e}")
-    jax_seconds, filterpy_seconds = best_seconds(ours, 20), best_seconds(theirs, 3)
+    jax_seconds, filterpy_seconds = interleaved({0: ours, 1: theirs}, rounds=5).values()
     return {
         "jax_seconds": jax_seconds,
         "filterpy_seconds": filterpy_seconds,

@@ -4,7 +4,9 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
 
 
 def seconds(call: Callable[[], object]) -> float:
@@ -13,15 +15,21 @@ def seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def best_seconds(call: Callable[[], object], repeats: int) -> float:
-    return min(seconds(call) for _ in range(repeats))
+def interleaved(calls: Mapping[Any, Callable[[], object]], rounds: int) -> dict[Any, float]:
+    """Each call's best time. They take turns, so that a slow spell of the host hits them alike."""
+    times = [{name: seconds(call) for name, call in calls.items()} for _ in range(rounds)]
+    return {name: min(each[name] for each in times) for name in calls}
 
 
-def command(*arguments: str, exit_code: int = 0) -> dict[str, float]:
-    """The wall time and peak memory of `magwls` with those arguments, as a whole process."""
+def command(*arguments: str, exit_code: int = 0, source: Path | None = None) -> dict[str, float]:
+    """The wall time and peak memory of `magwls` with those arguments, as a whole process.
+
+    `source` is another version's checkout to run.
+    """
     start = time.perf_counter()
     process = subprocess.Popen(
         [sys.executable, "-m", "magwls", *arguments],
+        cwd=source,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL if exit_code else None,
     )
