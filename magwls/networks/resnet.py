@@ -13,48 +13,59 @@ TAPS = 3
 SQUEEZE_RATIO = 4
 
 
-def _delayed(series: jax.Array, delay: int) -> jax.Array:
-    """Row t holds row t - `delay` of `series` (batch, rows, channels), or zero if there is none."""
-    delay = max(-series.shape[1], min(delay, series.shape[1]))
-    return jax.lax.pad(
-        series, jnp.zeros((), series.dtype), ((0, 0, 0), (delay, -delay, 0), (0, 0, 0))
-    )
+def _taps(series: jax.Array, delays: tuple[int, ...]) -> jax.Array:
+    """Rows t - `delays` of `series` (batch, rows, channels) side by side: (batch × rows, -1).
 
-
-@functools.partial(jax.custom_vjp, nondiff_argnums=(2,))
-def convolve(series: jax.Array, kernel: jax.Array, delays: tuple[int, ...]) -> jax.Array:
-    """The sum over taps k of `series` (batch, rows, channels), `delays[k]` late, @ `kernel[k]`.
-
-    These are matrix products because XLA's own convolution is slow inside a scan on a CPU.
+    The first and last rows must be zero, since they stand for all that lies beyond the ends.
     """
-    taps = (_delayed(series @ tap, delay) for tap, delay in zip(kernel, delays, strict=True))
-    return functools.reduce(jnp.add, taps)
+
+    def gather(series: jax.Array) -> jax.Array:
+        batch, rows, _ = series.shape
+        places = jnp.arange(rows, dtype=jnp.int32)[:, None] - np.array(delays, np.int32)
+        return jnp.take(series, places, axis=1, mode="clip").reshape(batch * rows, -1)
+
+    # XLA fuses across a barrier, and would work out `series` again for each tap, one number at a
+    # time. It cannot fuse across a branch.
+    return jax.lax.cond(jax.lax.optimization_barrier(True), gather, gather, series)
 
 
-def _convolve_forward(
-    series: jax.Array, kernel: jax.Array, delays: tuple[int, ...]
-) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-    return convolve(series, kernel, delays), (series, kernel)
+@functools.partial(jax.custom_vjp, nondiff_argnums=(4,))
+def _rectified_convolution(
+    series: jax.Array, kernel: jax.Array, bias: jax.Array, mask: jax.Array, delays: tuple[int, ...]
+) -> jax.Array:
+    """ReLU of the bias plus the sum over taps k of `series`, `delays[k]` late, @ `kernel[k]`.
 
-
-def _convolve_backward(
-    delays: tuple[int, ...], saved: tuple[jax.Array, jax.Array], cotangent: jax.Array
-) -> tuple[jax.Array, jax.Array]:
-    """What autodiff gives, but with one explicit transpose for all taps.
-
-    Without the barriers XLA folds it into products that run at half the speed, and recomputes the
-    cotangent for each tap.
+    This is one matrix product, because XLA's own convolution is slow inside a scan on a CPU.
     """
-    series, kernel = saved
-    channels = series.shape[-1]
-    cotangent = jax.lax.optimization_barrier(cotangent)
-    transposed = jax.lax.optimization_barrier(series.reshape(-1, channels).T)
-    early = [_delayed(cotangent, -delay).reshape(-1, channels) for delay in delays]
-    by_series = functools.reduce(jnp.add, (g @ tap.T for g, tap in zip(early, kernel, strict=True)))
-    return by_series.reshape(series.shape), jnp.stack([transposed @ g for g in early])
+    convolved = _taps(series, delays) @ kernel.reshape(-1, kernel.shape[-1]) + bias
+    return jnp.where(convolved < 0, 0, convolved).reshape(*series.shape[:2], -1) * mask
 
 
-convolve.defvjp(_convolve_forward, _convolve_backward)
+def _convolution_forward(
+    series: jax.Array, kernel: jax.Array, bias: jax.Array, mask: jax.Array, delays: tuple[int, ...]
+) -> tuple[jax.Array, tuple[jax.Array, ...]]:
+    active = _rectified_convolution(series, kernel, bias, mask, delays)
+    return active, (series, kernel, active)
+
+
+def _convolution_backward(
+    delays: tuple[int, ...], saved: tuple[jax.Array, ...], cotangent: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array, None]:
+    """Autodiff would keep the taps of `series`, and scatter. Those of the cotangent serve twice."""
+    series, kernel, active = saved
+    cotangent = jnp.where(active > 0, cotangent, 0)
+    early = _taps(cotangent, tuple(-delay for delay in delays))
+    taps, inputs, channels = kernel.shape
+    by_series = (early @ kernel.transpose(0, 2, 1).reshape(-1, inputs)).reshape(series.shape)
+    if inputs < channels:  # the narrower side is the cheaper one to lay side by side
+        by_kernel = _taps(series, delays).T @ cotangent.reshape(-1, channels)
+    else:
+        by_kernel = series.reshape(-1, inputs).T @ early
+        by_kernel = by_kernel.reshape(inputs, taps, channels).transpose(1, 0, 2)
+    return by_series, by_kernel.reshape(kernel.shape), cotangent.sum(axis=(0, 1)), None
+
+
+_rectified_convolution.defvjp(_convolution_forward, _convolution_backward)
 
 
 @jax.custom_vjp
@@ -80,8 +91,13 @@ class ResidualBlock(nn.Module):
     causal: bool
 
     @nn.compact
-    def __call__(self, state: jax.Array, mask: jax.Array) -> jax.Array:
-        """`state` (batch, rows, channels) is zero wherever `mask` (batch, rows, 1) is."""
+    def __call__(
+        self, state: jax.Array, mask: jax.Array, factors: tuple[jax.Array, jax.Array] | None = None
+    ) -> jax.Array:
+        """`state` (batch, rows, channels) is zero wherever `mask` (batch, rows, 1) is.
+
+        If it is the product of two `factors`, the narrow first of them is convolved in its place.
+        """
         channels = state.shape[-1]
         shape = (TAPS, channels, channels)
         kernel = self.param("kernel", nn.initializers.he_normal(), shape, jnp.float32)
@@ -89,12 +105,26 @@ class ResidualBlock(nn.Module):
 
         lag = self.dilation if self.causal else 0
         delays = (lag + self.dilation, lag, lag - self.dilation)
-        active = nn.relu(convolve(state, kernel, delays) + bias) * mask
+        series, kernel = (factors[0], factors[1] @ kernel) if factors else (state, kernel)
+        active = _rectified_convolution(series, kernel, bias, mask, delays)
 
         pooled = active.sum(axis=1) / jnp.maximum(mask.sum(axis=1), 1)
         squeezed = nn.relu(nn.Dense(max(1, channels // SQUEEZE_RATIO), name="squeeze")(pooled))
         gate = nn.sigmoid(nn.Dense(channels, name="excite")(squeezed))
         return state + _gated(active, gate)
+
+
+class Stem(nn.Module):
+    """A 1 × 1 convolution as one matrix, whose last row is the bias."""
+
+    channels: int
+
+    @nn.compact
+    def __call__(self, inputs: int) -> jax.Array:
+        shape = (inputs, self.channels)
+        kernel = self.param("kernel", nn.initializers.lecun_normal(), shape, jnp.float32)
+        bias = self.param("bias", nn.initializers.zeros, (self.channels,), jnp.float32)
+        return jnp.vstack([kernel, bias])
 
 
 class DilatedResNet(nn.Module):
@@ -111,12 +141,15 @@ class DilatedResNet(nn.Module):
         Rows outside `mask` have no effect on the others, whatever they hold.
         """
         valid = mask.astype(bool)[..., None]
-        mask = valid.astype(jnp.float32)
-        features = jnp.where(valid, features, 0).astype(jnp.float32)
-        state = nn.Dense(self.channels, name="stem")(features) * mask
+        inputs = jnp.concatenate([jnp.where(valid, features, 0), valid], -1).astype(jnp.float32)
+        inputs = jnp.pad(inputs, ((0, 0), (1, 1), (0, 0)))  # the rows of zeros that `_taps` needs
+        stem = Stem(self.channels, name="stem")(features.shape[-1])
+        state, mask = inputs @ stem, inputs[..., -1:]
         for index, dilation in enumerate(DILATIONS):
-            state = ResidualBlock(dilation, self.causal, name=f"block_{index}")(state, mask)
-        return nn.Dense(self.outputs, kernel_init=nn.initializers.zeros, name="head")(state)
+            block = ResidualBlock(dilation, self.causal, name=f"block_{index}")
+            state = block(state, mask, None if index else (inputs, stem))
+        head = nn.Dense(self.outputs, kernel_init=nn.initializers.zeros, name="head")
+        return head(state)[:, 1:-1]
 
 
 def draw_params(network: DilatedResNet, inputs: int, seed: int) -> dict[str, Any]:

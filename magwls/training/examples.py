@@ -151,12 +151,14 @@ def _layout(
     segments, count = problem.segments, len(TRUE_PARAMETERS)  # the paper's loss knows no others
     pivots = np.array([pivot for pivot in problem.determined.pivots if pivot < count])
     basis = _stack_padded([s.own_basis for s in segments])
+    coefficients = _stack_padded(
+        [problem.models[s.run].coefficients.values[:, :count] for s in segments]
+    )
+    coupled = coefficients.any(axis=(0, 2))  # most waveforms belong to the eddy currents
     return Layout(
         spanned=_stack_padded([np.ones(len(s.rows), bool) for s in segments]),
-        waveforms=_stack_padded([s.stream.waveforms[s.rows] for s in segments]),
-        coefficients=_stack_padded(
-            [problem.models[s.run].coefficients.values[:, :count] for s in segments]
-        ),
+        waveforms=_stack_padded([s.stream.waveforms[s.rows] for s in segments])[..., coupled],
+        coefficients=coefficients[:, coupled],
         basis=basis if model.features == "residual" else basis[..., :0],
         drift=_stack_padded(
             [drift_basis(s.offsets, model.degree_for(len(s.rows))) for s in segments]

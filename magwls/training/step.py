@@ -52,6 +52,8 @@ class Stepper:
 
     def _weighted_loss(self, params: Params, micro_batch: tuple[Batch, jax.Array]) -> jax.Array:
         examples, shares = micro_batch
+        if len(shares) == 1:  # an axis of length one would cost XLA a transpose of every array
+            return self._loss(params, jax.tree.map(lambda array: array[0], examples)) * shares[0]
         return jax.vmap(self._loss, in_axes=(None, 0))(params, examples) @ shares
 
     def _summed(self, function: Callable[[Params, Any], Any]) -> Callable[[Params, Any], Any]:
