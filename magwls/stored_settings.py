@@ -9,7 +9,12 @@ from typing import Any
 #
 # A key is dotted, as in "model.depth". One such as "noise.background.lines.phase" applies to each
 # item of the list.
-ADDED_KEYS: dict[str, Any] = {}
+ADDED_KEYS: dict[str, Any] = {
+    "model.low_pass_rows": 0.0,
+    "model.torque_unit": None,
+    "model.difference_gain": 0.0,
+    "model.padded": True,
+}
 
 
 def with_added_keys(stored: Any, section: str = "") -> Any:

@@ -6,4 +6,4 @@ learning_rate: 5.0e-5
 weight_decay: 1.0e-3
 clip_norm: null
 validate_every: 100
-validation_examples: 64
+validation_examples: 128

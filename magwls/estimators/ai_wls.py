@@ -8,14 +8,15 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from magwls.estimators.fit import Fit, assemble_fit, row_by_row, weighted_gains
+from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.problem import Problem
+from magwls.networks.low_pass import LowPass
 from magwls.networks.row_weights import initial_params, row_weights
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params, load_network
 from magwls.precision import in_float64
-from magwls.preprocessing.segments import Segment
+from magwls.preprocessing.segments import FEWEST_SEGMENT_ROWS, Segment
 
 # The network gets arrays of one shape whatever the campaign, so that it is compiled once.
 SEGMENTS_AT_ONCE = 6
@@ -31,7 +32,7 @@ class AiWls:
         own = self.on_own_rows(problem)
         weights = self.weights(own.segments)
         gains = self.gains(own, weights)
-        trust = [np.minimum(weight / np.median(weight), 1.0) for weight in weights]
+        trust = [_trust(weight) for weight in weights]
         if own is problem:
             return assemble_fit(problem, gains, weights=trust)
         # The noise model holds for the standard rows only. An efficient estimate is uncorrelated
@@ -52,12 +53,19 @@ class AiWls:
 
     def gains(self, problem: Problem, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Each segment's gain (combinations, rows), with the drift terms that it trained with."""
-        degrees = [self.model.degree_for(int(s.offsets[-1]) + 1) for s in problem.segments]
-        return weighted_gains(problem, [row_by_row(weight) for weight in weights], degrees)
+        weightings, degrees = [], []
+        for segment, weight in zip(problem.segments, weights, strict=True):
+            weightings.append(self._low_pass(segment).weighting(weight))
+            degree = self.model.degree_for(int(segment.offsets[-1]) + 1)
+            degrees.append(degree if weight.any() else -1)
+        return weighted_gains(problem, weightings, degrees)
 
     @in_float64
     def weights(self, segments: Sequence[Segment]) -> list[np.ndarray]:
-        """For each segment's valid rows, inverse variances up to one common factor."""
+        """For each segment's valid rows, inverse variances up to one common factor.
+
+        They are zero for the rows that the low-pass filter takes from the ends of a stretch.
+        """
         widest = max(segment.own_basis.shape[1] for segment in segments)
         shape = (SEGMENTS_AT_ONCE, self.model.segment_rows)
         weights = []
@@ -66,12 +74,22 @@ class AiWls:
             torque, mask = np.zeros(shape), np.zeros(shape, bool)
             basis = np.zeros((*shape, widest + -widest % BASIS_COLUMNS))
             for index, segment in enumerate(group):
-                torque[index, segment.offsets] = segment.torque
-                mask[index, segment.offsets] = True
-                basis[index, segment.offsets, : segment.own_basis.shape[1]] = segment.own_basis
+                low_pass = self._low_pass(segment)
+                kept = segment.offsets[low_pass.kept]
+                if len(kept) >= FEWEST_SEGMENT_ROWS:
+                    torque[index, kept], mask[index, kept] = low_pass(segment.torque), True
+                    basis[index, kept, : segment.own_basis.shape[1]] = low_pass(segment.own_basis)
             padded = np.asarray(_weigh(astuple(self.model), self.params, torque, mask, basis))
             weights += [padded[index, segment.offsets] for index, segment in enumerate(group)]
         return weights
+
+    def _low_pass(self, segment: Segment) -> LowPass:
+        return LowPass(segment.offsets, self.model.low_pass_rows)
+
+
+def _trust(weights: np.ndarray) -> np.ndarray:
+    """1 for a row that weighs as much as the median of those that are used, or more."""
+    return np.minimum(weights / np.median(weights[weights > 0]), 1.0) if weights.any() else weights
 
 
 @functools.partial(jax.jit, static_argnums=0)

@@ -11,6 +11,7 @@ import numpy as np
 DILATIONS = (1, 2, 4, 8, 16, 32)
 TAPS = 3
 SQUEEZE_RATIO = 4
+SHUT_GATE = -14.0  # a gate's bias that lets a millionth through
 
 
 def _taps(series: jax.Array, delays: tuple[int, ...]) -> jax.Array:
@@ -92,11 +93,16 @@ class ResidualBlock(nn.Module):
 
     @nn.compact
     def __call__(
-        self, state: jax.Array, mask: jax.Array, factors: tuple[jax.Array, jax.Array] | None = None
+        self,
+        state: jax.Array,
+        mask: jax.Array,
+        pooled_rows: jax.Array,
+        factors: tuple[jax.Array, jax.Array] | None = None,
     ) -> jax.Array:
         """`state` (batch, rows, channels) is zero wherever `mask` (batch, rows, 1) is.
 
-        If it is the product of two `factors`, the narrow first of them is convolved in its place.
+        The gate takes the mean over `pooled_rows` (batch, rows), which are 1 or 0.
+        If `state` is the product of two `factors`, the narrow first one is convolved in its place.
         """
         channels = state.shape[-1]
         shape = (TAPS, channels, channels)
@@ -108,7 +114,8 @@ class ResidualBlock(nn.Module):
         series, kernel = (factors[0], factors[1] @ kernel) if factors else (state, kernel)
         active = _rectified_convolution(series, kernel, bias, mask, delays)
 
-        pooled = active.sum(axis=1) / jnp.maximum(mask.sum(axis=1), 1)
+        pooled = jnp.einsum("br,brc->bc", pooled_rows, active)
+        pooled /= jnp.maximum(pooled_rows.sum(axis=1, keepdims=True), 1)
         squeezed = nn.relu(nn.Dense(max(1, channels // SQUEEZE_RATIO), name="squeeze")(pooled))
         gate = nn.sigmoid(nn.Dense(channels, name="excite")(squeezed))
         return state + _gated(active, gate)
@@ -133,6 +140,20 @@ class DilatedResNet(nn.Module):
     channels: int
     outputs: int = 1
     causal: bool = False
+    padded: bool = True
+
+    @nn.nowrap
+    def trusted(self, mask: jax.Array) -> jax.Array:
+        """The rows of `mask` (batch, rows) whose outputs count, and that the gates average over.
+
+        Unless the network is `padded`, those are the rows that see only rows of `mask`.
+        """
+        valid = mask.astype(bool)
+        for dilation in () if self.padded else DILATIONS:
+            before = 2 * dilation if self.causal else dilation
+            wide, rows = jnp.pad(valid, ((0, 0), (before, 2 * dilation - before))), mask.shape[1]
+            valid = wide[:, :rows] & wide[:, dilation:-dilation] & wide[:, -rows:]
+        return valid
 
     @nn.compact
     def __call__(self, features: jax.Array, mask: jax.Array) -> jax.Array:
@@ -140,6 +161,7 @@ class DilatedResNet(nn.Module):
 
         Rows outside `mask` have no effect on the others, whatever they hold.
         """
+        pooled_rows = jnp.pad(self.trusted(mask), ((0, 0), (1, 1))).astype(jnp.float32)
         valid = mask.astype(bool)[..., None]
         inputs = jnp.concatenate([jnp.where(valid, features, 0), valid], -1).astype(jnp.float32)
         inputs = jnp.pad(inputs, ((0, 0), (1, 1), (0, 0)))  # the rows of zeros that `_taps` needs
@@ -147,7 +169,7 @@ class DilatedResNet(nn.Module):
         state, mask = inputs @ stem, inputs[..., -1:]
         for index, dilation in enumerate(DILATIONS):
             block = ResidualBlock(dilation, self.causal, name=f"block_{index}")
-            state = block(state, mask, None if index else (inputs, stem))
+            state = block(state, mask, pooled_rows, None if index else (inputs, stem))
         head = nn.Dense(self.outputs, kernel_init=nn.initializers.zeros, name="head")
         return head(state)[:, 1:-1]
 
@@ -166,3 +188,25 @@ def draw_params(network: DilatedResNet, inputs: int, seed: int) -> dict[str, Any
         lambda: network.init(jax.random.key(0), jnp.zeros((1, 1, inputs)), jnp.ones((1, 1)))
     )
     return jax.tree.map_with_path(draw, shapes)
+
+
+def as_differences(params: dict[str, Any], gain: float, finest_rows: float) -> dict[str, Any]:
+    """`params` from `draw_params`, remade so that every block starts as a linear high-pass filter.
+
+    Each kernel's taps sum to zero, so a slow signal hardly reaches it, and `gain` multiplies it.
+    Channels come in pairs of opposite sign, the "looks linear" start of Balduzzi et al. (2017):
+    a pair's difference passes the ReLU unchanged, and its sum holds the size of what was passed.
+    A block whose dilation is below `finest_rows` would only amplify rounding: its gate starts shut.
+    """
+    layers = jax.tree.map(np.copy, params)["params"]
+    stem = np.hsplit(layers["stem"]["kernel"], 2)[0]
+    layers["stem"]["kernel"] = np.hstack([stem, -stem]) / np.float32(2 * np.sqrt(np.mean(stem**2)))
+    pairs = stem.shape[1]
+    for index, dilation in enumerate(DILATIONS):
+        block = layers[f"block_{index}"]
+        taps = block["kernel"][:, :pairs, :pairs]
+        taps = np.float32(gain) * (taps - taps.mean(axis=0))
+        block["kernel"] = np.block([[taps, -taps], [-taps, taps]])
+        block["excite"]["kernel"][:] = 0  # so that both of a pair have the same gate
+        block["excite"]["bias"][:] = SHUT_GATE if dilation < finest_rows else 0
+    return {"params": layers}

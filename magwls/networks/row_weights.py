@@ -4,10 +4,12 @@ Call these in JAX's 64-bit mode. Only the network itself runs in float32. A chan
 the network sees needs a new version in `networks.FEATURES_VERSIONS`.
 """
 
+import functools
+
 import jax
 import jax.numpy as jnp
 
-from magwls.networks.resnet import DilatedResNet, draw_params
+from magwls.networks.resnet import DilatedResNet, as_differences, draw_params
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params
 from magwls.solve import PAPER_RIDGE, solve_normal
@@ -15,12 +17,16 @@ from magwls.solve import PAPER_RIDGE, solve_normal
 WEIGHT_FLOOR = 1e-6
 ROBUST_ROUNDS = 3
 STUDENT_FREEDOM = 3
+FINEST_DIFFERENCE = 0.1  # of the low-pass filter's σ
 INPUTS = {"residual": 2, "torque": 1}
 
 
 def initial_params(model: ModelSettings, seed: int) -> Params:
     """Parameters that give every row of a segment the same weight."""
-    return draw_params(_network(model), INPUTS[model.features], seed)
+    params = draw_params(_network(model), INPUTS[model.features], seed)
+    if not model.difference_gain:
+        return params
+    return as_differences(params, model.difference_gain, FINEST_DIFFERENCE * model.low_pass_rows)
 
 
 def row_weights(
@@ -35,18 +41,22 @@ def row_weights(
     if model.features == "residual":
         features, scale = jax.vmap(_residual_features)(torque, mask, basis)
     else:
-        features, scale = jax.vmap(_torque_features)(torque, mask), jnp.ones(len(torque))
+        features = jax.vmap(functools.partial(_torque_features, model))(torque, mask)
+        scale = jnp.ones(len(torque))
     activation = jnp.asarray(_network(model).apply(params, features, mask))[..., 0]
     weights = jax.nn.softplus(activation).astype(jnp.float64) + WEIGHT_FLOOR
-    return jnp.where(mask, weights / scale[:, None] ** 2, 0.0)
+    return jnp.where(_network(model).trusted(mask), weights / scale[:, None] ** 2, 0.0)
 
 
 def _network(model: ModelSettings) -> DilatedResNet:
-    return DilatedResNet(model.channels, causal=model.causal)
+    return DilatedResNet(model.channels, causal=model.causal, padded=model.padded)
 
 
-def _torque_features(torque: jax.Array, mask: jax.Array) -> jax.Array:
-    """The torque over its RMS: in N m, the network could not tell it from zero."""
+def _torque_features(model: ModelSettings, torque: jax.Array, mask: jax.Array) -> jax.Array:
+    """The torque in a unit of about its size: in N m, the network could not tell it from zero."""
+    if model.torque_unit is not None:
+        offset = _mean(torque, mask) if model.drift_degree >= 0 else 0.0
+        return ((torque - offset) / model.torque_unit)[:, None]
     power = _mean(torque**2, mask)
     return (torque / jnp.sqrt(jnp.where(power > 0, power, 1.0)))[:, None]
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from magwls.errors import MagwlsError
+from magwls.errors import MagwlsError, positive
 from magwls.method_names import TRAINED_METHODS
 from magwls.stored_settings import with_added_keys
 
@@ -20,6 +20,10 @@ class ModelSettings:
     rows_per_period: float = 20  # of filtered torque; at the sample rate or above, raw samples
     segment_rows: int = 128  # the most rows that the network sees at once
     drift_degree: int = 5  # the highest, of each segment's polynomial; -1 for none
+    low_pass_rows: float = 0.0  # σ of a Gaussian filter on the rows and templates; 0 for none
+    torque_unit: float | None = None  # N m, for `features: torque`; null for each segment's RMS
+    difference_gain: float = 0.0  # above 0, the kernels start as random differences of this size
+    padded: bool = True  # false gives no weight to rows that see past an end or into a gap
 
     def __post_init__(self) -> None:
         for name, choices in (("method", TRAINED_METHODS), ("features", FEATURES)):
@@ -32,10 +36,22 @@ class ModelSettings:
             ("rows_per_period", 8, 10**6),
             ("segment_rows", 32, 10**6),
             ("drift_degree", -1, 8),
+            ("low_pass_rows", 0, self.segment_rows / 20),
+            ("difference_gain", 0, 1000),
         ):
             value = getattr(self, name)
             if not least <= value <= most:
                 raise MagwlsError(f"model.{name} must lie from {least} to {most}, not {value}")
+        if self.torque_unit is not None:
+            positive("model.torque_unit", self.torque_unit)
+            if self.features != "torque":
+                raise MagwlsError("model.torque_unit needs model.features=torque")
+        if self.difference_gain and self.channels % 2:
+            raise MagwlsError("model.difference_gain needs an even number of model.channels")
+        if self.method != "ai_wls":
+            for name in ("low_pass_rows", "torque_unit", "difference_gain", "padded"):
+                if getattr(self, name) != getattr(ModelSettings, name):
+                    raise MagwlsError(f"model.{name} is for ai_wls, not for {self.method}")
 
     def degree_for(self, span: int) -> int:
         """At most one degree for each drive period in `span` rows, or the signal goes with it."""

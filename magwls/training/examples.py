@@ -6,11 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from magwls.errors import MagwlsError
 from magwls.estimators.problem import Problem
+from magwls.networks.low_pass import LowPass, low_passed
 from magwls.networks.settings import ModelSettings
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
-from magwls.preprocessing.segments import drift_basis
+from magwls.preprocessing.segments import FEWEST_SEGMENT_ROWS, drift_basis
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject
@@ -74,6 +76,10 @@ class Examples:
                 [[noise_rows(record, period_s, model.rows_per_period) for record in records]]
                 for records in (source.parts[part] for part in PARTS)
             ]
+        noise = [
+            [[low_passed(rows, model.low_pass_rows) for rows in series] for series in facilities]
+            for facilities in noise
+        ]
         layouts = [_layout(protocol, sampling, model, training) for protocol in protocols]
         self._layouts = Layout(*map(_stack_padded, zip(*layouts, strict=True)))
         spans = self._layouts.spanned.sum(axis=-1)
@@ -150,18 +156,26 @@ def _layout(
     )
     segments, count = problem.segments, len(TRUE_PARAMETERS)  # the paper's loss knows no others
     pivots = np.array([pivot for pivot in problem.determined.pivots if pivot < count])
-    basis = _stack_padded([s.own_basis for s in segments])
+    filtered = [(LowPass(s.offsets, model.low_pass_rows), s) for s in segments]
+    if not all(low_pass.kept.sum() >= FEWEST_SEGMENT_ROWS for low_pass, _ in filtered):
+        raise MagwlsError("model.low_pass_rows leaves too little of a run: lower it")
+    basis = _stack_padded([low_pass(s.own_basis) for low_pass, s in filtered])
     coefficients = _stack_padded(
         [problem.models[s.run].coefficients.values[:, :count] for s in segments]
     )
     coupled = coefficients.any(axis=(0, 2))  # most waveforms belong to the eddy currents
     return Layout(
-        spanned=_stack_padded([np.ones(len(s.rows), bool) for s in segments]),
-        waveforms=_stack_padded([s.stream.waveforms[s.rows] for s in segments])[..., coupled],
+        spanned=_stack_padded([np.ones(low_pass.kept.sum(), bool) for low_pass, _ in filtered]),
+        waveforms=_stack_padded(
+            [low_pass(s.stream.waveforms[s.rows][:, coupled]) for low_pass, s in filtered]
+        ),
         coefficients=coefficients[:, coupled],
         basis=basis if model.features == "residual" else basis[..., :0],
         drift=_stack_padded(
-            [drift_basis(s.offsets, model.degree_for(len(s.rows))) for s in segments]
+            [
+                low_pass(drift_basis(s.offsets, model.degree_for(len(s.rows))))
+                for low_pass, s in filtered
+            ]
         ),
         combinations=problem.determined.matrix[: len(pivots), :count],
         pivots=pivots,
