@@ -1,9 +1,11 @@
 """One training step at the paper's size, beside the same model in PyTorch.
 
-32 examples of 3 streams of 10,000 samples, at 32 channels. Each side runs in a process of its
-own, and is timed at its best setting. `python -m experiments.speed.train_step` prints the result.
+32 examples of 3 streams of 10,000 samples, at 32 channels. Each contender lives in a process of
+its own, at its best setting. They take turns, and each one's quickest round counts.
+`python -m experiments.speed.train_step` prints the result.
 """
 
+import functools
 import json
 import multiprocessing
 import os
@@ -11,6 +13,7 @@ import re
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +21,14 @@ import numpy as np
 
 CHANNELS = 32
 BATCH = 32
-REPEATS = 3
-TORCH_MICRO_BATCHES = (1, 2, 4)
+ROUNDS = 5
+# Examples in a micro-batch, and streams that the network takes at once.
+TORCH_SETTINGS = ((1, 1), (1, 3), (2, 6))
+
+_contender: dict[str, Callable[[], Any]] = {}  # the step of this process
 
 
-def _timed(work: Callable[[], Any], repeats: int = REPEATS) -> dict[str, float]:
+def _timed(work: Callable[[], Any], repeats: int = 1) -> dict[str, float]:
     """The least wall and CPU time of a call, in s."""
     times = []
     for _ in range(repeats):
@@ -35,6 +41,10 @@ def _timed(work: Callable[[], Any], repeats: int = REPEATS) -> dict[str, float]:
 def _peak_gb() -> float:
     """Of this process alone: `ru_maxrss` would start from the parent's peak."""
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) * 1024e-9
+
+
+def _round() -> dict[str, float]:
+    return _timed(_contender["step"]) | {"peak_gb": _peak_gb()}
 
 
 def _jax_side(devices: int) -> dict[str, Any]:
@@ -75,11 +85,10 @@ def _jax_side(devices: int) -> dict[str, Any]:
     started = time.perf_counter()
     _, after, loss = step()
     first_seconds = time.perf_counter() - started
-    timing = _timed(step)
-    return timing | {
+    _contender["step"] = step
+    return {
         "devices": devices,
-        "compile_seconds": first_seconds - timing["seconds"],
-        "peak_gb": _peak_gb(),
+        "first_seconds": first_seconds,
         "loss": float(loss),
         # After one step, Adam's first moment is a tenth of the gradient.
         "gradient": 10 * np.asarray(after[0][0].mu),
@@ -92,25 +101,41 @@ def _torch_side(params: dict, batch: dict[str, np.ndarray], compiled: bool) -> d
 
     trainer = TorchTrainer(params, batch, compiled)
     started = time.perf_counter()
-    loss, gradient = trainer.loss_and_gradient(1)
+    loss, gradient = trainer.loss_and_gradient(*TORCH_SETTINGS[0])
     first_seconds = time.perf_counter() - started
-    # Each micro-batch size would cost a minute of compilation, so only eager mode tries them.
-    sizes = (1,) if compiled else TORCH_MICRO_BATCHES
-    trials = {size: _timed(lambda size=size: trainer.step(size), 1)["seconds"] for size in sizes}
-    best = min(trials, key=trials.__getitem__)
-    return _timed(lambda: trainer.step(best)) | {
+    steps = {setting: functools.partial(trainer.step, *setting) for setting in TORCH_SETTINGS}
+    best = min(steps, key=lambda setting: _timed(steps[setting], 2)["seconds"])
+    _contender["step"] = steps[best]
+    return {
         "compiled": compiled,
-        "micro_batch": best,
-        "compile_seconds": max(0.0, first_seconds - trials[1]),
-        "peak_gb": _peak_gb(),
+        "micro_batch": best[0],
+        "streams_at_once": best[1],
+        "first_seconds": first_seconds,
         "loss": loss,
         "gradient": gradient,
     }
 
 
-def _alone(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
+def _race() -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """Our runs and PyTorch's, each with its best times."""
+    with ExitStack() as stack:
+        entries = []
+
+        def enter(side: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+            pool = stack.enter_context(ProcessPoolExecutor(1, multiprocessing.get_context("spawn")))
+            entries.append((pool, pool.submit(side, *arguments).result()))
+            return entries[-1][1]
+
+        ours = [enter(_jax_side, devices) for devices in sorted({1, len(os.sched_getaffinity(0))})]
+        theirs = [enter(_torch_side, *ours[0]["inputs"], compiled) for compiled in (False, True)]
+        for _ in range(ROUNDS):
+            for pool, run in entries:
+                found = pool.submit(_round).result()
+                run["peak_gb"] = found.pop("peak_gb")
+                run |= {name: min(value, run.get(name, value)) for name, value in found.items()}
+    for _, run in entries:
+        run["compile_seconds"] = max(0.0, run.pop("first_seconds") - run["seconds"])
+    return ours, theirs
 
 
 def _matmul_flops() -> float:
@@ -120,9 +145,7 @@ def _matmul_flops() -> float:
 
 def measure() -> dict[str, Any]:
     """Seconds are wall time for one step, after compilation."""
-    ours = [_alone(_jax_side, devices) for devices in sorted({1, len(os.sched_getaffinity(0))})]
-    params, batch = ours[0]["inputs"]
-    theirs = [_alone(_torch_side, params, batch, compiled) for compiled in (False, True)]
+    ours, theirs = _race()
     jax_best, torch_best = (min(side, key=lambda run: run["seconds"]) for side in (ours, theirs))
 
     loss_difference = abs(jax_best["loss"] / torch_best["loss"] - 1)
@@ -135,8 +158,8 @@ def measure() -> dict[str, Any]:
             f"the peer computes something else: the losses differ by {loss_difference:.1e} "
             f"and the gradients by {gradient_difference:.1e}"
         )
-    # Six blocks of three taps, each one product forward and two backward.
-    flops = batch["noise"].size * 6 * 3 * 3 * 2 * CHANNELS**2
+    # Five wide blocks of three taps, each one product forward and two backward.
+    flops = ours[0]["inputs"][1]["noise"].size * 5 * 3 * 3 * 2 * CHANNELS**2
     matmul_flops = _matmul_flops()
     hidden = ("gradient", "inputs", "loss")
     return {
@@ -145,6 +168,7 @@ def measure() -> dict[str, Any]:
         "peak_gb": jax_best["peak_gb"],
         "compile_seconds": jax_best["compile_seconds"],
         "speedup": torch_best["seconds"] / jax_best["seconds"],
+        "cpu_speedup": min(run["cpu_seconds"] for run in theirs) / jax_best["cpu_seconds"],
         "matmul_gflops": matmul_flops / 1e9,
         "share_of_matmul_speed": flops / jax_best["seconds"] / matmul_flops,
         "loss_difference": loss_difference,
