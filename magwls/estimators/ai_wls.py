@@ -64,7 +64,7 @@ class AiWls:
     def weights(self, segments: Sequence[Segment]) -> list[np.ndarray]:
         """For each segment's valid rows, inverse variances up to one common factor.
 
-        They are zero for the rows that the low-pass filter takes from the ends of a stretch.
+        They are zero for rows that the low-pass filter or an unpadded network leaves out.
         """
         widest = max(segment.own_basis.shape[1] for segment in segments)
         shape = (SEGMENTS_AT_ONCE, self.model.segment_rows)

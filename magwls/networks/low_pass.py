@@ -8,53 +8,52 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import convolve1d
+from scipy.fft import irfft, next_fast_len, rfft
 
 from magwls.solve import Weighting
 
 REACH = 5  # in σ. A shorter kernel would end in a step, which lets raw readout noise through.
 
 
-def low_passed(series: np.ndarray, sigma_rows: float) -> np.ndarray:
-    """Along the first axis. Rows within reach of a NaN or of an end are NaN."""
-    return _smoothed(series, sigma_rows, beyond=np.nan)
-
-
-def reach_of(sigma_rows: float) -> int:
-    """How many rows the filter takes from each end of a stretch."""
-    return math.ceil(REACH * sigma_rows)
-
-
-def _smoothed(series: np.ndarray, sigma_rows: float, beyond: float) -> np.ndarray:
-    if not sigma_rows:
-        return series
-    reach = reach_of(sigma_rows)
-    kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / sigma_rows) ** 2)
-    return convolve1d(series, kernel / kernel.sum(), axis=0, mode="constant", cval=beyond)
-
-
 @dataclass(frozen=True, eq=False)
 class LowPass:
-    """The filter F on a segment whose valid rows lie at `offsets`. For σ = 0 it changes nothing."""
+    """The filter F on valid rows that lie at `offsets`. For σ = 0 it changes nothing."""
 
     offsets: np.ndarray
     sigma_rows: float
 
+    @property
+    def _reach(self) -> int:
+        return math.ceil(REACH * self.sigma_rows)
+
     @cached_property
     def kept(self) -> np.ndarray:
         """For each valid row, whether all rows within the filter's reach are valid too."""
-        reach = reach_of(self.sigma_rows)
-        padded = np.pad(self.offsets.astype(float), reach, constant_values=np.nan)
-        return padded[2 * reach :] - padded[: len(self.offsets)] == 2 * reach
+        padded = np.pad(self.offsets.astype(float), self._reach, constant_values=np.nan)
+        return padded[2 * self._reach :] - padded[: len(self.offsets)] == 2 * self._reach
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
-        """F `columns`, at the kept rows. None of them reaches across a gap."""
-        return _smoothed(columns, self.sigma_rows, beyond=0.0)[self.kept]
+        """F `columns` (valid rows, ...), at the kept rows."""
+        return self._smoothed(columns)[self.kept]
 
     def weighting(self, weights: np.ndarray) -> Weighting:
-        """FᵀWF, for `weights` on all valid rows that are zero but for the kept ones."""
+        """FᵀWF, for `weights` on the valid rows that are zero but for the kept ones."""
+        return lambda columns: self._smoothed(weights[:, None] * self._smoothed(columns))
 
-        def smooth(columns: np.ndarray) -> np.ndarray:
-            return _smoothed(columns, self.sigma_rows, beyond=0.0)
+    def _smoothed(self, columns: np.ndarray) -> np.ndarray:
+        """As if there were no gaps, which is right for the kept rows. The kernel is symmetric."""
+        if not (self.sigma_rows and columns.size):
+            return columns
+        reach, rows = self._reach, len(columns)
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / self.sigma_rows) ** 2)
+        length = next_fast_len(rows + 2 * reach, real=True)
+        spectrum = rfft(columns.T, length) * rfft(kernel / kernel.sum(), length)
+        return irfft(spectrum, length).T[reach : reach + rows]
 
-        return lambda columns: smooth(weights[:, None] * smooth(columns))
+
+def low_passed(rows: np.ndarray, sigma_rows: float) -> np.ndarray:
+    """A series with NaN where missing. Rows within reach of a NaN or of an end become NaN."""
+    low_pass = LowPass(np.flatnonzero(np.isfinite(rows)), sigma_rows)
+    filtered = np.full(len(rows), np.nan)
+    filtered[low_pass.offsets[low_pass.kept]] = low_pass(rows[low_pass.offsets])
+    return filtered

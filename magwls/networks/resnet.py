@@ -10,6 +10,7 @@ import numpy as np
 
 DILATIONS = (1, 2, 4, 8, 16, 32)
 TAPS = 3
+RECEPTIVE_FIELD = 1 + (TAPS - 1) * sum(DILATIONS)
 SQUEEZE_RATIO = 4
 SHUT_GATE = -14.0  # a gate's bias that lets a millionth through
 

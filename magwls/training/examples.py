@@ -9,6 +9,7 @@ import numpy as np
 from magwls.errors import MagwlsError
 from magwls.estimators.problem import Problem
 from magwls.networks.low_pass import LowPass, low_passed
+from magwls.networks.resnet import RECEPTIVE_FIELD
 from magwls.networks.settings import ModelSettings
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
@@ -157,8 +158,12 @@ def _layout(
     segments, count = problem.segments, len(TRUE_PARAMETERS)  # the paper's loss knows no others
     pivots = np.array([pivot for pivot in problem.determined.pivots if pivot < count])
     filtered = [(LowPass(s.offsets, model.low_pass_rows), s) for s in segments]
-    if not all(low_pass.kept.sum() >= FEWEST_SEGMENT_ROWS for low_pass, _ in filtered):
-        raise MagwlsError("model.low_pass_rows leaves too little of a run: lower it")
+    unweighted = 0 if model.padded else RECEPTIVE_FIELD - 1
+    if min(low_pass.kept.sum() for low_pass, _ in filtered) - unweighted < FEWEST_SEGMENT_ROWS:
+        raise MagwlsError(
+            "model.low_pass_rows and model.padded leave too few rows of a run to fit: lower the "
+            "first, set the second to true, or lengthen the runs with run.duration_s"
+        )
     basis = _stack_padded([low_pass(s.own_basis) for low_pass, s in filtered])
     coefficients = _stack_padded(
         [problem.models[s.run].coefficients.values[:, :count] for s in segments]

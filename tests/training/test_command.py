@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,10 +11,10 @@ from omegaconf import OmegaConf
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.commands.train import register
 from magwls.estimators.ai_wls import load_ai_wls
-from magwls.networks.settings import ModelSettings
 from magwls.physics.apparatus import Pendulum
+from magwls.physics.pendulum import angle_to_torque
 from magwls.simulation.backgrounds.generator import simulate_record
-from magwls.simulation.backgrounds.settings import Background
+from magwls.simulation.backgrounds.settings import Background, Events
 from magwls.train import main
 
 
@@ -33,8 +34,10 @@ def test_the_experiments_choose_what_they_say():
 
 def test_the_paper_experiment_keeps_the_published_settings():
     config = configured("+experiment=paper")
-    assert config.model == ModelSettings("ai_wls", 16, True, "torque", 2000, 10_000, -1)
-    training = config.training
+    model, training = config.model, config.training
+    assert (model.method, model.causal, model.features) == ("ai_wls", True, "torque")
+    assert (model.rows_per_period * config.run.frequency_hz, model.segment_rows) == (10, 10_000)
+    assert model.drift_degree <= 0 and training.init_from is None and training.jitter == [0.8, 1.2]
     assert (training.learning_rate, training.weight_decay, training.clip_norm) == (5e-5, 1e-3, None)
     assert (training.batch_size, training.steps, training.loss_weights) == (32, 1500, [10, 5, 1])
 
@@ -48,11 +51,26 @@ def test_the_paper_experiment_keeps_the_published_settings():
         ("training.jitter=[1.2,0.8]", "training.jitter"),
         ("model.features=raw", "residual or torque"),
         ("model.channels=0", "model.channels must lie from 1"),
+        ("model.low_pass_rows=-1", "model.low_pass_rows must lie from 0"),
+        ("model.torque_unit=0", "model.torque_unit must be above zero"),
+        ("model.torque_unit=1e-12", "needs model.features=torque"),
+        ("model.channels=7 model.difference_gain=1", "an even number of model.channels"),
+        ("model=ai_gls model.padded=false", "model.padded is for ai_wls"),
     ],
 )
 def test_a_bad_setting_is_named(tmp_path, capsys, override, message):
-    assert main([override, f"hydra.run.dir={tmp_path}"]) == 2
+    assert main([*override.split(), f"hydra.run.dir={tmp_path}"]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_the_plain_glitches_stand_out_in_the_raw_torque_and_the_references_kicks_do_not():
+    def peak_over_noise(name):
+        background = replace(configured(f"noise={name}").noise.background, readout_jumps=Events())
+        record = simulate_record(background, Pendulum(), 10.0, 1e4, np.random.default_rng(0))
+        torque = angle_to_torque(record.values, Pendulum(), 0.1)
+        return np.abs(torque).max() / (1.48 * np.median(np.abs(torque)))
+
+    assert peak_over_noise("reference") < 5 and peak_over_noise("plain_glitches") > 15
 
 
 def test_help_and_config_errors_do_not_load_jax(tmp_path):

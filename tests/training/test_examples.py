@@ -5,8 +5,10 @@ import numpy as np
 import pytest
 
 from magwls.errors import MagwlsError
-from magwls.estimators.ai_wls import load_ai_wls
+from magwls.estimators.ai_wls import AiWls, load_ai_wls
 from magwls.estimators.problem import Problem
+from magwls.networks.low_pass import low_passed
+from magwls.networks.row_weights import initial_params
 from magwls.networks.settings import ModelSettings
 from magwls.precision import in_float64
 from magwls.simulation.backgrounds.settings import NoiseSettings
@@ -100,3 +102,30 @@ def test_training_and_analysis_give_the_same_estimate():
     expected = np.abs(fit.values / PAPER_TRUTH[1:] - 1) @ [10, 5, 1]
     loss = jax.jit(objective.loss)(network.params, example)
     np.testing.assert_allclose(loss, expected, rtol=1e-4, atol=0)
+
+
+def test_rows_too_few_for_an_unpadded_network_are_refused():
+    with pytest.raises(MagwlsError, match="too few rows of a run"):
+        Examples([stock_protocol()], SOURCE, ModelSettings(padded=False), TrainingSettings())
+
+
+@in_float64
+def test_training_and_analysis_agree_behind_a_low_pass_filter_and_across_a_gap():
+    model = ModelSettings("ai_wls", 4, True, "torque", 400, 2000, 0, 14, 1e-12, 3, padded=False)
+    params, protocol = initial_params(model, seed=0), stock_protocol(orientations_deg=[0])
+    params["params"]["head"]["kernel"] -= 0.02
+    windows = SOURCE.slices("test", [1000.0] * 3, np.random.default_rng(0))
+    gappy = windows[1].values.copy()
+    gappy[700:760] = np.nan
+    windows[1] = replace(windows[1], values=gappy)
+    fit = AiWls(model, params)(Problem(inject(protocol, PAPER_TRUTH, windows)))
+    assert not fit.weights[1][630:950].any() and fit.weights[1][960:1900].std() > 0.01
+
+    examples = Examples([protocol], SOURCE, model, TrainingSettings(batch_size=1))
+    objective = WlsObjective(model, examples, seed=0)
+    rows = np.array([low_passed(noise_rows(w, 200.0, 400), 14)[70:-70] for w in windows])
+    example = jax.tree.map(lambda array: array[0], objective.batch(1))._replace(
+        noise=np.nan_to_num(rows), mask=np.isfinite(rows), truth=np.array(PAPER_TRUTH)
+    )
+    errors = jax.jit(objective.estimate)(params, example) - np.array(PAPER_TRUTH[1:])
+    np.testing.assert_allclose(errors, fit.values - PAPER_TRUTH[1:], rtol=1e-3, atol=0)

@@ -1,0 +1,109 @@
+"""The paper's recipe with every published setting held, and only its open choices varied.
+
+`python -m experiments.paper_recipe` trains each case, or resumes it, scores it, and writes the
+tables of docs/paper.md from all that is finished. Name cases to run only those. The search is
+scored on validation noise; the recipes are scored on test noise that no choice has seen.
+"""
+
+import argparse
+import json
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from experiments.networks import CAMPAIGNS, COLUMNS, CURRENT, configured, scored
+from experiments.pages import write_table
+from magwls.commands.train import train_network
+from magwls.estimators.ai_wls import AiWls, load_ai_wls
+from magwls.networks.row_weights import initial_params
+from magwls.reporting.table import Table
+from magwls.storage import write_json
+
+TEST_STREAM = int.from_bytes(b"paper recipe")
+RANDOM_START = ["model.difference_gain=0", "model.padded=true"]
+BARE = [*RANDOM_START, "model.low_pass_rows=0", "model.torque_unit=null", "model.drift_degree=-1"]
+PLAIN = ["noise=plain_glitches"]
+RECIPES = {
+    "recipe": ("The recipe", []),
+    "plain_recipe": ("The recipe", PLAIN),
+    "bare": ("Bare recipe", BARE),
+    "plain_bare": ("Bare recipe", BARE + PLAIN),
+}
+SEARCH = {
+    "recipe": RECIPES["recipe"],
+    "random_start": ("Random kernels, unit 3e-13 N m", [*RANDOM_START, "model.torque_unit=3e-13"]),
+    "padded": ("Padded convolutions", ["model.padded=true"]),
+    "mean_kept": ("Each window's mean kept", ["model.drift_degree=-1"]),
+    "filter_5s": ("Low-pass σ of 5 s", ["model.low_pass_rows=50"]),
+    "filter_8s": ("Low-pass σ of 8 s", ["model.low_pass_rows=80"]),
+    "unit_large": ("Unit 3e-10 N m", ["model.torque_unit=3e-10"]),
+    "unit_small": ("Unit 3e-12 N m", ["model.torque_unit=3e-12"]),
+    "three_steps": ("Three steps in an epoch", ["training.steps=4500"]),
+}
+CASES = RECIPES | SEARCH
+
+
+def _record_of(folder: Path) -> dict[str, Any]:
+    path = folder / "study.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
+def run_case(name: str, folder: Path) -> None:
+    """Do what is left of the case, and keep its scores and its CPU time in `folder`."""
+    config, record = configured(["+experiment=paper", *CASES[name][1]]), _record_of(folder)
+    before = record.get("cpu_seconds", 0.0) - time.process_time()
+    try:
+        train_network(config, folder)
+        network = load_ai_wls(folder)
+        if name in RECIPES and "test" not in record:
+            networks: dict[str, AiWls | None] = {CASES[name][0]: network}
+            if network.model.low_pass_rows:
+                untrained = replace(network, params=initial_params(network.model, config.seed))
+                networks = {"No network: ols": None, "The recipe, untrained": untrained} | networks
+            record["test"] = scored(networks, config, "test", TEST_STREAM)
+        if name in SEARCH and "validation" not in record:
+            record["validation"] = scored({CASES[name][0]: network}, config, "validation")
+    finally:
+        write_json(folder / "study.json", record | {"cpu_seconds": before + time.process_time()})
+
+
+def _rows(names: list[str], part: str, output: Path) -> list[list[str]]:
+    rows = []
+    for name in names:
+        missing = {CASES[name][0]: ["not run"] + [""] * (len(COLUMNS) - 1)}
+        scores = _record_of(output / name).get(part, missing)
+        rows += [[label, *cells] for label, cells in scores.items()]
+    return rows
+
+
+def write_tables(output: Path) -> None:
+    for table, names, part, noise in (
+        ("recipe", ["recipe", "bare"], "test", "reference"),
+        ("plain glitches", ["plain_recipe", "plain_bare"], "test", "plain_glitches"),
+        ("search", list(SEARCH), "validation", "reference"),
+    ):
+        title = (
+            f"RMS error over the floor, {CAMPAIGNS} {part} campaigns at {CURRENT} A "
+            f"on simulated noise ({noise})"
+        )
+        minutes = sum(_record_of(output / name).get("cpu_seconds", 0) for name in names) / 60
+        note = f"Training and scoring took {minutes:.0f} minutes of CPU time."
+        rows = _rows(names, part, output)
+        write_table("paper.md", table, Table(title, ["Variant", *COLUMNS], rows, note))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"by default all of: {', '.join(CASES)}")
+    parser.add_argument("--output", type=Path, default=Path("outputs/paper_recipe"))
+    options = parser.parse_args()
+    if unknown := set(options.cases) - set(CASES):
+        parser.error(f"no such case: {', '.join(sorted(unknown))}")
+    for name in options.cases or CASES:
+        run_case(name, options.output / name)
+        write_tables(options.output)
+
+
+if __name__ == "__main__":
+    main()
