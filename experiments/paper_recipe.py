@@ -53,19 +53,24 @@ def run_case(name: str, folder: Path) -> None:
     """Do what is left of the case, and keep its scores and its CPU time in `folder`."""
     config, record = configured(["+experiment=paper", *CASES[name][1]]), _record_of(folder)
     before = record.get("cpu_seconds", 0.0) - time.process_time()
+
+    def keep(**scores: dict[str, list[str]]) -> None:
+        record.update(scores, cpu_seconds=before + time.process_time())
+        write_json(folder / "study.json", record)
+
     try:
         train_network(config, folder)
-        network = load_ai_wls(folder)
-        if name in RECIPES and "test" not in record:
-            networks: dict[str, AiWls | None] = {CASES[name][0]: network}
-            if network.model.low_pass_rows:
-                untrained = replace(network, params=initial_params(network.model, config.seed))
-                networks = {"No network: ols": None, "The recipe, untrained": untrained} | networks
-            record["test"] = scored(networks, config, "test", TEST_STREAM)
-        if name in SEARCH and "validation" not in record:
-            record["validation"] = scored({CASES[name][0]: network}, config, "validation")
     finally:
-        write_json(folder / "study.json", record | {"cpu_seconds": before + time.process_time()})
+        keep()
+    network = load_ai_wls(folder)
+    networks: dict[str, AiWls | None] = {CASES[name][0]: network}
+    if name in RECIPES and "test" not in record:
+        untrained = replace(network, params=initial_params(network.model, config.seed))
+        baselines = {"No network: ols": None, "The recipe, untrained": untrained}
+        lineup = baselines | networks if network.model.low_pass_rows else networks
+        keep(test=scored(lineup, config, "test", TEST_STREAM))
+    if name in SEARCH and "validation" not in record:
+        keep(validation=scored(networks, config, "validation"))
 
 
 def _rows(names: list[str], part: str, output: Path) -> list[list[str]]:
