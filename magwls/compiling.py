@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
@@ -72,11 +73,18 @@ def _program(name: str, lower: Callable[[], Any]) -> Any:
 
     with suppress(Exception):  # whatever is wrong with a stored program, it can be made again
         if stored := code_cache.load(name):
+            _set_up_lapack()
             return serialize_executable.deserialize_and_load(*stored)
     lowered = lower()
     program = lowered.compile()
-    # A call into LAPACK needs a set-up that only lowering does.
-    if "custom_call" not in lowered.as_text():
+    # Calls out of XLA need a set-up that only lowering does, and that only LAPACK's gets here.
+    if not re.search(r"custom_call @(?!lapack_)", lowered.as_text()):
         with suppress(Exception):
             code_cache.store(name, serialize_executable.serialize(program))
     return program
+
+
+@functools.cache
+def _set_up_lapack() -> None:
+    """JAX finds LAPACK's routines when it first lowers a call to one of them."""
+    jax.jit(jax.lax.linalg.cholesky).lower(jax.ShapeDtypeStruct((2, 2), "float32"))

@@ -14,6 +14,7 @@ import numpy as np
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
+from magwls.compiling import quick_jit
 from magwls.errors import MagwlsError
 from magwls.precision import in_float64
 
@@ -80,7 +81,7 @@ def solve_weighted(
     return jnp.where(determined, values[:, 0], jnp.nan)
 
 
-@jax.jit
+@quick_jit()
 def _solve(normal: jax.Array, right: jax.Array, precision: jax.Array, ridge: jax.Array) -> Solution:
     return solve_normal(normal, right, Prior(precision), ridge)
 

@@ -1,7 +1,8 @@
 import os
+import subprocess
+import sys
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
@@ -75,7 +76,26 @@ def test_only_our_own_old_entries_are_removed(cache):
     assert not old.exists() and len(list(cache.iterdir())) == 2
 
 
-def test_code_that_calls_lapack_is_not_kept(cache):
+def test_code_that_calls_lapack_runs_from_the_cache_in_a_new_process(cache):
+    script = """
+import jax.numpy as jnp, numpy as np
+from magwls import code_cache
+from magwls.compiling import quick_jit
+
+@quick_jit()
+def inverse(matrix):
+    print("traced")
+    return jnp.linalg.inv(matrix)
+
+with code_cache.in_use():
+    print(inverse(4 * np.eye(2))[0, 0])
+"""
+    printed = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert [text.split() for text in printed] == [["traced", "0.25"], ["0.25"]]
+
+
+def test_code_that_calls_back_into_python_is_not_kept(cache):
+    doubled = quick_jit()(lambda values: jax.pure_callback(lambda own: 2 * own, values, values))
     with code_cache.in_use():
-        assert quick_jit()(lambda matrix: jnp.linalg.cholesky(matrix))(4 * np.eye(2))[0, 0] == 2
+        assert doubled(VALUES)[2] == 4
     assert not cache.exists()

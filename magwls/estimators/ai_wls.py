@@ -1,13 +1,14 @@
 """`ai_wls`: least squares with a weight on each row, chosen by the trained network."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 
+from magwls.compiling import quick_jit
 from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.problem import Problem
@@ -79,7 +80,7 @@ class AiWls:
                 if len(kept) >= FEWEST_SEGMENT_ROWS:
                     torque[index, kept], mask[index, kept] = low_pass(segment.torque), True
                     basis[index, kept, : segment.own_basis.shape[1]] = low_pass(segment.own_basis)
-            padded = np.asarray(_weigh(astuple(self.model), self.params, torque, mask, basis))
+            padded = np.asarray(_weigh(astuple(self.model), self.params, (torque, mask, basis)))
             weights += [padded[index, segment.offsets] for index, segment in enumerate(group)]
         return weights
 
@@ -92,8 +93,8 @@ def _trust(weights: np.ndarray) -> np.ndarray:
     return np.minimum(weights / np.median(weights[weights > 0]), 1.0) if weights.any() else weights
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _weigh(settings: tuple, params: Params, *arrays: jax.Array) -> jax.Array:
+@quick_jit("settings")
+def _weigh(settings: tuple, params: Params, arrays: tuple[Any, ...]) -> jax.Array:
     return row_weights(ModelSettings(*settings), params, *arrays)
 
 

@@ -105,7 +105,8 @@ def load_network(
     params, saved = load_weights(method, checkpoint)
     path = weights_path(method, checkpoint)
     model = ModelSettings.from_saved(saved, path)
-    _require_shapes(params, blank(model, 0), path)
+    if checkpoint is not None:  # the check is slow, and the tests make it on the shipped weights
+        _require_shapes(params, blank(model, 0), path)
     return model, params
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 from magwls.errors import MagwlsError
+from magwls.estimators.ai_gls import load_ai_gls
 from magwls.estimators.ai_wls import load_ai_wls
-from magwls.networks.weights_file import load_weights, save_weights
+from magwls.networks.weights_file import load_weights, save_weights, weights_path
 
 FORMAT_1 = Path(__file__).parent / "fixtures" / "weights-format-1.npz"
 PARAMS = {"params": {"head": {"kernel": np.arange(4, dtype=np.float32)}}}
@@ -18,6 +19,11 @@ def test_weights_come_back_as_they_were_saved(tmp_path):
     params, settings = load_weights("ai_wls", tmp_path)
     np.testing.assert_equal(params, PARAMS)
     assert settings == {"channels": 4}
+
+
+@pytest.mark.parametrize("method, load", [("ai_wls", load_ai_wls), ("ai_gls", load_ai_gls)])
+def test_the_shipped_weights_pass_the_checks_of_a_users_file(method, load):
+    np.testing.assert_equal(load(weights_path(method, None)).params, load().params)
 
 
 def test_a_file_of_format_1_opens():
