@@ -1,7 +1,7 @@
 """The manual's pictures, all on the simulated reference background.
 
 `python -m experiments.pictures [NAME ...]` makes them again in docs/pictures. `report` needs
-Chromium or Chrome, and `paper` trains a network, which takes a few minutes.
+Chromium or Chrome. The paper's figures come from `experiments.benchmark`.
 """
 
 import io
@@ -31,8 +31,6 @@ VERDICT_AND_ONE_RUN = """<style>
 h2, h2 ~ *, body > p, body > ul, article table { display: none !important; }
 article:nth-of-type(2) { display: block !important; }
 </style>"""
-PAPER_FIGURES = ("background", "templates", "weights", "loss", "errors")
-PAPER_CAMPAIGNS = 300
 COLOURS = 128  # a picture with a palette takes far fewer bytes
 
 
@@ -120,15 +118,7 @@ def glitch(folder: Path) -> None:
     save("glitch", png(figure))
 
 
-def paper(folder: Path) -> None:
-    """The figures of `magwls benchmark`, at one current."""
-    study = ["current=0.6A", f"campaigns={PAPER_CAMPAIGNS}", "methods=[ols,kalman,ai_wls,ai_gls]"]
-    run("benchmark", *study, "real_campaigns=0", "workers=1", f"hydra.run.dir={folder}")
-    for name in PAPER_FIGURES:
-        save(name, (folder / f"{name}.png").read_bytes())
-
-
-PICTURES = {maker.__name__: maker for maker in (report, spectrum, glitch, paper)}
+PICTURES = {maker.__name__: maker for maker in (report, spectrum, glitch)}
 
 
 def main(names: list[str]) -> None:

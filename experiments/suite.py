@@ -10,11 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.networks import configured
 from experiments.pages import write_table
 from experiments.trials import FRESH_SEED, evaluation_config
 from magwls.commands.scoring import make_lineup, scored_studies
+from magwls.commands.train import train_network
 from magwls.estimators.fit import Estimator, Fit, assemble_fit, row_by_row, weighted_gains
-from magwls.estimators.methods import Lineup
+from magwls.estimators.methods import Lineup, make_estimator
 from magwls.estimators.problem import Problem
 from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.reporting.score_tables import Entry, statistics_numbers
@@ -23,6 +25,7 @@ from magwls.storage import write_atomically, write_json
 from magwls.workers import worker_pool
 
 PAGE, CAMPAIGNS = "validation-backgrounds.md", 1000
+OWN_STEPS = 300  # of a network that is trained on a measured record
 QUANTITIES = ["m_x", "m_y", "m_z", "χ"]
 GROUPS = {
     "Simulated, of kinds in training": (
@@ -58,8 +61,13 @@ def hann_fit(problem: Problem) -> Fit:
 
 @dataclass(frozen=True)
 class WithYardstick(Lineup):
+    own_network: Path | None = None  # trained on the training part of the same record
+
     def __call__(self) -> dict[str, Estimator]:
-        return super().__call__() | {"hann": hann_fit}
+        estimators = super().__call__()
+        if self.own_network:
+            estimators["ai_wls, trained here"] = make_estimator("ai_wls", self.own_network)
+        return estimators | {"hann": hann_fit}
 
 
 def score_background(name: str, options: argparse.Namespace, pool) -> list[Entry] | None:
@@ -72,7 +80,10 @@ def score_background(name: str, options: argparse.Namespace, pool) -> list[Entry
         print(f"Scoring {name} ...", flush=True)
         source = config.source()
         lineup = make_lineup(config, source, METHODS, {})
-        lineup = WithYardstick(**vars(lineup)) if config.noise.measured else lineup
+        if config.noise.measured:
+            folder = options.output / f"{name}-network"
+            train_network(configured([f"noise={name}", f"training.steps={OWN_STEPS}"]), folder)
+            lineup = WithYardstick(**vars(lineup), own_network=folder)
         scored = scored_studies(config, source, lineup, options.campaigns, options.part, pool)
         write_json(path, [entry for entry, _ in scored])
     return json.loads(path.read_text())
