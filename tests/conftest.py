@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from magwls import code_cache
+from magwls import code_cache, compiling
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject
@@ -36,6 +36,16 @@ def make_campaign():
         return inject(protocol, truth, windows, as_built)
 
     return make
+
+
+@pytest.fixture
+def new_programs(monkeypatch):
+    """The names of the programs that are compiled during a test, or taken from the disk."""
+    names, make = [], compiling._program
+    monkeypatch.setattr(
+        compiling, "_program", lambda name, lower: names.append(name) or make(name, lower)
+    )
+    return names
 
 
 @pytest.fixture(scope="session", autouse=True)

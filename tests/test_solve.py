@@ -5,7 +5,6 @@ import scipy.linalg
 import statsmodels.api as sm
 
 from magwls import MagwlsError
-from magwls import solve as solve_module
 from magwls.precision import in_float64
 from magwls.solve import Prior, covariance_of, solve_normal, solve_weighted
 
@@ -94,11 +93,9 @@ def test_a_gaussian_prior_is_one_more_measurement(case):
     np.testing.assert_allclose(covariance_of(design.T @ design, sigma**-2), covariance, rtol=1e-9)
 
 
-def test_analysis_is_refused_a_singular_system_and_compiles_few_shapes():
+def test_analysis_is_refused_a_singular_system_and_compiles_few_shapes(new_programs):
     with pytest.raises(MagwlsError, match="singular"):
         covariance_of(np.ones((2, 2)))
-    covariance_of(np.eye(9))
-    compiled = solve_module._solve._cache_size()
     for count in range(1, 65):
         np.testing.assert_allclose(covariance_of(4 * np.eye(count)), np.eye(count) / 4, atol=0)
-    assert solve_module._solve._cache_size() == compiled
+    assert len(new_programs) <= 2

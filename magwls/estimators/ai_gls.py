@@ -7,7 +7,7 @@ import numpy as np
 
 from magwls.compiling import quick_jit
 from magwls.estimators.fit import Fit
-from magwls.estimators.gls import generalised_fit
+from magwls.estimators.gls import generalised_fit, under_fitted_noise
 from magwls.estimators.problem import Problem
 from magwls.networks.settings import ModelSettings
 from magwls.networks.variances import (
@@ -24,10 +24,9 @@ from magwls.noise_model.disturbances import LEAD
 from magwls.precision import in_float64
 from magwls.threads import on_one_thread
 
-# On validation noise the network's variances are this much too small where there are few
-# transients, and not where there are many.
-QUIET_MARGIN = 0.11
-QUIET_TRANSIENTS_PER_ROW = 0.06
+# On measured noise the network is too sure of itself, so its variances are raised to those that
+# the noise fit gives, by up to this factor. Set on validation noise.
+LARGEST_MARGIN = 1.5
 MOST_LOUDER = 5.0  # in variance; rows that the network finds louder still count as rejected
 
 
@@ -39,13 +38,9 @@ class AiGls:
     @on_one_thread
     def __call__(self, problem: Problem) -> Fit:
         fit = generalised_fit(problem, self.covariances(problem))
-        margin = 1 + QUIET_MARGIN * np.exp(
-            -problem.noise.transients_per_row / QUIET_TRANSIENTS_PER_ROW
-        )
-        weights = tuple(_against_their_level(own) for own in fit.weights)
-        return replace(fit, weights=weights).widened(
-            "network_margin", np.full(len(fit.values), margin)
-        )
+        margin = np.diag(under_fitted_noise(problem).covariance) / np.diag(fit.covariance)
+        fit = replace(fit, weights=tuple(_against_their_level(own) for own in fit.weights))
+        return fit.widened("network_margin", np.clip(margin, 1.0, LARGEST_MARGIN))
 
     @in_float64
     def covariances(self, problem: Problem) -> list[np.ndarray]:

@@ -16,7 +16,9 @@ from magwls.threads import on_one_thread
 DRIFT_DEGREE = 1
 # A few shapes describe a burst only roughly. Where the gains cannot dodge those shapes, they let
 # through about this many times as much again that the shapes miss. Empirical, on validation noise.
-LEAKAGE_FACTOR = 50.0
+LEAKAGE_FACTOR = 110.0
+# A line in every segment is a true line, and leaks little. One in few stands in for a burst.
+TRUE_LINE_LEAKAGE = 0.03
 
 
 def whitened_columns(segment: Segment, columns: np.ndarray, covariance: np.ndarray) -> np.ndarray:
@@ -49,14 +51,25 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     return fit.widened("spectral_peak", peak_allowance(fit, precisions))
 
 
+def under_fitted_noise(problem: Problem) -> Fit:
+    return generalised_fit(problem, [noise.covariance() for noise in problem.noise.segments])
+
+
 @on_one_thread
 def robust_gls(problem: Problem) -> Fit:
-    fit = generalised_fit(problem, [noise.covariance() for noise in problem.noise.segments])
-    leaks = [
-        fit.gains[noise.segment.run][:, noise.segment.rows] @ noise.disturbances().T
-        for noise in problem.noise.segments
-    ]
-    share = np.sum(np.hstack(leaks) ** 2, axis=1) / np.diag(fit.covariance)
+    fit, noises = under_fitted_noise(problem), problem.noise.segments
+
+    def share_of(shapes: Sequence[np.ndarray]) -> np.ndarray:
+        leaks = [
+            fit.gains[noise.segment.run][:, noise.segment.rows] @ own.T
+            for noise, own in zip(noises, shapes, strict=True)
+        ]
+        return np.sum(np.hstack(leaks) ** 2, axis=1) / np.diag(fit.covariance)
+
+    lines = [noise.disturbances(transients=False) for noise in noises]
+    without_lines = np.mean([len(own) == 0 for own in lines])
+    share = share_of([noise.disturbances(lines=False) for noise in noises])
+    share += (without_lines + TRUE_LINE_LEAKAGE) * share_of(lines)
     return fit.widened("disturbance_leakage", 1 + LEAKAGE_FACTOR * share)
 
 

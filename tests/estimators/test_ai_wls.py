@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from magwls.estimators.ai_wls import _weigh, load_ai_wls
+from magwls.estimators.ai_wls import load_ai_wls
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.least_squares import ols_drift
 from magwls.estimators.problem import Problem
@@ -65,9 +65,9 @@ def test_data_without_noise_give_the_truth(ai_wls):
     np.testing.assert_allclose(ai_wls(problem_of(silence)).values, PAPER_TRUTH, rtol=1e-7, atol=0)
 
 
-def test_other_lengths_rates_and_gaps_need_no_new_compilation(ai_wls):
+def test_other_lengths_rates_and_gaps_need_no_new_compilation(ai_wls, new_programs):
     ai_wls.weights(problem_of(steady_noise()).segments)
-    compiled = _weigh._cache_size()
+    new_programs.clear()
     for rate_hz, duration_s in ((37.2529, 430.0), (1.0, 3100.0)):
         noise = steady_noise(1, rate_hz=rate_hz, duration_s=duration_s)
         noise[1].values[noise[1].samples_in(200) : noise[1].samples_in(230)] = np.nan
@@ -75,7 +75,7 @@ def test_other_lengths_rates_and_gaps_need_no_new_compilation(ai_wls):
         sigma = np.sqrt(np.diag(fit.covariance))
         assert (np.abs(fit.values - PAPER_TRUTH) < 4 * sigma).all()
         assert (sigma < 4 * FLOOR * np.sqrt(1000 / duration_s)).all()
-    assert _weigh._cache_size() == compiled
+    assert not [name for name in new_programs if "_weigh" in name]
 
 
 def test_one_configuration_gives_only_what_it_determines(ai_wls):

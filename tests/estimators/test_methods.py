@@ -7,7 +7,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.linalg import block_diag
 
-from magwls import MagwlsError, SineDrive
+from magwls import MagwlsError, Pendulum, SineDrive
 from magwls.estimators.ai_gls import AiGls, load_ai_gls
 from magwls.estimators.kalman import KalmanFilter, kalman_gains
 from magwls.estimators.least_squares import DRIFT_DEGREE
@@ -15,6 +15,7 @@ from magwls.estimators.methods import make_estimator
 from magwls.estimators.problem import Problem
 from magwls.method_names import METHODS
 from magwls.simulation.backgrounds.settings import Background, Events
+from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 SILENCE = Background(scale=0.0, temperature=0.0, kicks=Events(), readout_jumps=Events())
@@ -120,6 +121,23 @@ def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
     np.testing.assert_allclose(fit.values, expected.params[:4] * 1e5, rtol=1e-8)
     plain = sigma(fit) / np.sqrt(fit.variance_factors["disturbance_leakage"])
     np.testing.assert_allclose(plain, 1e5 * expected.bse[:4] / expected.scale**0.5, rtol=1e-6)
+
+
+def test_the_default_s_error_bars_follow_the_floor_under_a_loud_readout(make_campaign):
+    loud = Background(readout_asd=3e-6, kicks=Events(), readout_jumps=Events())
+    floor = np.sqrt(np.diag(floor_covariance(stock_protocol(), loud, Pendulum(), 10.0)))
+    problems = [Problem(make_campaign(seed=seed, background=loud)) for seed in range(5)]
+    ratios = np.mean([sigma(make_estimator("ai_gls")(each)) / floor for each in problems], axis=0)
+    assert (ratios > 1).all() and (ratios < 1.3).all()
+
+
+def test_a_network_that_is_too_sure_gets_the_noise_fit_s_error_bars(problem, monkeypatch):
+    def too_small(_, problem):
+        return [0.8 * noise.covariance() for noise in problem.noise.segments]
+
+    monkeypatch.setattr(AiGls, "covariances", too_small)
+    fit = load_ai_gls()(problem)
+    np.testing.assert_allclose(fit.variance_factors["network_margin"], 1.25, rtol=0.02)
 
 
 def test_kalman_equals_the_random_walk_s_generalised_least_squares():
