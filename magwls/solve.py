@@ -82,8 +82,8 @@ def solve_weighted(
 
 
 @quick_jit()
-def _solve(normal: jax.Array, right: jax.Array, precision: jax.Array, ridge: jax.Array) -> Solution:
-    return solve_normal(normal, right, Prior(precision), ridge)
+def _solve(normal: ArrayLike, right: ArrayLike, precision: ArrayLike, ridge: float) -> Solution:
+    return solve_normal(jnp.asarray(normal), jnp.asarray(right), Prior(precision), ridge)
 
 
 @in_float64

@@ -7,7 +7,7 @@ import numpy as np
 
 from magwls.compiling import quick_jit
 from magwls.estimators.fit import Fit
-from magwls.estimators.gls import generalised_fit, under_fitted_noise
+from magwls.estimators.gls import generalised_fit, robust_gls
 from magwls.estimators.problem import Problem
 from magwls.networks.settings import ModelSettings
 from magwls.networks.variances import (
@@ -38,7 +38,8 @@ class AiGls:
     @on_one_thread
     def __call__(self, problem: Problem) -> Fit:
         fit = generalised_fit(problem, self.covariances(problem))
-        margin = np.diag(under_fitted_noise(problem).covariance) / np.diag(fit.covariance)
+        classical = robust_gls(problem, with_leakage=False)
+        margin = np.diag(classical.covariance) / np.diag(fit.covariance)
         fit = replace(fit, weights=tuple(_against_their_level(own) for own in fit.weights))
         return fit.widened("network_margin", np.clip(margin, 1.0, LARGEST_MARGIN))
 

@@ -40,7 +40,9 @@ def gls_instruments(problem: Problem, precisions: Sequence[np.ndarray]) -> list[
     return immune_to_delay(problem, *zip(*(np.hsplit(w, 2) for w in weighted), strict=True))
 
 
-def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
+def generalised_fit(
+    problem: Problem, covariances: Sequence[np.ndarray], with_leakage: bool = False
+) -> Fit:
     """The best linear estimate, if each segment's rows have the given covariance."""
     precisions = [invert(covariance) for covariance in covariances]
     instruments = gls_instruments(problem, precisions)
@@ -48,29 +50,30 @@ def generalised_fit(problem: Problem, covariances: Sequence[np.ndarray]) -> Fit:
     gains = [covariance @ weighted.T for weighted in instruments]
     trust = [noise.trust(c) for noise, c in zip(problem.noise.segments, covariances, strict=True)]
     fit = assemble_fit(problem, gains, covariance, trust, covariances)
-    return fit.widened("spectral_peak", peak_allowance(fit, precisions))
+    fit = fit.widened("spectral_peak", peak_allowance(fit, precisions))
+    if with_leakage:
+        share = _leaked_variances(problem.noise.segments, gains) / np.diag(covariance)
+        fit = fit.widened("disturbance_leakage", 1 + LEAKAGE_FACTOR * share)
+    return fit
 
 
-def under_fitted_noise(problem: Problem) -> Fit:
-    return generalised_fit(problem, [noise.covariance() for noise in problem.noise.segments])
+def _leaked_variances(noises: Sequence[SegmentNoise], gains: Sequence[np.ndarray]) -> np.ndarray:
+    """What the fitted disturbances still add to each value's variance."""
+
+    def through_gains(shapes: Sequence[np.ndarray]) -> np.ndarray:
+        leaks = [gain @ own.T for gain, own in zip(gains, shapes, strict=True)]
+        return np.sum(np.hstack(leaks) ** 2, axis=1)
+
+    transients = [noise.disturbances(lines=False) for noise in noises]
+    lines = [noise.disturbances(transients=False) for noise in noises]
+    line_weight = TRUE_LINE_LEAKAGE + np.mean([len(own) == 0 for own in lines])
+    return through_gains(transients) + line_weight * through_gains(lines)
 
 
 @on_one_thread
-def robust_gls(problem: Problem) -> Fit:
-    fit, noises = under_fitted_noise(problem), problem.noise.segments
-
-    def share_of(shapes: Sequence[np.ndarray]) -> np.ndarray:
-        leaks = [
-            fit.gains[noise.segment.run][:, noise.segment.rows] @ own.T
-            for noise, own in zip(noises, shapes, strict=True)
-        ]
-        return np.sum(np.hstack(leaks) ** 2, axis=1) / np.diag(fit.covariance)
-
-    lines = [noise.disturbances(transients=False) for noise in noises]
-    without_lines = np.mean([len(own) == 0 for own in lines])
-    share = share_of([noise.disturbances(lines=False) for noise in noises])
-    share += (without_lines + TRUE_LINE_LEAKAGE) * share_of(lines)
-    return fit.widened("disturbance_leakage", 1 + LEAKAGE_FACTOR * share)
+def robust_gls(problem: Problem, with_leakage: bool = True) -> Fit:
+    covariances = [noise.covariance() for noise in problem.noise.segments]
+    return generalised_fit(problem, covariances, with_leakage)
 
 
 @on_one_thread

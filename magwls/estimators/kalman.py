@@ -47,9 +47,10 @@ def _filter_block(
         gain = jnp.sum(memory * kalman_gain[None], axis=1)
         return memory - gain[:, None] * template[None], gain
 
-    last, kalman_gains = jax.lax.scan(update, covariance, (design, process))
+    templates = jnp.asarray(design)
+    last, kalman_gains = jax.lax.scan(update, covariance, (templates, jnp.asarray(process)))
     start = jnp.broadcast_to(identity, covariance.shape)
-    memory, gains = jax.lax.scan(carry_back, start, (design, kalman_gains), reverse=True)
+    memory, gains = jax.lax.scan(carry_back, start, (templates, kalman_gains), reverse=True)
     return last, memory, gains
 
 

@@ -94,16 +94,16 @@ def _finite(loss: float, name: str, step: int, checkpoints: Checkpoints) -> floa
 
 
 def _pretrained(origin: str, model: ModelSettings, fresh: Params) -> Params:
-    checkpoint = None if origin == SHIPPED else origin
+    path = weights_path(model.method, None if origin == SHIPPED else origin)
 
     def fresh_if_alike(theirs: ModelSettings, seed: int) -> Params:
         for name in ("channels", "causal", "features"):
             if getattr(theirs, name) != getattr(model, name):
                 raise MagwlsError(
-                    f"{weights_path(model.method, checkpoint)}: training.init_from needs "
+                    f"{path}: training.init_from needs "
                     f"model.{name}={getattr(theirs, name)}, not {getattr(model, name)}"
                 )
         return fresh
 
-    _, params = load_network(model.method, checkpoint, fresh_if_alike)
+    _, params = load_network(model.method, path, fresh_if_alike)
     return jax.tree.map(lambda values, like: values.astype(like.dtype), params, fresh)

@@ -53,7 +53,10 @@ def test_the_apparatus_is_found_as_well_as_it_is_said_to_be(day):
 
 def test_both_parts_add_up_to_the_posterior(day):
     posterior = np.sqrt(day[0].fit.linear.variances[:4])
-    assert_allclose([e.sigma_total for e in day[0].result.parameters.values()], posterior, 0.02)
+    leakage = day[0].fit.variance_factors["disturbance_leakage"][:4]
+    estimates = zip(day[0].result.parameters.values(), leakage, strict=True)
+    totals = [np.hypot(e.sigma / np.sqrt(wider), e.sigma_systematic) for e, wider in estimates]
+    assert_allclose(totals, posterior, 0.02)
 
 
 def test_six_runs_gain_much_and_are_still_not_enough():

@@ -51,7 +51,7 @@ def test_spikes_cost_gls_nothing_and_the_papers_methods_see_them(make_campaign):
     calm = make_campaign(background=STEADY)
     is_spike = np.arange(10_000) % 600 // 10 == 20
     spiked = with_run(calm, 2, signal=calm.runs[2].signal + 4e-5 * is_spike)
-    before, after = (magwls.estimate(each, "robust_gls") for each in (calm, spiked))
+    before, after = (magwls.estimate(each) for each in (calm, spiked))
     for name, found in after.parameters.items():
         assert abs(found.value - before.parameters[name].value) < 0.1 * found.sigma
         assert found.sigma == pytest.approx(before.parameters[name].sigma, rel=0.1, abs=0)

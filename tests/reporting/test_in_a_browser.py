@@ -55,7 +55,7 @@ def test_the_report_and_the_live_report_fit_any_screen_and_run_nothing(tmp_path)
     measured, history = measure(campaign, "robust_gls"), History()
     result, runs = measured.result, run_sections(measured)
     history.add(result, 6000.0)
-    status = Status((NAME,), result, measured, campaign, {"susceptibility": 2e4})
+    status = Status((NAME,), result, measured, campaign, time_needed_s={"susceptibility": 2e4})
     pages = [
         report_page(result, runs, {}, live) for live in (None, live_section(status, history, False))
     ]

@@ -6,14 +6,13 @@ from jax.flatten_util import ravel_pytree
 import magwls
 from magwls import train
 from magwls.estimators.ai_gls import load_ai_gls
-from magwls.estimators.problem import Problem
 from magwls.precision import in_float64
 from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.simulation.backgrounds.settings import Background, Events, NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
-from magwls.training.gls_examples import facility_examples, recorded_examples
+from magwls.training.gls_examples import _silent, facility_examples, recorded_examples
 from magwls.training.gls_objective import solve_example
 
 PROTOCOL = stock_protocol(0.6, ["II"], [0])
@@ -30,7 +29,7 @@ def windows():
 
 @in_float64
 def test_training_solves_what_the_estimator_solves_and_differentiates_it(windows):
-    network, problem = load_ai_gls(), Problem(inject(PROTOCOL, (0.0,) * 4, windows))
+    network, problem = load_ai_gls(), _silent(PROTOCOL, windows)
     (segment,), (covariance,) = problem.segments, network.covariances(problem)
     weighted = np.linalg.solve(covariance, segment.own_basis)
     spread = np.linalg.inv(segment.own_basis.T @ weighted)

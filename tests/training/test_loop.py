@@ -13,6 +13,7 @@ import pytest
 from magwls.errors import MagwlsError
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import load_weights
+from magwls.stored_settings import with_added_keys
 from magwls.training.checkpoints import DEEPEST_PATH, Checkpoints, History, State
 from magwls.training.loop import run_training
 from magwls.training.run_folder import claim_folder
@@ -174,14 +175,14 @@ def test_another_runs_checkpoint_is_refused(tmp_path):
 
 def test_a_folder_of_format_1_resumes(tmp_path, unbroken):
     folder = shutil.copytree(FORMAT_1, tmp_path / "run")
-    claim_folder(folder, "ai_wls", {"training": {"steps": 30}})
+    claim_folder(folder, "ai_wls", with_added_keys({"training": {"steps": 30}}))
     train_toy(folder, nan_at=5)
     np.testing.assert_allclose(slopes(folder), slopes(unbroken), rtol=1e-5, atol=0)
 
 
 def test_a_folder_with_other_settings_or_of_another_program_is_refused(tmp_path):
     with pytest.raises(MagwlsError, match=r"training\.steps is 30 there and 31 here"):
-        claim_folder(FORMAT_1, "ai_wls", {"training": {"steps": 31}})
+        claim_folder(FORMAT_1, "ai_wls", with_added_keys({"training": {"steps": 31}}))
     (tmp_path / "checkpoints").mkdir()
     with pytest.raises(MagwlsError, match="not a magwls run"):
         claim_folder(tmp_path, "ai_wls", {})
