@@ -64,7 +64,7 @@ def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
     run, rejected = problem.as_recorded.campaign.runs[index], entry["rejected"]
     residuals = run_residuals(problem, index, measurement.fit.values, rejected)
     own_unit = None if problem.campaign.pendulum else summary.signal_unit(measurement.result)
-    stretches = [f"{start:.6g} to {end:.6g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
+    stretches = [f"{start:.8g} to {end:.8g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
     if len(rejected) > len(stretches):
         stretches.append(f"and {len(rejected) - len(stretches)} more")
     return {

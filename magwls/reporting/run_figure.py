@@ -29,7 +29,7 @@ def run_figure(
     drawing.append(_key(245, 22, "rejected key", "rejected"))
     for row, (name, row_unit, time, values) in enumerate(
         [
-            ("recorded", unit, run.time[shown], recorded),
+            ("raw" if own_unit else "recorded", unit, run.time[shown], recorded),
             ("filtered" if own_unit else "torque", "N m", residuals.time, residuals.torque),
             ("residual", "N m", residuals.time, left),
         ]
@@ -84,12 +84,20 @@ def _spectrum(residuals: Residuals, period_s: float, own_unit: str | None) -> st
 def prefixed_axis(
     name: str, unit: str, values: np.ndarray, as_it_is: bool = False
 ) -> tuple[Axis, float]:
-    """An axis that spans `values` in a fitting multiple of `unit`, and that multiple."""
+    """An axis that spans `values` in a fitting multiple of `unit`, and that multiple.
+
+    A unit of the user's is kept `as_it_is`, and gets a power of ten in place of a prefix.
+    """
     low, high = np.nanmin(values), np.nanmax(values)
     peak = max(-low, high) or 1.0
-    power = 0 if as_it_is else int(np.clip(3 * np.floor(np.log10(peak) / 3), -18, 0))
+    power = int(3 * np.floor(np.log10(peak) / 3))
+    if as_it_is:
+        power, prefix = (0, "") if 1e-2 <= peak < 1e4 else (power, f"1e{power} ")
+    else:
+        power = int(np.clip(power, -18, 0))
+        prefix = _PREFIXES[power]
     margin, scale = 0.06 * max(high - low, 1e-5 * peak), 10.0**power
-    label = f"{name} ({_PREFIXES[power]}{unit})"
+    label = f"{name} ({prefix}{unit})"
     return Axis((low - margin) / scale, (high + margin) / scale, label, most_ticks=5), scale
 
 

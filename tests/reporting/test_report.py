@@ -11,6 +11,7 @@ from magwls.analysis.measurement import measure
 from magwls.analysis.residuals import run_residuals
 from magwls.reporting.report import report_html
 from magwls.reporting.rounding import rounded_to
+from magwls.reporting.run_figure import prefixed_axis
 from magwls.reporting.summary import summary
 from magwls.reporting.svg_panel import MOST_POINTS, Axis, Panel, thinned
 from magwls.simulation.backgrounds.settings import Background
@@ -101,3 +102,11 @@ def test_a_panel_places_points_and_breaks_lines_at_gaps():
     assert 'd="M0.0 40.0h0L10.0 30.0M100.0 0.0h0"' in curve
     np.testing.assert_allclose(Axis(-0.7, 2.3, most_ticks=5).ticks, [0, 1, 2])
     np.testing.assert_allclose(Axis(0.9, 40, logarithmic=True).ticks, [1, 2, 5, 10, 20])
+
+
+@pytest.mark.parametrize(
+    ("peak", "label", "scale"), [(5.9e7, "1e6 V", 1e6), (400.0, "V", 1), (2e-8, "1e-9 V", 1e-9)]
+)
+def test_a_unit_of_the_users_gets_a_power_of_ten_that_keeps_the_ticks_short(peak, label, scale):
+    axis, found = prefixed_axis("recorded", "V", np.array([0.9 * peak, peak]), as_it_is=True)
+    assert (axis.label, found) == (f"recorded ({label})", scale)
