@@ -101,11 +101,14 @@ def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, di
 def load_network(
     method: str, checkpoint: str | Path | None, blank: Callable[[ModelSettings, int], Params]
 ) -> tuple[ModelSettings, Params]:
-    """`load_weights`, checked against the parameters that `blank` makes for the saved settings."""
+    """`load_weights`, checked against the parameters that `blank` makes for the saved settings.
+
+    With no `checkpoint` that slow check is left out, since the tests make it on the shipped file.
+    """
     params, saved = load_weights(method, checkpoint)
     path = weights_path(method, checkpoint)
     model = ModelSettings.from_saved(saved, path)
-    if checkpoint is not None:  # the check is slow, and the tests make it on the shipped weights
+    if checkpoint is not None:
         _require_shapes(params, blank(model, 0), path)
     return model, params
 
