@@ -15,15 +15,17 @@ from magwls.reporting.table import Table
 
 PAPER_OPTIMISER = ["training.learning_rate=5e-5", "training.clip_norm=null"]
 PAPER_MODEL = ["model.causal=true", "model.features=torque", "model.drift_degree=-1"]
+LONGER_ON_TORQUE = ["model.features=torque", "training.steps=3000"]
 VARIANTS = {
     "default": ("Default", []),
     "cfg_III": ("Default, trained on configuration III alone", ["+experiment=cfg_III"]),
     "causal": ("Causal convolutions", ["model.causal=true"]),
     "slow": ("Learning rate 5e-5, no clipping", PAPER_OPTIMISER),
     "torque": ("Torque in, over its RMS", ["model.features=torque"]),
-    "torque_unit": (
-        "Torque in, in units of 5e-13 N m",
-        ["model.features=torque", "model.torque_unit=5e-13"],
+    "torque_longer": ("Torque in, over its RMS, 3,000 steps", LONGER_ON_TORQUE),
+    "torque_fixed_unit": (
+        "Torque in, in units of 5e-11 N m, 3,000 steps",
+        [*LONGER_ON_TORQUE, "model.torque_unit=5e-11"],
     ),
     "no_drift": ("No drift terms", ["model.drift_degree=-1"]),
     "binning_only": ("All four undone: binning alone", PAPER_MODEL + PAPER_OPTIMISER),
