@@ -96,6 +96,8 @@ def test_a_gaussian_prior_is_one_more_measurement(case):
 def test_analysis_is_refused_a_singular_system_and_compiles_few_shapes(new_programs):
     with pytest.raises(MagwlsError, match="singular"):
         covariance_of(np.ones((2, 2)))
+    covariance_of(np.eye(9))
+    new_programs.clear()
     for count in range(1, 65):
         np.testing.assert_allclose(covariance_of(4 * np.eye(count)), np.eye(count) / 4, atol=0)
-    assert len(new_programs) <= 2
+    assert not new_programs
