@@ -1,8 +1,8 @@
-"""The paper's recipe with every published setting held, and only its open choices varied.
+"""The paper's recipe beside its bare form. Both hold every published setting.
 
 `python -m experiments.paper_recipe` trains each case, or resumes it, scores it, and writes the
-tables of docs/paper.md from all that is finished. Name cases to run only those. The search is
-scored on validation noise; the recipes are scored on test noise that no choice has seen.
+tables of docs/paper.md from all that is finished. Name cases to run only those. They are scored on
+test noise that no choice has seen.
 """
 
 import argparse
@@ -21,27 +21,20 @@ from magwls.reporting.table import Table
 from magwls.storage import write_json
 
 TEST_STREAM = int.from_bytes(b"paper recipe")
-RANDOM_START = ["model.difference_gain=0", "model.padded=true"]
-BARE = [*RANDOM_START, "model.low_pass_rows=0", "model.torque_unit=null", "model.drift_degree=-1"]
+BARE = [
+    "model.difference_gain=0",
+    "model.padded=true",
+    "model.low_pass_rows=0",
+    "model.torque_unit=null",
+    "model.drift_degree=-1",
+]
 PLAIN = ["noise=plain_glitches"]
-RECIPES = {
+CASES = {
     "recipe": ("The recipe", []),
     "plain_recipe": ("The recipe", PLAIN),
     "bare": ("Bare recipe", BARE),
     "plain_bare": ("Bare recipe", BARE + PLAIN),
 }
-SEARCH = {
-    "recipe": RECIPES["recipe"],
-    "random_start": ("Random kernels, unit 3e-13 N m", [*RANDOM_START, "model.torque_unit=3e-13"]),
-    "padded": ("Padded convolutions", ["model.padded=true"]),
-    "mean_kept": ("Each window's mean kept", ["model.drift_degree=-1"]),
-    "filter_5s": ("Low-pass σ of 5 s", ["model.low_pass_rows=50"]),
-    "filter_8s": ("Low-pass σ of 8 s", ["model.low_pass_rows=80"]),
-    "unit_large": ("Unit 3e-10 N m", ["model.torque_unit=3e-10"]),
-    "unit_small": ("Unit 3e-12 N m", ["model.torque_unit=3e-12"]),
-    "three_steps": ("Three steps in an epoch", ["training.steps=4500"]),
-}
-CASES = RECIPES | SEARCH
 
 
 def _record_of(folder: Path) -> dict[str, Any]:
@@ -64,37 +57,34 @@ def run_case(name: str, folder: Path) -> None:
         keep()
     network = load_ai_wls(folder)
     networks: dict[str, AiWls | None] = {CASES[name][0]: network}
-    if name in RECIPES and "test" not in record:
+    if "test" not in record:
         untrained = replace(network, params=initial_params(network.model, config.seed))
         baselines = {"No network: ols": None, "The recipe, untrained": untrained}
         lineup = baselines | networks if network.model.low_pass_rows else networks
         keep(test=scored(lineup, config, "test", TEST_STREAM))
-    if name in SEARCH and "validation" not in record:
-        keep(validation=scored(networks, config, "validation"))
 
 
-def _rows(names: list[str], part: str, output: Path) -> list[list[str]]:
+def _rows(names: list[str], output: Path) -> list[list[str]]:
     rows = []
     for name in names:
         missing = {CASES[name][0]: ["not run"] + [""] * (len(COLUMNS) - 1)}
-        scores = _record_of(output / name).get(part, missing)
+        scores = _record_of(output / name).get("test", missing)
         rows += [[label, *cells] for label, cells in scores.items()]
     return rows
 
 
 def write_tables(output: Path) -> None:
-    for table, names, part, noise in (
-        ("recipe", ["recipe", "bare"], "test", "reference"),
-        ("plain glitches", ["plain_recipe", "plain_bare"], "test", "plain_glitches"),
-        ("search", list(SEARCH), "validation", "reference"),
+    for table, names, noise in (
+        ("recipe", ["recipe", "bare"], "reference"),
+        ("plain glitches", ["plain_recipe", "plain_bare"], "plain_glitches"),
     ):
         title = (
-            f"RMS error over the floor, {CAMPAIGNS} {part} campaigns at {CURRENT} A "
+            f"RMS error over the floor, {CAMPAIGNS} test campaigns at {CURRENT} A "
             f"on simulated noise ({noise})"
         )
         minutes = sum(_record_of(output / name).get("cpu_seconds", 0) for name in names) / 60
         note = f"Training and scoring took {minutes:.0f} minutes of CPU time."
-        rows = _rows(names, part, output)
+        rows = _rows(names, output)
         write_table("paper.md", table, Table(title, ["Variant", *COLUMNS], rows, note))
 
 
