@@ -6,7 +6,9 @@ import numpy as np
 
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.result import Estimate
+from magwls.estimators.fit import Fit
 from magwls.estimators.methods import make_estimator
+from magwls.method_names import GLS_METHODS
 from magwls.threads import on_one_thread
 
 # For each method, its estimates with their statistical σ, or why it failed.
@@ -18,17 +20,18 @@ def compare_methods(measurement: Measurement, methods: Sequence[str]) -> Compari
     """The measurement's own method comes first. The networks beside it have shipped weights."""
     if measurement.fit is None:
         return {}
-    comparison: Comparison = {}
-    problem = measurement.problem.as_recorded
-    for method in dict.fromkeys([measurement.result.method, *methods]):
+    own, problem = measurement.result.method, measurement.problem.as_recorded
+    found: Comparison = {own: _estimates(measurement.fit)}
+    # GLS needs the most memory, so it comes before the other methods fill the problem's caches.
+    for method in sorted(set(methods) - {own}, key=lambda name: (name not in GLS_METHODS, name)):
         try:
-            fit = make_estimator(method)(problem) if comparison else measurement.fit
+            found[method] = _estimates(make_estimator(method)(problem))
         except Exception as error:  # whatever befalls a second opinion, the measurement stands
-            comparison[method] = str(error) or type(error).__name__
-            continue
-        numbers = zip(fit.values.tolist(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True)
-        comparison[method] = {
-            name: Estimate(*pair)
-            for name, pair in zip(fit.problem.determined.names, numbers, strict=True)
-        }
-    return comparison
+            found[method] = str(error) or type(error).__name__
+    return {method: found[method] for method in [own, *methods]}
+
+
+def _estimates(fit: Fit) -> dict[str, Estimate]:
+    numbers = zip(fit.values.tolist(), np.sqrt(np.diag(fit.covariance)).tolist(), strict=True)
+    names = fit.problem.determined.names
+    return {name: Estimate(*pair) for name, pair in zip(names, numbers, strict=True)}
