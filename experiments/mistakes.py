@@ -119,7 +119,7 @@ def main() -> None:
                         found.outside_and_met,
                     )
                     mistaken.append(
-                        [name * (size == sizes[0]), f"{size:.4g}", *map(percent, shares)]
+                        [name * (size == sizes[0]), f"{round(size, 3):g}", *map(percent, shares)]
                     )
             elif source := noise_source(f"noise={name}"):
                 found = analysed(name, replace(sound, source=source), options, pool)

@@ -21,7 +21,7 @@ from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.designs import WORKSHOP
-from magwls.simulation.protocol import PAPER_TRUTH, Protocol, stock_protocol
+from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, Protocol, stock_protocol
 from magwls.threads import on_one_thread
 
 # The current, clearance, stage, twist and Helmholtz pair of the one-day design, for six hours.
@@ -63,6 +63,12 @@ TABLED = {
     "no_twist": "Planned without twists",
     "no_helmholtz": "Planned without the Helmholtz pair",
 }
+INJECTED = {
+    ("ideal", "paper"): "The paper's six, on simulated noise",
+    ("ideal", "optimised"): "The planner's six, on simulated noise",
+    ("seafloor_same_day", "paper"): "The paper's six, on measured noise of the same day",
+    ("seafloor_next_day", "paper"): "The paper's six, on measured noise of the next day",
+}
 OUTPUT = Path("outputs/planning")
 
 
@@ -75,12 +81,33 @@ def six_hour_protocol() -> Protocol:
     return best_runs(stock_protocol(), limits.current, limits, source, goal, starts=1)
 
 
+def _written(case: str) -> dict:
+    return json.loads((OUTPUT / case / "plan.json").read_bytes())
+
+
+def _injected(case: str, name: str) -> list[str]:
+    content = _written(case)
+    errors, sigmas = (content["plans"][name][key] for key in ("rms_error", "sigma_total"))
+    ratios = [f"{errors[parameter] / sigmas[parameter]:.2f}" for parameter in TRUE_PARAMETERS]
+    return [str(content["injection"]["campaigns"]), *ratios]
+
+
 def _forecast(case: str, name: str) -> list[str]:
-    content = json.loads((OUTPUT / case / "plan.json").read_bytes())
+    content = _written(case)
     *moment, chi = content["plans"][name]["sigma_total"].values()
     expanded = content["coverage_factor"] * np.array([np.linalg.norm(moment), chi])
     is_met = (expanded <= list(content["requirements"].values())).all()
     return [*(f"{size:.1e}" for size in expanded), "yes" if is_met else "no"]
+
+
+def write_tables() -> None:
+    rows = [["The paper's six", *_forecast("six_hours", "paper")]]
+    rows += [[label, *_forecast(case, "optimised")] for case, label in TABLED.items()]
+    table = Table("Forecasts of 2 σ", ["runs", "moment (A m²)", "χ", "both met"], rows)
+    write_table("validation-apparatus.md", "planning_study", table)
+    rows = [[label, *_injected(*key)] for key, label in INJECTED.items()]
+    table = Table("RMS error over the forecast σ", ["runs", "campaigns", *TRUE_PARAMETERS], rows)
+    write_table("validation-apparatus.md", "planning_study-injected", table)
 
 
 def main(cases: list[str]) -> int:
@@ -89,10 +116,7 @@ def main(cases: list[str]) -> int:
         if status := plan.main([*CASES[case], f"output={OUTPUT / case}", "overwrite=true"]):
             return status
     if not cases:
-        rows = [["The paper's six", *_forecast("six_hours", "paper")]]
-        rows += [[label, *_forecast(case, "optimised")] for case, label in TABLED.items()]
-        table = Table("Forecasts of 2 σ", ["runs", "moment (A m²)", "χ", "both met"], rows)
-        write_table("validation-apparatus.md", "planning_study", table)
+        write_tables()
     return 0
 
 
