@@ -57,7 +57,7 @@ def rows_cost(duration_s: float) -> np.ndarray:
 
 @on_one_thread
 def distances(duration_s: float, seed: list[int]) -> np.ndarray:
-    """For each method: e − e₀, in units of the ideal σ, and e in units of its own σ."""
+    """For the ideal estimator and then each method: e − e₀, e and its stated σ, in ideal σ."""
     silent, gains, variances = ideal_estimator(duration_s)
     samples, rng = round(duration_s * RATE_HZ), np.random.default_rng(seed)
     cuts = [slice(run * samples, (run + 1) * samples) for run in range(len(gains))]
@@ -69,9 +69,23 @@ def distances(duration_s: float, seed: list[int]) -> np.ndarray:
     ideal = sum(gain @ own for gain, own in zip(gains, rows, strict=True))
     problem = Problem(inject(stock_protocol(duration_s=duration_s), PAPER_TRUTH, whole))
     fits = [make_estimator(method)(problem) for method in GLS_METHODS]
-    errors = np.array([fit.values - PAPER_TRUTH for fit in fits])
-    sigmas = np.sqrt([np.diag(fit.covariance) for fit in fits])
-    return np.stack([(errors - ideal) / np.sqrt(variances), errors / sigmas], axis=1)
+    errors = np.array([ideal, *(fit.values - PAPER_TRUTH for fit in fits)])
+    sigmas = np.sqrt([variances, *(np.diag(fit.covariance) for fit in fits)])
+    return np.stack([errors - ideal, errors, sigmas]) / np.sqrt(variances)
+
+
+def cells_of(found: np.ndarray, duration_s: float) -> list[str]:
+    """One method's row, from its `distances` of shape (3, campaigns, parameters)."""
+    apart, errors, sigmas = found
+    rms = np.sqrt(1 + np.mean(apart**2, axis=0))
+    ratios = rows_cost(duration_s) * rms
+    doubts = np.std(apart**2, axis=0) / np.sqrt(len(apart)) / (2 * ratios)
+    honesty = np.sqrt(np.mean(sigmas**2, axis=0)) / rms
+    return [
+        *(f"{ratio:.3f} ± {doubt:.3f}" for ratio, doubt in zip(ratios, doubts, strict=True)),
+        f"{honesty.min():.2f} to {honesty.max():.2f}",
+        f"{100 * np.mean(np.abs(errors) < 1.96 * sigmas):.1f}",
+    ]
 
 
 def main() -> None:
@@ -81,14 +95,11 @@ def main() -> None:
             duration, count = CASES[name][0], options.campaigns or CASES[name][1]
             seeds = [[options.stream, options.part == "test", 6, index] for index in range(count)]
             found = np.array(list(pool.map(functools.partial(distances, duration), seeds)))
-            squares, pulls = found[:, :, 0] ** 2, found[:, :, 1]
-            ratios = rows_cost(duration) * np.sqrt(1 + squares.mean(axis=0))
-            doubts = squares.std(axis=0) / np.sqrt(count) / (2 * ratios)
-            for at, method in enumerate(GLS_METHODS):
-                cells = [f"{r:.3f} ± {d:.3f}" for r, d in zip(ratios[at], doubts[at], strict=True)]
-                covered = f"{100 * np.mean(np.abs(pulls[:, at]) < 1.96):.1f}"
-                rows.append([name, str(count), method, *cells, covered])
-    header = ["runs of", "campaigns", "method", *TRUE_PARAMETERS, "in 95 %"]
+            for method, own in zip(
+                ["ideal", *GLS_METHODS], found.transpose(2, 1, 0, 3), strict=True
+            ):
+                rows.append([name, str(count), method, *cells_of(own, duration)])
+    header = ["runs of", "campaigns", "method", *TRUE_PARAMETERS, "σ over RMS error", "in 95 %"]
     table = Table("RMS error over the floor, on the simulated reference background", header, rows)
     write_table("validation-backgrounds.md", "efficiency", table, options.is_whole)
 

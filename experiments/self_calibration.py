@@ -43,7 +43,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     variances = np.diag(floor_covariance(long, noise.background, noise.pendulum.build(), 10.0))
     floor = tuple(np.sqrt([variances[:3].sum(), variances[3]]))
     mistuned = replace(
-        day, protocol=long, as_built=fast, campaigns=24, true_uncertainty=Uncertainty()
+        day, protocol=long, as_built=fast, campaigns=48, true_uncertainty=Uncertainty()
     )
     for cube in (COPPER_TUNGSTEN, GOLD_PLATINUM):
         study = replace(mistuned, cube=cube, uncertainty=Uncertainty(drive_frequency=1e-4))
@@ -55,20 +55,25 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
         cube = replace(COPPER_TUNGSTEN, ambient_gradient=(size * 1e-6 * GRADIENT_SHAPE).tolist())
         wrong[f"a gradient of {size} µT/m"] = {"cube": cube}
     return found | {
-        name: (replace(day, campaigns=16, **s), ONE_DAY_BOUND) for name, s in wrong.items()
+        name: (replace(day, campaigns=32, **s), ONE_DAY_BOUND) for name, s in wrong.items()
     }
 
 
 def row_for(name: str, found: Outcomes, bound: tuple[float, float]) -> list[str]:
     errors, sigmas = found.numbers("errors"), found.numbers("sigmas")
 
-    def over_bound(values: np.ndarray) -> str:
+    def rms(values: np.ndarray) -> np.ndarray:
+        """Of the moment, summed in quadrature over its components, and of χ."""
         squares = np.mean(values**2, axis=0)
-        return " / ".join(f"{r:.2f}" for r in np.sqrt([squares[:3].sum(), squares[3]]) / bound)
+        return np.sqrt([squares[:3].sum(), squares[3]])
+
+    def over_bound(values: np.ndarray) -> str:
+        return " / ".join(f"{ratio:.2f}" for ratio in rms(values) / bound)
 
     return [
         name,
         str(len(found.entries)),
+        " / ".join(f"{2 * sigma:.1e}" for sigma in rms(sigmas)),
         over_bound(sigmas),
         over_bound(errors),
         " ".join(f"{pull:.2f}" for pull in np.sqrt(np.mean((errors / sigmas) ** 2, axis=0))),
@@ -90,8 +95,8 @@ def main() -> None:
             row_for(name, analysed(name, every[name][0], options, pool), every[name][1])
             for name in options.cases
         ]
-    header = ["case", "campaigns", "σ over bound", "RMS error over bound", "RMS of error over σ"]
-    header += ["met", "inconsistent", "not settled", "outside and yet met"]
+    header = ["case", "campaigns", "total 2 σ", "σ over bound", "RMS error over bound"]
+    header += ["RMS of error over σ", "met", "inconsistent", "not settled", "outside and yet met"]
     table = Table("Self-calibration, on simulated noise", header, rows)
     write_table("validation-apparatus.md", "self_calibration", table, options.is_whole)
 
