@@ -8,11 +8,13 @@ import multiprocessing
 import os
 import platform
 import sys
+import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 from experiments.pages import write_table
 from experiments.speed.tables import speed_tables
@@ -46,8 +48,12 @@ def main(names: list[str]) -> None:
     for name in names or FIGURES:
         module, function = FIGURES[name]
         measure = getattr(import_module(f"experiments.speed.{module}"), function)
-        # A process for each, so that none finds another's compilations or memory.
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        # A process and an empty cache for each, so that none finds earlier compilations or memory.
+        with (
+            tempfile.TemporaryDirectory() as cache,
+            mock.patch.dict(os.environ, MAGWLS_CACHE=cache),
+            ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
+        ):
             results[name] = pool.submit(measure).result()
         print(name, json.dumps(results[name], indent=2), flush=True)
         write_json(OUTPUT, results)

@@ -2,12 +2,10 @@
 
 import functools
 import json
-import os
 import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 from experiments.speed.timing import command, interleaved
 from magwls.__main__ import COMMANDS
@@ -28,7 +26,7 @@ def default_training() -> dict[str, Any]:
 
 def demo() -> dict[str, Any]:
     """`analyze` with its defaults, beside the first release. Each has its own demo."""
-    with tempfile.TemporaryDirectory() as name, mock.patch.dict(os.environ, MAGWLS_CACHE=name):
+    with tempfile.TemporaryDirectory() as name:
         release = Path(name, "release")
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ".", release], check=True)
         subprocess.run(["git", "-C", release, "checkout", "--quiet", FIRST_RELEASE], check=True)
