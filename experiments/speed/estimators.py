@@ -100,13 +100,18 @@ def default_estimator() -> dict[str, Any]:
         "statsmodels_glsar": functools.partial(statsmodels_estimate, robust=False),
     }
     results: dict[str, Any] = {"noise": settings.label}
-    for name, contender in contenders.items():
-        first_call, values = seconds(functools.partial(contender, campaigns[0])), []
-        times = [seconds(lambda c=c, f=contender, v=values: v.append(f(c))) for c in campaigns]
-        errors = (np.array(values) - PAPER_TRUTH) / floor
+    first_calls = {n: seconds(functools.partial(f, campaigns[0])) for n, f in contenders.items()}
+    values: dict[str, list[Any]] = {name: [] for name in contenders}
+
+    def fit(name: str, campaign: magwls.Campaign) -> None:
+        values[name].append(contenders[name](campaign))
+
+    times = [{n: seconds(functools.partial(fit, n, c)) for n in contenders} for c in campaigns]
+    for name in contenders:
+        errors = (np.array(values[name]) - PAPER_TRUTH) / floor
         results[name] = {
-            "seconds": float(np.median(times)),
-            "first_call_seconds": first_call,
+            "seconds": float(np.median([each[name] for each in times])),
+            "first_call_seconds": first_calls[name],
             "rms_over_floor": np.sqrt(np.mean(errors**2, axis=0)).tolist(),
         }
     return results
