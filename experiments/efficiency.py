@@ -47,6 +47,7 @@ def ideal_estimator(duration_s: float) -> tuple[Problem, list[np.ndarray], np.nd
     return problem, [covariance @ each.T for each in weighted], np.diag(covariance)
 
 
+@functools.cache
 def rows_cost(duration_s: float) -> np.ndarray:
     """The ideal estimator's σ over the floor. Its rows lose a little at each end of a run, which
     is calculated for short runs, and shared out over longer ones."""

@@ -47,21 +47,22 @@ def run_case(name: str, folder: Path) -> None:
     config, record = configured(["+experiment=paper", *CASES[name][1]]), _record_of(folder)
     before = record.get("cpu_seconds", 0.0) - time.process_time()
 
-    def keep(**scores: dict[str, list[str]]) -> None:
-        record.update(scores, cpu_seconds=before + time.process_time())
+    def keep() -> None:
+        record["cpu_seconds"] = before + time.process_time()
         write_json(folder / "study.json", record)
 
     try:
         train_network(config, folder)
     finally:
         keep()
-    network = load_ai_wls(folder)
-    networks: dict[str, AiWls | None] = {CASES[name][0]: network}
     if "test" not in record:
+        network = load_ai_wls(folder)
+        networks: dict[str, AiWls | None] = {CASES[name][0]: network}
         untrained = replace(network, params=initial_params(network.model, config.seed))
         baselines = {"No network: ols": None, "The recipe, untrained": untrained}
         lineup = baselines | networks if network.model.low_pass_rows else networks
-        keep(test=scored(lineup, config, "test", TEST_STREAM))
+        record["test"] = scored(lineup, config, "test", TEST_STREAM)
+        keep()
 
 
 def _rows(names: list[str], output: Path) -> list[list[str]]:

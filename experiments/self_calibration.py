@@ -27,6 +27,11 @@ SIX_HOURS = "the six-hour plan"
 GRADIENT_SHAPE = np.array([[0.3, 0.2, -0.4], [0.2, 0.5, 0.6], [-0.4, 0.6, -0.8]])
 
 
+def _moment_and_chi(variances: np.ndarray) -> np.ndarray:
+    """The σ of the moment, summed in quadrature over its components, and that of χ."""
+    return np.sqrt([variances[:3].sum(), variances[3]])
+
+
 def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     """Each with the bound that its σ is compared with."""
     source = noise_source()
@@ -41,7 +46,7 @@ def studies() -> dict[str, tuple[Study, tuple[float, float]]]:
     )
     noise = source.settings
     variances = np.diag(floor_covariance(long, noise.background, noise.pendulum.build(), 10.0))
-    floor = tuple(np.sqrt([variances[:3].sum(), variances[3]]))
+    floor = tuple(_moment_and_chi(variances))
     mistuned = replace(
         day, protocol=long, as_built=fast, campaigns=48, true_uncertainty=Uncertainty()
     )
@@ -63,9 +68,7 @@ def row_for(name: str, found: Outcomes, bound: tuple[float, float]) -> list[str]
     errors, sigmas = found.numbers("errors"), found.numbers("sigmas")
 
     def rms(values: np.ndarray) -> np.ndarray:
-        """Of the moment, summed in quadrature over its components, and of χ."""
-        squares = np.mean(values**2, axis=0)
-        return np.sqrt([squares[:3].sum(), squares[3]])
+        return _moment_and_chi(np.mean(values**2, axis=0))
 
     def over_bound(values: np.ndarray) -> str:
         return " / ".join(f"{ratio:.2f}" for ratio in rms(values) / bound)
