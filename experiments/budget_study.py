@@ -18,8 +18,8 @@ from magwls.analysis.budget import (
 from magwls.analysis.needs import needed_uncertainties
 from magwls.estimators.fit import Fit
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.reporting.table import Table
 from magwls.simulation.as_built import inject_as_built

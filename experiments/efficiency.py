@@ -13,9 +13,11 @@ from scipy.linalg import solve_toeplitz
 
 from experiments.pages import write_table
 from experiments.trials import options_for
+from magwls._runtime.threads import on_one_thread
+from magwls._runtime.workers import worker_pool
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import GLS_METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import GLS_METHODS
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
 from magwls.reporting.table import Table
@@ -26,8 +28,6 @@ from magwls.simulation.floor import floor_covariance, row_autocovariance, silent
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
 from magwls.solve import covariance_of, weighted_without
-from magwls.threads import on_one_thread
-from magwls.workers import worker_pool
 
 RATE_HZ, BACKGROUND = 10.0, Background()
 CASES = {"1,000 s": (1e3, 1000), "100,000 s": (1e5, 60)}  # each run's length, and the campaigns

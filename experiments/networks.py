@@ -6,6 +6,7 @@ import numpy as np
 from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
+from magwls._runtime.threads import on_one_thread
 from magwls.commands import train
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.estimators.ai_wls import AiWls
@@ -14,7 +15,6 @@ from magwls.estimators.problem import Problem
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.scores import score, target_errors
 from magwls.simulation.study import Study, Trials
-from magwls.threads import on_one_thread
 
 CAMPAIGNS = 1000
 CURRENT = 0.6

@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
+from magwls._runtime.storage import write_atomically
 from magwls.reporting.table import Table
-from magwls.storage import write_atomically
 
 DOCS = Path(__file__).parents[1] / "docs"
 

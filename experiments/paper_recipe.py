@@ -14,11 +14,11 @@ from typing import Any
 
 from experiments.networks import CAMPAIGNS, COLUMNS, CURRENT, configured, scored
 from experiments.pages import write_table
+from magwls._runtime.storage import write_json
 from magwls.commands.train import train_network
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
 from magwls.networks.row_weights import initial_params
 from magwls.reporting.table import Table
-from magwls.storage import write_json
 
 TEST_STREAM = int.from_bytes(b"paper recipe")
 BARE = [

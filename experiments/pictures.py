@@ -19,10 +19,10 @@ from scipy.signal import periodogram
 import magwls
 from experiments.pages import DOCS
 from magwls.__main__ import main as command
+from magwls._runtime.storage import write_atomically
 from magwls.analysis.measurement import measure
 from magwls.analysis.residuals import run_residuals
 from magwls.reporting.benchmark_figures import png
-from magwls.storage import write_atomically
 
 NOISE = "simulated noise (reference)"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")

@@ -13,16 +13,16 @@ import numpy as np
 from experiments.networks import configured
 from experiments.pages import write_table
 from experiments.trials import FRESH_SEED, evaluation_config
+from magwls._runtime.storage import write_atomically, write_json
+from magwls._runtime.workers import worker_pool
 from magwls.commands.scoring import make_lineup, scored_studies
 from magwls.commands.train import train_network
 from magwls.estimators.fit import Estimator, Fit, assemble_fit, row_by_row, weighted_gains
 from magwls.estimators.methods import Lineup, make_estimator
+from magwls.estimators.names import DEFAULT_METHOD, METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD, METHODS
 from magwls.reporting.score_tables import Entry, statistics_numbers
 from magwls.reporting.table import Table
-from magwls.storage import write_atomically, write_json
-from magwls.workers import worker_pool
 
 PAGE, CAMPAIGNS = "validation-backgrounds.md", 1000
 OWN_STEPS = 300  # of a network that is trained on a measured record

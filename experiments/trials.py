@@ -13,13 +13,13 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from magwls import Campaign, MagwlsError, Requirements
+from magwls._runtime.storage import write_json
 from magwls.analysis.measurement import measure
 from magwls.commands import evaluation
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import TRUE_PARAMETERS
 from magwls.simulation.study import Study
-from magwls.storage import write_json
 
 TAIJI = Requirements()
 # Of the published figures. The test noise of seed 0 has prompted changes to the noise fit.

@@ -14,8 +14,8 @@ from scipy.signal import lfilter
 from experiments.pages import write_table
 from magwls import Campaign
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.physics.pendulum import torque_to_angle
 from magwls.reporting.table import Table

@@ -14,9 +14,9 @@ import numpy as np
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
 
-from magwls.compiling import quick_jit
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
-from magwls.precision import in_float64
 
 PAPER_RIDGE = 1e-12  # added after the scaling; in SI units it would rival χ's own entry
 SMALLEST_PIVOT = 1e-14  # of a unit column: what the others must leave of its squared norm

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
-from magwls import code_cache, compiling
+from magwls._runtime import code_cache, compiling
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject

@@ -10,8 +10,9 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "magwls"
 # Each line is a layer, and may import itself and the lines above it.
 LAYERS = """
-__init__ code_cache compiling errors notices precision storage stored_settings threads workers
-method_names solve
+__init__ errors notices
+_runtime
+solve
 physics
 campaign
 recordings

@@ -5,7 +5,7 @@ import scipy.linalg
 import statsmodels.api as sm
 
 from magwls import MagwlsError
-from magwls.precision import in_float64
+from magwls._runtime.precision import in_float64
 from magwls.solve import Prior, covariance_of, solve_normal, solve_weighted
 
 SEGMENTS, ROWS = 2, 150

@@ -18,7 +18,7 @@ from unittest import mock
 
 from experiments.pages import write_table
 from experiments.speed.tables import speed_tables
-from magwls.storage import write_json
+from magwls._runtime.storage import write_json
 
 OUTPUT = Path("outputs/speed.json")
 FIGURES = {

@@ -17,6 +17,7 @@ from magpylib.core import current_circle_Hfield
 from scipy.spatial.transform import Rotation
 
 from experiments.speed.timing import interleaved, seconds
+from magwls._runtime.precision import in_float64
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.physics.couplings import Quadrature, unit_cube_faces
 from magwls.physics.design import assemble, term_coefficients, term_derivatives
@@ -24,7 +25,6 @@ from magwls.physics.fields import MU_0
 from magwls.physics.setup import Geometry, setups_of
 from magwls.physics.terms import PAPER_TERMS
 from magwls.physics.tolerances import errors_of
-from magwls.precision import in_float64
 from magwls.simulation.protocol import TRUE_PARAMETERS, stock_protocol
 
 TOLERANCE = 1e-7

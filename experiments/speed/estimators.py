@@ -10,16 +10,16 @@ from scipy.linalg import block_diag
 
 import magwls
 from experiments.speed.timing import interleaved, seconds
+from magwls._runtime.threads import on_one_thread
 from magwls.estimators.kalman import PRIOR_WIDTH, kalman_gains
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from magwls.simulation.study import Study
-from magwls.threads import on_one_thread
 
 CAMPAIGNS = 100
 PROCESS_RATIO = 1e-4

@@ -10,7 +10,7 @@ import magwls
 from experiments.speed.timing import command, interleaved, seconds
 from magwls import Campaign
 from magwls.commands.watching import WatchFolder
-from magwls.method_names import DEFAULT_METHOD
+from magwls.estimators.names import DEFAULT_METHOD
 from magwls.monitoring.watcher import Watcher
 
 ONE_DAY = {"design": "one_day", "tolerances": "workshop", "uncertainty": {"uneven_moment": 4e-8}}

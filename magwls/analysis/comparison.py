@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from magwls._runtime.threads import on_one_thread
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.result import Estimate
 from magwls.estimators.fit import Fit
 from magwls.estimators.methods import make_estimator
-from magwls.method_names import GLS_METHODS
-from magwls.threads import on_one_thread
+from magwls.estimators.names import GLS_METHODS
 
 # For each method, its estimates with their statistical σ, or why it failed.
 Comparison = dict[str, dict[str, Estimate] | str]

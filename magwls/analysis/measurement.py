@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from magwls._runtime.threads import on_one_thread
 from magwls.analysis.advice import runs_to_add
 from magwls.analysis.apparatus import fitted_apparatus, mean_angles
 from magwls.analysis.budget import (
@@ -29,13 +30,12 @@ from magwls.errors import MagwlsError
 from magwls.estimators.fit import Fit
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD, GLS_METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD, GLS_METHODS
 from magwls.notices import details, notice
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.recordings.screening import screened_campaign
-from magwls.threads import on_one_thread
 
 
 @dataclass(frozen=True, eq=False)

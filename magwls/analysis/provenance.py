@@ -13,7 +13,7 @@ import scipy
 
 from magwls import __version__
 from magwls.campaign import Campaign, FreeRun, Run
-from magwls.method_names import TRAINED_METHODS
+from magwls.estimators.names import TRAINED_METHODS
 from magwls.networks.weights_file import weights_path
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.recordings.campaign_entries import to_entry

@@ -11,16 +11,16 @@ import jax
 import numpy as np
 from scipy import sparse
 
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
 from magwls.calibration.point import Point
 from magwls.calibration.run_model import RunModel
 from magwls.calibration.unknowns import Unknowns
-from magwls.compiling import quick_jit
 from magwls.physics.couplings import Quadrature, fields_in_body
 from magwls.physics.design import rules_of
 from magwls.physics.eddy import volume_nodes
 from magwls.physics.setup import Geometry, Setup
 from magwls.physics.tolerances import Error, with_errors
-from magwls.precision import in_float64
 
 UNEVEN_MOMENT = "uneven_moment"
 NODES = 8  # along an edge; a covariance needs few digits

@@ -12,10 +12,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from magwls.compiling import quick_jit
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
 from magwls.physics.setup import Instrument, Numbers
 from magwls.physics.tolerances import with_errors
-from magwls.precision import in_float64
 
 
 class Response(NamedTuple):

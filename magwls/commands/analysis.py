@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 from omegaconf import MISSING
 
+from magwls._runtime.storage import json_text
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.progress import working
 from magwls.errors import MagwlsError, non_negative
-from magwls.method_names import DEFAULT_METHOD, METHODS
+from magwls.estimators.names import DEFAULT_METHOD, METHODS
 from magwls.reporting.frame import framed
-from magwls.storage import json_text
 
 if TYPE_CHECKING:
     from magwls.analysis.result import Result

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from magwls.commands.evaluation import check_study
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import non_negative
-from magwls.method_names import DEFAULT_METHOD, METHODS
+from magwls.estimators.names import DEFAULT_METHOD, METHODS
 from magwls.networks.settings import ModelSettings
 from magwls.simulation.cube import Cube
 from magwls.training.settings import TrainingSettings

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from magwls._runtime.storage import json_text, write_together
+from magwls._runtime.workers import worker_pool
 from magwls.commands.benchmark_config import BenchmarkConfig
 from magwls.commands.console import show, show_table
 from magwls.commands.gathering import score_files
@@ -23,7 +25,7 @@ from magwls.commands.scoring import (
 )
 from magwls.errors import MagwlsError
 from magwls.estimators.methods import Lineup
-from magwls.method_names import TRAINED_METHODS
+from magwls.estimators.names import TRAINED_METHODS
 from magwls.reporting import benchmark_figures as figures
 from magwls.reporting.score_tables import (
     floor_table,
@@ -37,9 +39,7 @@ from magwls.reporting.table import SUFFIXES, table_files
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.scores import dkw_epsilon, paper_entry
 from magwls.simulation.study import Trials, run_study
-from magwls.storage import json_text, write_together
 from magwls.training.run_folder import METRICS
-from magwls.workers import worker_pool
 
 FORMAT = 1
 BENCHMARK_FILE = "benchmark.json"

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TextIO
 
+from magwls._runtime.storage import write_together
 from magwls.errors import MagwlsError, visible
 from magwls.reporting.table import Table
-from magwls.storage import write_together
 
 _SPELLED_OUT = {
     **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},

@@ -6,15 +6,15 @@ from typing import cast
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
+from magwls._runtime.workers import worker_pool
 from magwls.commands.console import show
 from magwls.commands.gathering import write_scores
 from magwls.commands.job_folder import job_folder
 from magwls.commands.progress import working
 from magwls.commands.scenario import ScenarioConfig
 from magwls.errors import MagwlsError, positive
-from magwls.method_names import METHODS, require_methods
+from magwls.estimators.names import METHODS, require_methods
 from magwls.simulation.cube import Cube
-from magwls.workers import worker_pool
 
 
 @dataclass

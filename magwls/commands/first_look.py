@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
+from magwls._runtime.storage import write_atomically
 from magwls.commands.console import require_writable, show
 from magwls.commands.progress import counting, working
 from magwls.commands.shell import shell_argument
 from magwls.errors import MagwlsError, visible
-from magwls.storage import write_atomically
 
 if TYPE_CHECKING:
     from magwls.first_look.look import Look

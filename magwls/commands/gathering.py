@@ -11,12 +11,12 @@ from hydra.core.utils import JobReturn, JobStatus
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig, OmegaConf
 
+from magwls._runtime.storage import json_text, write_json, write_together
 from magwls.commands.console import show, show_table
 from magwls.commands.runner import AT_COMMAND_END
 from magwls.errors import MagwlsError
 from magwls.reporting.score_tables import Entry, statistics_numbers, statistics_table
 from magwls.reporting.table import SUFFIXES, table_files
-from magwls.storage import json_text, write_json, write_together
 
 SCORES_FORMAT = 1
 SCORES_FILE = "scores.json"

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from hydra.core.hydra_config import HydraConfig
 
-from magwls.storage import write_together
+from magwls._runtime.storage import write_together
 
 _PENDING, _KEPT = ".hydra-pending", ".hydra"
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
+from magwls._runtime.storage import json_text
 from magwls.campaign import Requirements
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.keywords import configured
@@ -20,7 +21,6 @@ from magwls.planning.settings import Goal, Limits
 from magwls.reporting.frame import framed
 from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
 from magwls.simulation.cube import IDEAL, Cube
-from magwls.storage import json_text
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory

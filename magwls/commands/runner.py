@@ -21,7 +21,7 @@ from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from magwls import code_cache
+from magwls._runtime import code_cache
 from magwls.commands.arguments import as_overrides, asks_for_sweep
 from magwls.commands.console import show
 from magwls.errors import MagwlsError

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
+from magwls._runtime.storage import json_text
 from magwls.campaign import Campaign, Requirements, Run
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.keywords import configured
@@ -17,7 +18,6 @@ from magwls.errors import MagwlsError, finite
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.settings import PendulumSettings
 from magwls.simulation.cube import IDEAL, Cube
-from magwls.storage import json_text
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
+from magwls._runtime.storage import json_text
 from magwls.commands.analysis import REPORT_FILE, RESULT_FILE, Report, report_files
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.progress import working
 from magwls.errors import MagwlsError, non_negative, positive
-from magwls.method_names import DEFAULT_METHOD, require_methods
-from magwls.storage import json_text
+from magwls.estimators.names import DEFAULT_METHOD, require_methods
 
 if TYPE_CHECKING:
     from magwls.monitoring.watcher import Status

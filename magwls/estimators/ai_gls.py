@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from magwls.compiling import quick_jit
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
+from magwls._runtime.threads import on_one_thread
 from magwls.estimators.fit import Fit
 from magwls.estimators.gls import generalised_fit, robust_gls
 from magwls.estimators.problem import Problem
@@ -21,8 +23,6 @@ from magwls.networks.variances import (
 from magwls.networks.weights_file import Params, load_network
 from magwls.noise_model.covariance import SegmentNoise
 from magwls.noise_model.disturbances import LEAD
-from magwls.precision import in_float64
-from magwls.threads import on_one_thread
 
 # On measured noise the network is too sure of itself, so its variances are raised to those that
 # the noise fit gives, by up to this factor. Set on validation noise.

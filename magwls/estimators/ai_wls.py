@@ -8,7 +8,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from magwls.compiling import quick_jit
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
 from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.problem import Problem
@@ -16,7 +17,6 @@ from magwls.networks.low_pass import LowPass
 from magwls.networks.row_weights import initial_params, row_weights
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params, load_network
-from magwls.precision import in_float64
 from magwls.preprocessing.segments import FEWEST_SEGMENT_ROWS, Segment
 
 # The network gets arrays of one shape whatever the campaign, so that it is compiled once.

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from magwls._runtime.threads import on_one_thread
 from magwls.estimators.fit import Fit, assemble_fit, normal_matrix
 from magwls.estimators.problem import Problem
 from magwls.estimators.quadrature import design_rates, immune_to_delay, peak_allowance
 from magwls.noise_model.covariance import SegmentNoise, invert
 from magwls.preprocessing.segments import Segment, drift_basis
 from magwls.solve import covariance_of, weighted_without
-from magwls.threads import on_one_thread
 
 DRIFT_DEGREE = 1
 # A few shapes describe a burst only roughly. Where the gains cannot dodge those shapes, they let

@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from magwls.compiling import quick_jit
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
 from magwls.estimators.fit import Fit, assemble_fit
 from magwls.estimators.problem import Problem
-from magwls.precision import in_float64
 from magwls.preprocessing.segments import Segment
 from magwls.solve import covariance_of
 

@@ -9,8 +9,8 @@ from magwls.estimators.fit import Estimator
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.kalman import KalmanFilter
 from magwls.estimators.least_squares import ols, ols_drift
+from magwls.estimators.names import GLS_METHODS, TRAINED_METHODS, require_methods
 from magwls.estimators.psd_wls import psd_wls
-from magwls.method_names import GLS_METHODS, TRAINED_METHODS, require_methods
 
 
 def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:

@@ -12,10 +12,10 @@ import numpy as np
 from scipy.fft import dct
 from scipy.linalg import orth
 
+from magwls._runtime.threads import on_one_thread
 from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
 from magwls.estimators.problem import Problem
 from magwls.preprocessing.segments import Segment, drift_basis
-from magwls.threads import on_one_thread
 
 ROUNDS = 4
 DRIFT_DEGREE = 3

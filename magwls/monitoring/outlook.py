@@ -6,13 +6,13 @@ from dataclasses import asdict
 import numpy as np
 from scipy.optimize import brentq
 
+from magwls._runtime.threads import on_one_thread
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.needs import requirement_rows
 from magwls.calibration.information import LinearFit
 from magwls.campaign import Campaign
 from magwls.estimators.fit import Fit
-from magwls.threads import on_one_thread
 
 LONGEST = 1000.0  # times what is recorded; a campaign that needs more will never do
 

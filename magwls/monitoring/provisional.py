@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import orth
 from scipy.special import chdtrc
 
+from magwls._runtime.threads import on_one_thread
 from magwls.analysis.budget import COVERAGE_FACTOR, Budget
 from magwls.analysis.checks.recordings import recording_warnings
 from magwls.analysis.measurement import Measurement, with_values
@@ -32,7 +33,6 @@ from magwls.notices import code_of, details
 from magwls.physics.setup import setups_of
 from magwls.physics.tolerances import Error
 from magwls.preprocessing.segments import cut_segments
-from magwls.threads import on_one_thread
 
 FEWEST_SEGMENTS = 12  # a full analysis of fewer is quick enough
 MOST_NEW = 0.1  # of the samples that the full analysis had

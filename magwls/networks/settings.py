@@ -4,9 +4,9 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from magwls._runtime.stored_settings import with_added_keys
 from magwls.errors import MagwlsError, positive
-from magwls.method_names import TRAINED_METHODS
-from magwls.stored_settings import with_added_keys
+from magwls.networks import FEATURES_VERSIONS
 
 FEATURES = ("residual", "torque")
 
@@ -26,7 +26,7 @@ class ModelSettings:
     padded: bool = True  # false gives no weight to rows that see past an end or into a gap
 
     def __post_init__(self) -> None:
-        for name, choices in (("method", TRAINED_METHODS), ("features", FEATURES)):
+        for name, choices in (("method", tuple(FEATURES_VERSIONS)), ("features", FEATURES)):
             if getattr(self, name) not in choices:
                 raise MagwlsError(
                     f"model.{name} must be {' or '.join(choices)}, not {getattr(self, name)!r}"

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from magwls import noise_model
+from magwls._runtime.storage import write_atomically
 from magwls.errors import MagwlsError
 from magwls.networks import FEATURES_VERSIONS
 from magwls.networks.settings import ModelSettings
-from magwls.storage import write_atomically
 
 FORMAT = 1
 BEST_WEIGHTS = "weights.npz"  # in a training run's folder

@@ -13,12 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from magwls._runtime.threads import on_one_thread
 from magwls.noise_model.covariance import SegmentNoise, whitener
 from magwls.noise_model.pursuit import pursue
 from magwls.noise_model.settings import STANDARD, NoiseModelSettings
 from magwls.noise_model.spectrum import SpectrumModel
 from magwls.preprocessing.segments import Segment
-from magwls.threads import on_one_thread
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from magwls.compiling import quick_jit
+from magwls._runtime.compiling import quick_jit
+from magwls._runtime.precision import in_float64
 from magwls.physics.couplings import Body, Quadrature, quadrature_for
 from magwls.physics.setup import Geometry, Setup
 from magwls.physics.terms import Coefficients, Term, coil_terms, parameters_of, regressor_terms
 from magwls.physics.tolerances import with_errors
-from magwls.precision import in_float64
 
 ROUNDING = 1e-13  # of a coefficient's natural size: what rounding leaves of an exact symmetry
 # For a swing of up to so many rad, the angles that keep the couplings within about 1e-6 of their

@@ -8,8 +8,8 @@ import numpy as np
 from magwls.analysis.budget import systematic_budget
 from magwls.analysis.needs import total_variances
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import DEFAULT_METHOD
 from magwls.estimators.problem import Problem
-from magwls.method_names import DEFAULT_METHOD
 from magwls.planning.expectation import calibrates
 from magwls.planning.settings import Goal
 from magwls.simulation.as_built import inject_as_built

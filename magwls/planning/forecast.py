@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
+from magwls._runtime.threads import on_one_thread
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.campaign import Requirements
 from magwls.planning.planned_fit import PlannedFit, Variances, plan_fit
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
 from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol
-from magwls.threads import on_one_thread
 
 # Random times at which the runs are tried. A fit of many unknowns is slower, and gets fewer.
 MOST_TIMINGS, FEWEST_TIMINGS = 4000, 200

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from magwls._runtime.threads import on_one_thread
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.errors import MagwlsError
-from magwls.method_names import DEFAULT_METHOD
+from magwls.estimators.names import DEFAULT_METHOD
 from magwls.physics.apparatus import Stage
 from magwls.planning.best_runs import best_runs
 from magwls.planning.candidates import folded, with_mechanics
@@ -24,7 +25,6 @@ from magwls.planning.standards import Standard, standards_of
 from magwls.recordings.campaign_entries import to_entry
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import PlannedRun, Protocol, stock_protocol
-from magwls.threads import on_one_thread
 
 FORECAST_SEGMENTS = 128  # of noise, for each drive frequency
 FEWEST_FORECAST_PERIODS = 2

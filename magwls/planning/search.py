@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
 
+from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil
 from magwls.physics.couplings import quadrature_at
@@ -25,7 +26,6 @@ from magwls.planning.frequencies import surveyed_noises
 from magwls.planning.row_noise import sample_of
 from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
 from magwls.planning.tones import ToneModel
-from magwls.precision import in_float64
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol
 

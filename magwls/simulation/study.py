@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from magwls._runtime.threads import on_one_thread
 from magwls.campaign import Campaign
 from magwls.estimators.fit import Estimator
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
@@ -18,7 +19,6 @@ from magwls.simulation.cube import Cube
 from magwls.simulation.injection import record_campaign
 from magwls.simulation.protocol import PAPER_TRUTH, Protocol
 from magwls.simulation.true_apparatus import TrueApparatus, build_apparatus
-from magwls.threads import on_one_thread
 
 CHUNK_CAMPAIGNS = 25  # drawn from one seed, so that results do not depend on the worker count
 CHUNK_SAMPLES = 4_000_000

@@ -15,9 +15,9 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
+from magwls._runtime.storage import write_together
 from magwls.errors import MagwlsError
 from magwls.networks.weights_file import Params
-from magwls.storage import write_together
 
 # What a kill leaves of a write, of a removal, or of a write by the first release.
 _LEFTOVER = re.compile(r"[0-9]+(\.partial|\.discarded|\.orbax-checkpoint-tmp(-[0-9]+)?)+")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import toeplitz
 
+from magwls._runtime.threads import on_one_thread
 from magwls.errors import MagwlsError
 from magwls.estimators.problem import Problem
 from magwls.networks.variances import NetworkInputs, network_inputs
@@ -25,7 +26,6 @@ from magwls.simulation.floor import row_autocovariance
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import Protocol, stock_protocol
 from magwls.solve import covariance_of
-from magwls.threads import on_one_thread
 
 BASIS_COLUMNS = 6  # offset, slope, and two harmonics in phase and in quadrature
 MOST_LINE_SHAPES = 8

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve
 
+from magwls._runtime.workers import worker_pool
 from magwls.errors import MagwlsError
 from magwls.networks.settings import ModelSettings
 from magwls.networks.variances import ROOT_LOADING, emitted_variances, initial_params
@@ -22,7 +23,6 @@ from magwls.simulation.protocol import Protocol
 from magwls.solve import eliminate, solve_normal
 from magwls.training.gls_examples import Example, facility_examples, recorded_examples
 from magwls.training.settings import TrainingSettings
-from magwls.workers import worker_pool
 
 MOST_EXAMPLES = 2400  # from one noise source; each costs a noise fit
 FACILITIES_FOR_WORKERS = 50

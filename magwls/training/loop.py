@@ -7,6 +7,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import (
@@ -16,7 +17,6 @@ from magwls.networks.weights_file import (
     save_weights,
     weights_path,
 )
-from magwls.precision import in_float64
 from magwls.training.checkpoints import Checkpoints, History, State
 from magwls.training.objective import Objective
 from magwls.training.run_folder import write_metrics

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from magwls._runtime.storage import write_atomically, write_json
+from magwls._runtime.stored_settings import with_added_keys
 from magwls.errors import MagwlsError
 from magwls.networks.weights_file import BEST_WEIGHTS, input_versions, require_input_versions
-from magwls.storage import write_atomically, write_json
-from magwls.stored_settings import with_added_keys
 
 FORMAT = 1  # of the folder as a whole, checkpoints included
 SETTINGS = "settings.json"

@@ -8,12 +8,12 @@ import pytest
 
 import magwls
 from magwls import MagwlsError, Requirements, Result, Uncertainty
+from magwls._runtime.storage import write_json
 from magwls.analysis.result import Estimate
 from magwls.analysis.verdict import judge
 from magwls.networks.weights_file import weights_path
 from magwls.recordings.files import sha256
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
-from magwls.storage import write_json
 from tests.examples import HEATER_COUPLING, example_campaign, heater_campaign, with_run
 
 TRUTH = dict(zip(("m_x", "m_y", "m_z", "chi"), PAPER_TRUTH, strict=True))

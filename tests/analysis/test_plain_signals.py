@@ -12,8 +12,8 @@ from magwls.analysis.checks.distortion import with_doubts
 from magwls.analysis.measurement import measure
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.least_squares import ols_drift
+from magwls.estimators.names import METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import METHODS
 from magwls.reporting.report import report_html
 from magwls.reporting.summary import summary
 

@@ -9,8 +9,8 @@ import magwls
 from magwls import MagwlsError, RecordedDrive, TestMass
 from magwls.analysis.measurement import measure
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import METHODS
 from magwls.physics.pendulum import angle_to_torque
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol

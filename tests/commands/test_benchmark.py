@@ -5,7 +5,7 @@ import pytest
 
 from magwls import benchmark, evaluate
 from magwls.commands import benchmark_outputs
-from magwls.method_names import METHODS
+from magwls.estimators.names import METHODS
 from tests.commands.terminals import attach
 
 SMALL = ["campaigns=3", "current=0.6A", "workers=1"]

@@ -12,8 +12,8 @@ from magwls.estimators.ai_gls import AiGls, load_ai_gls
 from magwls.estimators.kalman import KalmanFilter, kalman_gains
 from magwls.estimators.least_squares import DRIFT_DEGREE
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import METHODS
 from magwls.simulation.backgrounds.settings import Background, Events
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol

@@ -6,8 +6,8 @@ import pytest
 
 from magwls import Campaign, FreeRun, Pendulum, Run, SineDrive, stock_coils
 from magwls.estimators.methods import make_estimator
+from magwls.estimators.names import METHODS
 from magwls.estimators.problem import Problem
-from magwls.method_names import METHODS
 from magwls.noise_model.pursuit import pursue
 from magwls.noise_model.settings import STANDARD
 from magwls.noise_model.spectrum import row_responses

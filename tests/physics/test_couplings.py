@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, TestMass, stock_coils
 from magwls.physics.couplings import Quadrature, clearance
 from magwls.physics.design import assemble, design_matrix, term_coefficients
 from magwls.physics.setup import Setup
 from magwls.physics.terms import PAPER_TERMS, coil_terms, drive_of, waveforms
-from magwls.precision import in_float64
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS
 from tests.physics import magpylib_oracle
 from tests.physics.helpers import columns_at, table_of

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from magwls import Coil, Stage, TestMass, stock_coils
+from magwls._runtime.precision import in_float64
 from magwls.physics.apparatus import PAPER_CUBE
 from magwls.physics.design import angle_series
 from magwls.physics.eddy import SAINT_VENANT, loss_susceptibility, potential_overlaps
 from magwls.physics.setup import Geometry, Setup
 from magwls.physics.terms import EDDY_TERMS, PAPER_TERMS
 from magwls.physics.tolerances import errors_of
-from magwls.precision import in_float64
 from magwls.simulation.real_signal import scene_of
 from magwls.simulation.torque_tables import body_tables
 

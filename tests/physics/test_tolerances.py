@@ -6,13 +6,13 @@ import pytest
 from numpy.testing import assert_allclose
 
 from experiments.speed import couplings as speed
+from magwls._runtime.precision import in_float64
 from magwls.physics.apparatus import PAPER_PENDULUM, Coil, Stage, TestMass
 from magwls.physics.couplings import Quadrature
 from magwls.physics.design import assemble, rules_of, term_derivatives
 from magwls.physics.setup import Geometry, Instrument, Material, Setup, setups_of
 from magwls.physics.terms import PAPER_TERMS
 from magwls.physics.tolerances import NOBODY, TOLERANCES, errors_of, tolerances_of
-from magwls.precision import in_float64
 from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol, stock_protocol
 from tests.physics.helpers import table_of
 

@@ -4,13 +4,13 @@ import jax
 import numpy as np
 import pytest
 
+from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
 from magwls.estimators.problem import Problem
 from magwls.networks.low_pass import low_passed
 from magwls.networks.row_weights import initial_params
 from magwls.networks.settings import ModelSettings
-from magwls.precision import in_float64
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject

@@ -5,8 +5,8 @@ from jax.flatten_util import ravel_pytree
 
 import magwls
 from magwls import train
+from magwls._runtime.precision import in_float64
 from magwls.estimators.ai_gls import load_ai_gls
-from magwls.precision import in_float64
 from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.simulation.backgrounds.settings import Background, Events, NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource

@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from magwls._runtime.stored_settings import with_added_keys
 from magwls.errors import MagwlsError
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import load_weights
-from magwls.stored_settings import with_added_keys
 from magwls.training.checkpoints import DEEPEST_PATH, Checkpoints, History, State
 from magwls.training.loop import run_training
 from magwls.training.run_folder import claim_folder

@@ -9,7 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 
-from magwls import code_cache
+from magwls._runtime import code_cache
 
 # XLA's older code generator for the CPU compiles the couplings in half the time, to code as fast.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from magwls import code_cache
-from magwls.compiling import quick_jit
+from magwls._runtime import code_cache
+from magwls._runtime.compiling import quick_jit
 
 VALUES = np.arange(3.0)
 
@@ -79,8 +79,8 @@ def test_only_our_own_old_entries_are_removed(cache):
 def test_code_that_calls_lapack_runs_from_the_cache_in_a_new_process(cache):
     script = """
 import jax.numpy as jnp, numpy as np
-from magwls import code_cache
-from magwls.compiling import quick_jit
+from magwls._runtime import code_cache
+from magwls._runtime.compiling import quick_jit
 
 @quick_jit()
 def inverse(matrix):

@@ -9,13 +9,13 @@ import pytest
 from omegaconf import OmegaConf
 
 from magwls import noise_model
+from magwls._runtime.stored_settings import ADDED_KEYS, with_added_keys
 from magwls.commands.train import TrainConfig
 from magwls.errors import MagwlsError
 from magwls.networks import FEATURES_VERSIONS, weights_file
 from magwls.networks.row_weights import initial_params
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import load_network, load_weights, save_weights
-from magwls.stored_settings import ADDED_KEYS, with_added_keys
 from magwls.training.run_folder import claim_folder, folder_for
 from magwls.training.settings import TrainingSettings
 from tests.released.campaigns import FIXTURES
@@ -85,8 +85,8 @@ def require_values_for_older_files(config):
     new = sorted(today - released - ADDED_KEYS.keys())
     assert not new, (
         f"Stored runs and weights lack {', '.join(new)}. Enter each in ADDED_KEYS in "
-        "magwls/stored_settings.py, with the value that gives the behaviour from before the key "
-        "existed. That need not be its default."
+        "magwls/_runtime/stored_settings.py, with the value that gives the behaviour from before "
+        "the key existed. That need not be its default."
     )
     gone = sorted((released | ADDED_KEYS.keys()) - today)
     assert not gone, (

@@ -4,7 +4,7 @@ from threading import Event, Thread
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from magwls.threads import on_one_thread
+from magwls._runtime.threads import on_one_thread
 
 
 def blas_threads():

@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
+from magwls._runtime.workers import worker_pool
 from magwls.errors import MagwlsError
-from magwls.workers import worker_pool
 
 SCRIPT = """
 import os, sys, time
-from magwls.workers import worker_pool
+from magwls._runtime.workers import worker_pool
 
 def work(piece):
     os.write(1, b"working\\n")

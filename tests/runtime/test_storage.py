@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-from magwls import storage
+from magwls._runtime import storage
+from magwls._runtime.storage import json_text, write_together
 from magwls.errors import MagwlsError
-from magwls.storage import json_text, write_together
 
 OLD = {"result.json": b"old result", "stale.png": b"old figure", "report.html": b"old report"}
 NEW = {"result.json": "new χ", "added.csv": b"new", "stale.png": None, "report.html": "new"}

@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from magwls.storage import write_atomically
+from magwls._runtime.storage import write_atomically
 
 UNUSED_S = 30 * 86400.0  # after which an entry is removed
 _ENTRIES = "[0-9a-f]" * 32 + ".xla"
@@ -83,7 +83,7 @@ def _surroundings() -> bytes:
     import numpy as np
 
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
+    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
         digest.update(path.read_bytes())
     libraries = [version(name) for name in ("jax", "jaxlib", "flax", "numpy")]
     machine = [platform.node(), platform.machine(), np.show_config("dicts").get("SIMD Extensions")]

@@ -1,0 +1,1 @@
+"""What the numerics stand on: compilation, precision, threads, workers and storage."""
