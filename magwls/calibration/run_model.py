@@ -16,7 +16,8 @@ from scipy.special import comb
 from magwls.calibration.bodies import PARAMETER, HungBody
 from magwls.calibration.readout import Response, response_of
 from magwls.campaign import Run
-from magwls.physics.design import WIDEST_SWING, angles_for, coefficients_of
+from magwls.physics.coupling_tables import WIDEST_SWING, angles_for
+from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
 from magwls.physics.pendulum import stiffness
 from magwls.physics.setup import Instrument, Setup

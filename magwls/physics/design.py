@@ -14,10 +14,6 @@ from magwls.physics.terms import Coefficients, Term, coil_terms, parameters_of, 
 from magwls.physics.tolerances import with_errors
 
 ROUNDING = 1e-13  # of a coefficient's natural size: what rounding leaves of an exact symmetry
-# For a swing of up to so many rad, the angles that keep the couplings within about 1e-6 of their
-# size. There are few steps, so that runs share their tables.
-ANGLE_COUNTS = {0.005: 3, 0.025: 4, 0.12: 6, 0.5: 10}
-WIDEST_SWING = max(ANGLE_COUNTS)
 _STATIC = ("terms", "quadrature", "printed")
 
 
@@ -77,12 +73,6 @@ def coefficients_of(setup: Setup, parameters: tuple[str, ...]) -> Coefficients:
     values[np.abs(values) < ROUNDING * sizes] = 0.0
     values.flags.writeable = sizes.flags.writeable = False
     return Coefficients(values, sizes)
-
-
-def angles_for(swing: float) -> tuple[float, ...]:
-    """Chebyshev nodes (rad) through which a polynomial follows the couplings over ±`swing`."""
-    reach = next((reach for reach in ANGLE_COUNTS if swing <= reach), WIDEST_SWING)
-    return tuple(reach * np.polynomial.chebyshev.chebpts1(ANGLE_COUNTS[reach]))
 
 
 @functools.lru_cache(maxsize=1024)

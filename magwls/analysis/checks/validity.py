@@ -8,7 +8,7 @@ from magwls.analysis.apparatus import FAR_OUTSIDE, Apparatus
 from magwls.calibration.run_model import MEAN_ANGLE, RunModel
 from magwls.estimators.fit import Fit
 from magwls.notices import notice
-from magwls.physics.design import WIDEST_SWING
+from magwls.physics.coupling_tables import WIDEST_SWING
 from magwls.physics.eddy import loss_susceptibility
 from magwls.physics.tolerances import Error
 
