@@ -7,6 +7,8 @@ package, or asking a command for help, does not load JAX.
 from importlib import import_module
 from typing import Any
 
+from magwls._runtime import source_state as _source_state  # noqa: F401  (it must come first)
+
 __version__ = "0.1.0"
 
 _HOMES = {

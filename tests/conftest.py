@@ -41,10 +41,13 @@ def make_campaign():
 @pytest.fixture
 def new_programs(monkeypatch):
     """The names of the programs that are compiled during a test, or taken from the disk."""
-    names, make = [], compiling._program
-    monkeypatch.setattr(
-        compiling, "_program", lambda name, lower: names.append(name) or make(name, lower)
-    )
+    names, first_call = [], compiling._first_call
+
+    def noted(function, *arguments):
+        names.append(f"{function.__module__}.{function.__qualname__}")
+        return first_call(function, *arguments)
+
+    monkeypatch.setattr(compiling, "_first_call", noted)
     return names
 
 

@@ -10,8 +10,8 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "magwls"
 # Each line is a layer, and may import itself and the lines above it.
 LAYERS = """
-__init__ errors notices
-_runtime
+errors notices
+__init__ _runtime
 solve
 physics
 campaign

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import pkgutil
 import re
 from collections.abc import Callable
 from contextlib import suppress
@@ -19,19 +20,21 @@ Value = TypeVar("Value")
 
 
 @functools.cache
-def _options() -> dict[str, Any] | None:
+def _options() -> dict[str, Any]:
     try:
         jax.jit(lambda: None, compiler_options=_QUICK)()
-    except jax.errors.JaxRuntimeError:  # this version of XLA has no such option
-        return None
-    return _QUICK
+    except Exception:  # this version of XLA has no such option, or JAX no way to pass it
+        return {}
+    return {"compiler_options": _QUICK}
 
 
 def quick_jit(*static: str) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
     """With these static arguments. Inside another jitted function, call its `__wrapped__`.
 
-    While the code cache is in use, it spares both tracing and compiling. A static argument must
-    then be told by its `repr`.
+    While the code cache is in use, it spares both tracing and compiling. The function must then
+    depend on nothing but its arguments and the package's source. A call is compiled afresh in
+    each process if the function, a static argument or a node of a pytree is a closure, cannot be
+    pickled, or comes from outside the package and its libraries.
     """
 
     def decorate(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
@@ -39,7 +42,7 @@ def quick_jit(*static: str) -> Callable[[Callable[Arguments, Value]], Callable[A
 
         @functools.cache
         def jitted() -> Any:
-            return jax.jit(function, static_argnames=static, compiler_options=_options())
+            return jax.jit(function, static_argnames=static, **_options())
 
         @functools.wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
@@ -50,38 +53,54 @@ def quick_jit(*static: str) -> Callable[[Callable[Arguments, Value]], Callable[A
             if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
                 return jitted()(*arguments, **keywords)
             settings = tuple(given.arguments[name] for name in static)
-            key = (
-                settings,
-                tree,
-                tuple(map(jax.typeof, leaves)),
-                jax.dtypes.canonicalize_dtype(float),
+            types = tuple(map(jax.typeof, leaves))
+            key = (settings, tree, types, jax.dtypes.canonicalize_dtype(float))
+            if key in programs:
+                return programs[key](**arrays)
+            on_disk = (settings, tree, repr(key[2:]))
+            programs[key], value = _first_call(
+                function, on_disk, lambda: jitted().lower(**given.arguments), arrays
             )
-            if key not in programs:
-                name = f"{function.__module__}.{function.__qualname__}{key!r}"
-                programs[key] = _program(name, lambda: jitted().lower(**given.arguments))
-            return programs[key](**arrays)
+            return value
 
         return call
 
     return decorate
 
 
-def _program(name: str, lower: Callable[[], Any]) -> Any:
-    if not code_cache.is_in_use() or jax.default_backend() != "cpu":
-        return lower().compile()
-    from jax.experimental import serialize_executable
+def _first_call(
+    function: Callable[..., Any], key: object, lower: Callable[[], Any], arrays: dict[str, Any]
+) -> tuple[Any, Any]:
+    """The program, from the disk if it can be, and its value for `arrays`.
 
-    with suppress(Exception):  # whatever is wrong with a stored program, it can be made again
-        if stored := code_cache.load(name):
+    Storing programs is an experimental part of JAX. Whatever fails there, they can be compiled.
+    """
+    home = _home(function) if code_cache.is_in_use() and jax.default_backend() == "cpu" else None
+    with suppress(Exception):
+        if home and (stored := code_cache.load((home, key))):
+            from jax.experimental.serialize_executable import deserialize_and_load
+
             _set_up_lapack()
-            return serialize_executable.deserialize_and_load(*stored)
+            program = deserialize_and_load(*stored)
+            return program, jax.block_until_ready(program(**arrays))
     lowered = lower()
     program = lowered.compile()
-    # Calls out of XLA need a set-up that only lowering does, and that only LAPACK's gets here.
-    if not re.search(r"custom_call @(?!lapack_)", lowered.as_text()):
-        with suppress(Exception):
-            code_cache.store(name, serialize_executable.serialize(program))
-    return program
+    with suppress(Exception):
+        # Calls out of XLA need a set-up that only lowering does, and that only LAPACK's gets here.
+        if home and not re.search(r"custom_call @(?!lapack_)", lowered.as_text()):
+            from jax.experimental.serialize_executable import serialize
+
+            code_cache.store((home, key), serialize(program))
+    return program, program(**arrays)
+
+
+def _home(function: Callable[..., Any]) -> object:
+    """What stands under the function's name in its module, if that is the function or wraps it."""
+    with suppress(AttributeError, ImportError, ValueError):
+        named = pkgutil.resolve_name(f"{function.__module__}:{function.__qualname__}")
+        if inspect.unwrap(named, stop=lambda inner: inner is function) is function:
+            return named
+    return None
 
 
 @functools.cache
