@@ -1,5 +1,6 @@
 """Loading a campaign file with all its recordings."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,8 +21,7 @@ from magwls.recordings.campaign_entries import (
     read_part,
 )
 from magwls.recordings.channels import READOUT_KEYS, Channel, read_channel
-from magwls.recordings.document import read_document
-from magwls.recordings.files import sha256
+from magwls.recordings.document import document_bytes, parse_document
 from magwls.recordings.joining import Logs
 from magwls.recordings.recording import CHANNEL_KEYS, RECORDING_KEYS, Recording, further_channel
 from magwls.recordings.source import SOURCE_KEYS
@@ -43,7 +43,7 @@ def load_campaign(path: str | Path) -> Campaign:
     logs = Logs(file.path.parent)
     runs = [file.run(entry, logs) for entry in file.entries]
     free_run = file.free_run(logs) if file.has_free_run else None
-    return file.campaign(runs, free_run, {name: sha256(at) for name, at in logs.files.items()})
+    return file.campaign(runs, free_run, logs.digests)
 
 
 class CampaignFile:
@@ -51,8 +51,9 @@ class CampaignFile:
     each comes with the warnings about its files."""
 
     def __init__(self, path: Path) -> None:
-        document = read_document(path)
-        self.path, self.digest = path, sha256(path)
+        content = document_bytes(path)
+        document = parse_document(content, path)
+        self.path, self.digest = path, hashlib.sha256(content).hexdigest()
         self._apparatus = read_apparatus(document, needs_pendulum=False)
         self._top = top = Block(document, None)
         self.entries = top.blocks("runs", RUN_KEYS)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from magwls._runtime.snapshots import Snapshot
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
 from magwls.recordings.encoding import detect_encoding, unicode_encoding
@@ -37,9 +38,17 @@ class LocatedDict(dict[str, Any]):
 
 def read_document(path: str | Path) -> dict[str, Any]:
     """The contents of a campaign file as dicts, lists and scalars. No recording is opened."""
-    path = Path(path)
+    return parse_document(document_bytes(Path(path)), Path(path))
+
+
+def document_bytes(path: Path) -> bytes:
     check_file(path, limits.CAMPAIGN_BYTES)
-    text = _decoded(path.read_bytes()).rstrip("\x1a")
+    with Snapshot(path) as snapshot:
+        return snapshot.open().read()
+
+
+def parse_document(content: bytes, path: Path) -> dict[str, Any]:
+    text = _decoded(content).rstrip("\x1a")
     # Trailing tabs and no-break spaces are invisible, and come with text pasted from elsewhere.
     text = "\n".join(line.rstrip() for line in re.split("\r\n?|\n", text))
     text = re.sub("(?m)^[ \xa0]+|[:,-]\xa0", lambda gap: gap[0].replace("\xa0", " "), text)

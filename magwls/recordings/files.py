@@ -7,6 +7,7 @@ import re
 import stat
 from pathlib import Path
 
+from magwls._runtime.snapshots import open_shared
 from magwls.errors import MagwlsError
 from magwls.recordings.limits import check_limit
 
@@ -40,7 +41,7 @@ def check_file(path: Path, byte_limit: int) -> None:
     try:
         status = path.stat()
         if stat.S_ISREG(status.st_mode):
-            path.open("rb").close()
+            open_shared(path).close()
     except FileNotFoundError:
         raise MagwlsError(f"{path}: no such file") from None
     except (OSError, ValueError) as error:

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from magwls._runtime.snapshots import Fingerprint
 from magwls.notices import notice
 from magwls.recordings.channels import Channel
 from magwls.recordings.clock import EARLIEST_UNIX_TIME, Basis, Clock, offset_between
 from magwls.recordings.log import NoTimeError, Series, read_log
-from magwls.recordings.readers.table import ColumnKey
+from magwls.recordings.readers import read_table
+from magwls.recordings.readers.table import ColumnKey, Request, Table
 from magwls.recordings.readouts import Screened, screen
 from magwls.recordings.resampling import resample
 from magwls.recordings.source import Source
@@ -25,6 +27,7 @@ class Logs:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.files: dict[str, Path] = {}
+        self.fingerprints: dict[Path, Fingerprint | None] = {}
         self._columns: dict[tuple[Source, ColumnKey], tuple[Series, list[str]]] = {}
         self._screened: dict[tuple[object, ...], Screened] = {}
 
@@ -46,7 +49,20 @@ class Logs:
 
     def _read_log(self, source: Source, keys: list[ColumnKey]) -> tuple[list[Series], list[str]]:
         self.files |= source.files
-        return read_log(source, keys)
+        return read_log(source, keys, self._read_table)
+
+    def _read_table(self, request: Request, file_format: str | None) -> Table:
+        """A file that is read twice gives the same bytes twice, though it may have grown."""
+        earlier = self.fingerprints.get(request.path)
+        table = read_table(replace(request, earlier=earlier), file_format)
+        self.fingerprints[request.path] = table.fingerprint
+        return table
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of the bytes that were read from each file, by its name in the campaign."""
+        found = {name: self.fingerprints.get(path) for name, path in self.files.items()}
+        return {name: each.sha256 for name, each in found.items() if each}
 
     def series(self, channel: Channel) -> Series:
         return self._columns[channel.source, channel.column][0]

@@ -1,9 +1,10 @@
 """One reader for each file format. `read_table` picks among them by a file's first bytes."""
 
 import zipfile
+from dataclasses import replace
 from importlib import import_module
-from pathlib import Path
 
+from magwls._runtime.snapshots import Snapshot
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
 from magwls.recordings.encoding import unicode_encoding
@@ -36,11 +37,19 @@ _REFUSED = {
 
 def read_table(request: Request, file_format: str | None) -> Table:
     """Read the columns of `request`. Whatever is wrong with the file raises a MagwlsError."""
+    check_file(request.path, limits.FILE_BYTES)
+    if not request.keys:
+        return _read(request, file_format)
+    with Snapshot(request.path, request.earlier) as snapshot:
+        table = _read(replace(request, snapshot=snapshot), file_format)
+    return replace(table, fingerprint=snapshot.fingerprint)
+
+
+def _read(request: Request, file_format: str | None) -> Table:
     path = request.path
-    check_file(path, limits.FILE_BYTES)
     description = "a zip archive"
     try:
-        module, description = _READERS[file_format or _detect_format(path)]
+        module, description = _READERS[file_format or _detect_format(request)]
         return import_module(f"{__name__}.{module}").read(request)
     except MagwlsError:
         raise
@@ -51,8 +60,9 @@ def read_table(request: Request, file_format: str | None) -> Table:
         ) from error
 
 
-def _detect_format(path: Path) -> str:
-    with path.open("rb") as file:
+def _detect_format(request: Request) -> str:
+    path = request.path
+    with request.open() as file:
         head = file.read(4096 + len(_HDF5))
     if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
         return "hdf5"
@@ -63,15 +73,16 @@ def _detect_format(path: Path) -> str:
         if head.startswith(signatures):
             raise MagwlsError(f"{path}: this is {cause}")
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _archive_format(path)
+        return _archive_format(request)
     if b"\0" in head and path.suffix.lower() == ".mat":
         return "mat"
     text = head.decode(unicode_encoding(head), errors="replace")
     return "lvm" if text.lstrip().startswith("LabVIEW Measurement") else "text"
 
 
-def _archive_format(path: Path) -> str:
-    with zipfile.ZipFile(path) as archive:
+def _archive_format(request: Request) -> str:
+    path = request.path
+    with request.open() as file, zipfile.ZipFile(file) as archive:
         names = archive.namelist()
     if "xl/workbook.xml" in names:
         return "xlsx"

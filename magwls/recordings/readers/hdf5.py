@@ -38,7 +38,7 @@ def read(request: Request) -> Table:
             load = partial(_filled, item, path)
             variables.append(Variable(name, item.shape, item.dtype, load, _about(item)))
 
-    with h5py.File(path, "r", locking=False) as file:
+    with request.open() as stream, h5py.File(stream, "r") as file:
         file.visititems(visit)  # follows no soft or external link
         return read_variables(variables, request, is_ordered=False)
 

@@ -16,7 +16,7 @@ from magwls.recordings.readers.variables import Variable, read_variables
 
 def read(request: Request) -> Table:
     path = request.path
-    with path.open("rb") as file:
+    with request.open() as file:
         names = checked_names(file, path)
         file.seek(0)
         if names is None:

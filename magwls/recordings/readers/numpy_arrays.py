@@ -16,12 +16,12 @@ from magwls.recordings.readers.variables import Variable, read_variables
 
 def read(request: Request) -> Table:
     path = request.path
-    with path.open("rb") as file:
+    with request.open() as file:
         is_archive = file.read(2) == b"PK"
     if not is_archive:
-        array = _variable("", lambda: path.open("rb"), request)
+        array = _variable("", request.open, request)
         return read_variables([array], request, is_ordered=True)
-    with zipfile.ZipFile(path) as archive:
+    with request.open() as file, zipfile.ZipFile(file) as archive:
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         limits.check_limit(path, len(members), limits.VARIABLES, "variables")
         variables = [

@@ -6,10 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from magwls._runtime.snapshots import Fingerprint, Snapshot, open_shared
 from magwls.errors import MagwlsError
 from magwls.recordings.block import suggestion
 from magwls.recordings.clock import Basis
@@ -43,6 +44,12 @@ class Request:
     sheet: ColumnKey = None
     variable: str | None = None
     is_growing: bool = False  # then a last line with no ending is not yet a row
+    earlier: Fingerprint | None = None  # of bytes that were read before, and are wanted again
+    snapshot: Snapshot | None = None  # which `read_table` takes
+
+    def open(self) -> BinaryIO:
+        """The file's bytes. A reader uses `path` only in messages, since that file may change."""
+        return self.snapshot.open() if self.snapshot else open_shared(self.path)
 
     @property
     def keys(self) -> list[ColumnKey]:
@@ -103,6 +110,7 @@ class Table:
     time_unit: str = ""  # if the file states it
     warnings: list[str] = field(default_factory=list)
     headings: Sequence[Heading] = ()
+    fingerprint: Fingerprint | None = None  # of the bytes that `read_table` took the columns from
 
 
 def table_of_headings(headings: Sequence[Heading]) -> Table:

@@ -27,7 +27,7 @@ def read(request: Request) -> Table:
     nptdms = optional_library("nptdms", path)
     with (
         _complaints(nptdms) as complaints,
-        path.open("rb") as stream,
+        request.open() as stream,
         nptdms.TdmsFile.open(stream) as file,
     ):
         channels = {

@@ -1,5 +1,6 @@
 """Delimited text, in any encoding and with any line ending."""
 
+import io
 import re
 from collections.abc import Iterator
 
@@ -31,7 +32,7 @@ def line_blocks(request: Request, warnings: list[str]) -> Iterator[list[str]]:
     A last line that was cut off inside a number is left out, with a note in `warnings`.
     """
     path = request.path
-    with path.open("rb") as file:
+    with request.open() as file:
         head = file.read(_HEAD_BYTES)
     encoding = request.encoding or detect_encoding(head, request.names)
     start = head.decode(encoding, errors="replace")[:1024].rstrip("\0")
@@ -40,8 +41,8 @@ def line_blocks(request: Request, warnings: list[str]) -> Iterator[list[str]]:
             f"{path}: this is neither text nor a known binary format; if it is text, set encoding"
         )
     is_doubled = b"\r\r\n" in head  # what Python's csv module writes on Windows
-    with path.open(
-        encoding=encoding, errors="replace", newline="\n" if is_doubled else None
+    with io.TextIOWrapper(
+        request.open(), encoding=encoding, errors="replace", newline="\n" if is_doubled else None
     ) as text:
         line_count, rest = 0, ""
         block = text.read(limits.LINE_CHARACTERS)

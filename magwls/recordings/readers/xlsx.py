@@ -21,11 +21,11 @@ _BLOCK_ROWS = 4096
 def read(request: Request) -> Table:
     path = request.path
     openpyxl = optional_library("openpyxl", path)
-    with zipfile.ZipFile(path) as archive:
+    with request.open() as file, zipfile.ZipFile(file) as archive:
         expanded = sum(member.file_size for member in archive.infolist())
     limits.check_limit(path, expanded, limits.EXPANDED_BYTES, "bytes once decompressed")
     request = replace(request, delimiter="\t")
-    with path.open("rb") as file, warnings.catch_warnings():
+    with request.open() as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         sheet = _choose_sheet(book.worksheets, request)
