@@ -14,6 +14,14 @@ _SPELLED_OUT = {
     **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},
     **{"²": "^2", "³": "^3", "×": "x", "±": "+-", "°": " deg", "√": "sqrt ", "−": "-"},
 }
+# It reloads, so that a browser which follows a watch is not left with nothing.
+_UNFINISHED_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head><meta charset="utf-8"><meta http-equiv="refresh" content="2"><title>Unfinished</title></head>
+<body><p>This page is being replaced. If it stays as it is, magwls was killed while it wrote this
+folder. Run the same command again, with overwrite=true unless it was watch.</p></body>
+</html>
+"""
 
 
 def printable(text: str, stream: TextIO | None) -> str:
@@ -60,5 +68,8 @@ def write_folder(folder: str | Path, contents: Mapping[str, str], overwrite: boo
     """Write these files, by their names, all or none. Returns their paths."""
     folder = Path(folder).expanduser()
     require_writable(folder, contents, overwrite)
-    write_together({folder / name: content for name, content in contents.items()})
+    write_together(
+        {folder / name: content for name, content in contents.items()},
+        {folder / name: _UNFINISHED_PAGE for name in contents if name.endswith(".html")},
+    )
     return [folder / name for name in contents]

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -72,3 +74,39 @@ def test_an_old_file_that_cannot_go_back_is_kept_and_named(folder, monkeypatch):
 def test_json_refuses_a_nan():
     with pytest.raises(ValueError, match="not JSON compliant"):
         json_text({"chi": float("nan")})
+
+
+KILLED_AT_A_RENAME = """
+import os, sys
+from magwls._runtime import storage
+from magwls.commands.console import write_folder
+
+def put(*paths, real=storage._put, count=iter(range(9))):
+    os._exit(9) if next(count) == int(sys.argv[2]) else real(*paths)
+
+storage._put = put
+write_folder(sys.argv[1], {"result.json": "new", "report.html": "new"}, overwrite=True)
+"""
+
+
+def test_a_kill_never_leaves_old_beside_new_and_its_drafts_do_not_pile_up(folder):
+    seen = []
+    for rename in "0122":
+        command = [sys.executable, "-c", KILLED_AT_A_RENAME, folder, rename]
+        assert subprocess.run(command, cwd=Path(__file__).parents[2]).returncode == 9
+        files = held(folder)
+        seen.append((files["result.json"], b"was killed" in files["report.html"]))
+        assert 0 < sum(name.startswith(".") for name in files) <= 5
+    assert seen == [(b"old result", False), (b"old result", True), (b"new", True), (b"new", True)]
+    overwrite(folder)
+    assert sorted(held(folder)) == ["added.csv", "report.html", "result.json"]
+
+
+def test_the_draft_of_another_file_is_removed_only_once_it_is_given_up(folder):
+    names = [".0123456789ab.tmp", ".0123456789cd.tmp", ".0123456789ef.old", ".notes.tmp"]
+    for name in names:
+        (folder / name).touch()
+    for name in names[1:]:
+        os.utime(folder / name, (1e9, 1e9))
+    overwrite(folder)
+    assert [(folder / name).exists() for name in names] == [True, False, True, True]
