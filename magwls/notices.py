@@ -45,6 +45,7 @@ REMEDIES = {
     "witness_sees_drive": "Shield the sensor, or make it a regressor if it acts on the signal.",
     "distorted": "Find what distorts the record, and mask those samples with exclude.",
     "mostly_rejected": "Look at the record in the report, and exclude what is at fault.",
+    "log_rotated": "Keep every part of the log, or give drive.phase_at and trim as dates.",
     "runs_waiting": "Nothing is needed while the logger writes. Otherwise, mend what it names.",
     "budget_incomplete": "Add the runs that runs_to_add lists.",
 }

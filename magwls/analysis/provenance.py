@@ -14,10 +14,9 @@ import scipy
 from magwls import __version__
 from magwls.campaign import Campaign, FreeRun, Run
 from magwls.estimators.names import TRAINED_METHODS
-from magwls.networks.weights_file import weights_path
+from magwls.networks.weights_file import weights_sha256
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.recordings.campaign_entries import to_entry
-from magwls.recordings.files import sha256
 
 
 def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -> dict[str, Any]:
@@ -30,7 +29,7 @@ def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -
             **{module.__name__: module.__version__ for module in (jax, np, scipy)},
         },
         "inputs": dict(campaign.inputs),
-        "weights_sha256": sha256(weights_path(method, checkpoint)) if trained else None,
+        "weights_sha256": weights_sha256(method, checkpoint) if trained else None,
         "settings": {
             "method": method,
             "checkpoint": None if checkpoint is None else str(checkpoint),

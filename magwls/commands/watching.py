@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from omegaconf import MISSING
 
-from magwls._runtime.storage import json_text
+from magwls._runtime.storage import write_json
 from magwls.commands.analysis import REPORT_FILE, RESULT_FILE, Report, report_files
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.progress import working
@@ -46,7 +46,8 @@ def watch(config: WatchConfig) -> None:
         from magwls.estimators.methods import make_estimator
         from magwls.monitoring.watcher import Watcher
 
-        watcher = Watcher(Path(config.campaign).expanduser(), config.method, config.checkpoint)
+        campaign = Path(config.campaign).expanduser()
+        watcher = Watcher(campaign, config.method, config.checkpoint, folder.history.logs)
         make_estimator(config.method, config.checkpoint)  # so that a bad checkpoint ends it now
         show(
             f"Watching {config.campaign}. Open {folder.path / REPORT_FILE}; Ctrl+C ends the watch."
@@ -77,9 +78,7 @@ class WatchFolder:
         from magwls.monitoring.history import History
 
         self.path, self.is_behind = path, False
-        self._history = (
-            History.load(path / HISTORY_FILE) if is_ours and not overwrite else History()
-        )
+        self.history = History.load(path / HISTORY_FILE) if is_ours and not overwrite else History()
         self._sections: tuple[object, list[dict[str, Any]]] = (None, [])
         self._told: set[str] = set()
         self._warnings: dict[str, str] = {}
@@ -97,8 +96,9 @@ class WatchFolder:
         else:  # what an earlier watch or analysis has left stays until there is better
             has_result = (self.path / RESULT_FILE).exists()
             files = {} if has_result else {REPORT_FILE: waiting_page(status, is_running)}
-        files[HISTORY_FILE] = json_text(self._history.to_dict())
         try:
+            # First, since it is what tells a restart that the other files are a watch's own.
+            write_json(self.path / HISTORY_FILE, self.history.to_dict())
             write_folder(self.path, files, overwrite=True)
             self.is_behind = False
         except MagwlsError as error:
@@ -119,14 +119,14 @@ class WatchFolder:
 
         if not (status.result and status.checked and status.campaign):
             return None
-        for warning in self._history.add(status.result, recorded_time(status.campaign)):
+        for warning in self.history.add(status.result, recorded_time(status.campaign)):
             show(f"New warning: {warning}")
         before, self._warnings = self._warnings, kinds_of_warning(status.result)
         for kind in before.keys() - self._warnings.keys():
             self._tell_once(f"No longer so: {before[kind]}")
         if self._sections[0] is not status.checked:
             self._sections = status.checked, run_sections(status.checked)
-        live = live_section(status, self._history, is_running)
+        live = live_section(status, self.history, is_running)
         return Report(status.result, report_page(status.result, self._sections[1], {}, live))
 
     def _tell_once(self, sentence: str) -> None:

@@ -3,41 +3,36 @@
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from magwls.campaign import FreeRun, Run
 from magwls.errors import MagwlsError
+from magwls.monitoring.growing_logs import GrowingLogs, Stamp, Tables
+from magwls.monitoring.rotation import Bookmarks
 from magwls.physics.drive import RecordedDrive
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_file import CampaignFile
-from magwls.recordings.files import find_files, sha256
+from magwls.recordings.files import find_files
 from magwls.recordings.joining import Logs
-from magwls.recordings.log import Series, read_log
-from magwls.recordings.readers import read_table
-from magwls.recordings.readers.table import ColumnKey, Request, Table
-from magwls.recordings.source import Source
 
 QUIET_S = 30.0  # a file that has not changed for this long is taken as closed
+QUICK_READ_S = 0.5  # a failed reading is tried again at each look, unless it took longer than this
+REST_FACTOR = 10  # then it rests for this many times as long as it took
 
 
-class Stamp(NamedTuple):
-    size: int
-    modified_ns: int
-    is_growing: bool
-
-
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Reading:
     """The last good state of one recording, if it has had one, and what is wrong with it now."""
 
     stamps: dict[Path, Stamp | None]
     recording: Any = None
     warnings: tuple[str, ...] = ()
+    digests: dict[str, str] = field(default_factory=dict)  # of the bytes behind `recording`
     trouble: str = ""
 
     @property
@@ -47,10 +42,10 @@ class Reading:
 
 class GrowingFiles:
     """After `refresh`, `runs` and `free_run` hold what the files hold. A recording whose samples
-    have not changed stays the same object."""
+    have not changed stays the same object. `bookmarks` are kept up to date in place."""
 
-    def __init__(self, path: Path) -> None:
-        self.file = CampaignFile(path)
+    def __init__(self, path: Path, bookmarks: Bookmarks) -> None:
+        self._bookmarks = bookmarks
         self.runs: list[Reading] = []
         self.free_run: Reading | None = None
         self.trouble = ""  # with the campaign file, whose last good version then stays in use
@@ -58,44 +53,39 @@ class GrowingFiles:
         self._stamps: dict[Path, Stamp | None] = {}  # of this refresh
         self._looked_at = self._changed_at = time.monotonic()
         self._own_stamp = self._stamp(path, is_closed=True)
-        self._tables: dict[tuple[Request, str | None], tuple[Stamp | None, Table]] = {}
-        self._digests: dict[Path, tuple[Stamp | None, str]] = {}
+        self.file = CampaignFile(path)  # after its stamp, so that no edit goes unseen
+        self._tables = Tables()
+        self._logs: dict[bool, GrowingLogs] = {}  # of this refresh, by whether they keep origins
+        self._rests_until: dict[str, float] = {}  # by each entry's place in the campaign file
 
     def refresh(self, all_closed: bool = False) -> bool:
         """Whether anything has changed."""
         self._stamps, self._looked_at = {}, time.monotonic()
+        self._tables.follow(self._stamps)
         before = (self.trouble, self.free_run, *self.runs)
-        if (stamp := self._stamp(self.file.path, is_closed=True)) != self._own_stamp:
+        stamp = self._stamp(self.file.path, is_closed=True)
+        if stamp != self._own_stamp or self.trouble:
             self._own_stamp = stamp
             self._reopen()
-        file, logs = self.file, _GrowingLogs(self.file.path.parent, self._table)
+        file = self.file
+        self._logs = {
+            bookmarks is not None: GrowingLogs(file.path.parent, self._tables.read, bookmarks)
+            for bookmarks in (None, self._bookmarks)
+        }
         earlier: Sequence[Reading | None] = self.runs or [None] * len(file.entries)
         self.runs = [
-            self._reading(entry, old, partial(file.run, entry), logs, all_closed)
+            self._reading(entry, old, partial(file.run, entry), all_closed)
             for entry, old in zip(file.entries, earlier, strict=True)
         ]
         if file.has_free_run:
-            self.free_run = self._reading(
-                file.free_entry, self.free_run, file.free_run, logs, all_closed
-            )
+            self.free_run = self._reading(file.free_entry, self.free_run, file.free_run, all_closed)
+        self._logs = {}
         return before != (self.trouble, self.free_run, *self.runs)
 
     @property
     def idle_s(self) -> float:
         """How long nothing had changed at the last `refresh`, counted from the first."""
         return self._looked_at - self._changed_at
-
-    def digests(self, entries: list[Block]) -> dict[str, str]:
-        """The SHA-256 of each file that these entries name."""
-        found = {}
-        for entry in entries:
-            for name, path in _files_in(entry.entry, self.file.path.parent):
-                stamp = self._stamps.get(path)
-                with suppress(OSError):
-                    if path not in self._digests or self._digests[path][0] != stamp:
-                        self._digests[path] = stamp, sha256(path)
-                    found[name] = self._digests[path][1]
-        return found
 
     def _reopen(self) -> None:
         try:
@@ -111,25 +101,30 @@ class GrowingFiles:
         entry: Block,
         old: Reading | None,
         read: Callable[[Logs], tuple[Any, list[str]]],
-        logs: "_GrowingLogs",
         all_closed: bool,
     ) -> Reading:
-        paths = [path for _, path in _files_in(entry.entry, logs.folder)]
-        stamps = {path: self._stamp(path, all_closed) for path in paths}
-        if old and old.stamps == stamps:
+        """`old` itself, if nothing has changed. Trouble may pass while the stamps stay the same,
+        as a lock does."""
+        stamps = {path: self._stamp(path, all_closed) for path in self._files_in(entry)}
+        started = time.monotonic()
+        is_due = all_closed or started >= self._rests_until.get(entry.path, started)
+        if old and old.stamps == stamps and not (old.trouble and is_due):
             return old
+        logs = self._logs[_counts_from_first_row(entry)]
         try:
-            recording, warnings = read(logs)
+            new = _read(read, logs, stamps, old and old.recording)
         except MagwlsError as error:
-            return replace(old or Reading({}), stamps=stamps, trouble=str(error))
-        if (
-            old
-            and old.recording
-            and np.array_equal(samples_of(recording), samples_of(old.recording), equal_nan=True)
-        ):
-            recording = old.recording
-        trouble = next((logs.unread[path] for path in paths if path in logs.unread), "")
-        return Reading(stamps, recording, tuple(warnings), trouble)
+            new = replace(old or Reading({}), stamps=stamps, trouble=str(error))
+        took = time.monotonic() - started
+        self._rests_until[entry.path] = started + REST_FACTOR * took * (took > QUICK_READ_S)
+        return old if old and old == new else new
+
+    def _files_in(self, entry: Block) -> Iterator[Path]:
+        """Every file that an entry or one of its channels names."""
+        for block in _blocks_in(entry.entry):
+            for written in _flat(block.get("file")):
+                with suppress(MagwlsError):  # no file fits the pattern yet
+                    yield from find_files(str(written), self.file.path.parent).values()
 
     def _stamp(self, path: Path, is_closed: bool) -> Stamp | None:
         """A change is timed by our own clock, since a file server's may differ."""
@@ -146,32 +141,21 @@ class GrowingFiles:
         self._stamps[path] = Stamp(*state, not is_closed and now - self._seen[path][1] < QUIET_S)
         return self._stamps[path]
 
-    def _table(self, request: Request, file_format: str | None) -> Table:
-        key, stamp = (request, file_format), self._stamps.get(request.path)
-        if stamp is None or key not in self._tables or self._tables[key][0] != stamp:
-            request = replace(request, is_growing=bool(stamp and stamp.is_growing))
-            self._tables[key] = stamp, read_table(request, file_format)
-        table = self._tables[key][1]
-        return replace(table, columns=list(table.columns), warnings=list(table.warnings))
 
-
-class _GrowingLogs(Logs):
-    """The last parts of a log may be missing, or too new to hold any rows. They are `unread`."""
-
-    def __init__(self, folder: Path, read: Callable[[Request, str | None], Table]) -> None:
-        super().__init__(folder)
-        self.unread: dict[Path, str] = {}
-        self._read = read
-
-    def _read_log(self, source: Source, keys: list[ColumnKey]) -> tuple[list[Series], list[str]]:
-        while True:
-            try:
-                return read_log(source, keys, self._read)
-            except MagwlsError as error:
-                if len(source.files) == 1:
-                    raise
-                self.unread[source.files[-1][1]] = str(error)
-                source = replace(source, files=source.files[:-1])
+def _read(
+    read: Callable[[Logs], tuple[Any, list[str]]],
+    logs: GrowingLogs,
+    stamps: dict[Path, Stamp | None],
+    earlier: Any,
+) -> Reading:
+    """It keeps the `earlier` recording, if that has the same samples."""
+    recording, warnings = read(logs)
+    if logs.last_lost_s() and recording.trim is None:  # so that what is lost is not a gap
+        recording = replace(recording, trim=tuple(recording.time[[1, -1]]))
+    if earlier and np.array_equal(samples_of(recording), samples_of(earlier), equal_nan=True):
+        recording = earlier
+    trouble = next((logs.unread[path] for path in stamps if path in logs.unread), "")
+    return Reading(stamps, recording, tuple(warnings), logs.last_digests(), trouble)
 
 
 def samples_of(recording: FreeRun) -> np.ndarray:
@@ -186,14 +170,30 @@ def samples_of(recording: FreeRun) -> np.ndarray:
     return np.column_stack(channels)
 
 
-def _files_in(entry: Any, folder: Path) -> Iterator[tuple[str, Path]]:
-    """Every file that an entry or one of its channels names, with its name in the campaign."""
-    if isinstance(entry, list):
-        for item in entry:
-            yield from _files_in(item, folder)
-    elif isinstance(entry, Mapping):
-        named = entry.get("file")
-        for written in named if isinstance(named, list) else [named]:
-            with suppress(MagwlsError):  # no file fits the pattern yet
-                yield from find_files(written, folder).items() if isinstance(written, str) else ()
-        yield from _files_in(list(entry.values()), folder)
+def _counts_from_first_row(entry: Block) -> bool:
+    """Whether the entry would mean something else if one of its logs began later."""
+    blocks = list(_blocks_in(entry.entry))
+    moments = [block.get("phase_at", 0.0) for block in blocks if "frequency_hz" in block]
+    moments += [*_flat(entry.get("trim")), *_flat(entry.get("exclude"))]
+    logs = [block for block in blocks if "file" in block]
+    return (
+        any(moment is None or isinstance(moment, int | float) for moment in moments)
+        or any("start" in block for block in blocks)
+        or (len(logs) > 1 and any("time" not in block for block in logs))
+    )
+
+
+def _blocks_in(entry: Any) -> Iterator[Mapping[str, Any]]:
+    for item in _flat(entry):
+        if isinstance(item, Mapping):
+            yield item
+            yield from _blocks_in(list(item.values()))
+
+
+def _flat(value: Any) -> Iterator[Any]:
+    """The items of lists within lists, without None."""
+    if isinstance(value, list):
+        for item in value:
+            yield from _flat(item)
+    elif value is not None:
+        yield value

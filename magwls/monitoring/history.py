@@ -9,6 +9,7 @@ from typing import Any
 from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.analysis.result import Result
 from magwls.errors import MagwlsError, positive
+from magwls.monitoring.rotation import Bookmark, Bookmarks
 from magwls.physics.terms import parameter_named
 
 FORMAT = 1
@@ -19,11 +20,13 @@ LEAST_STEP = 1.01  # from one kept point's recorded time to the next one's
 class History:
     """Each of `points` has `recorded_s` and, under `expanded`, the uncertainties at that time.
 
-    `first_seen` gives the local time at which each kind of warning came up.
+    `first_seen` gives the local time at which each kind of warning came up. `logs` holds a
+    bookmark for each log whose first row is an origin of time.
     """
 
     points: list[dict[str, Any]] = field(default_factory=list)
     first_seen: dict[str, str] = field(default_factory=dict)
+    logs: Bookmarks = field(default_factory=dict)
 
     def add(self, result: Result, recorded_s: float) -> list[str]:
         """Returns the warnings that are new. Points of a record since cut short are dropped."""
@@ -57,7 +60,12 @@ class History:
                 }
                 for point in content["points"]
             ]
-            return cls(points, {kind: str(at) for kind, at in content["first_seen"].items()})
+            first_seen = {kind: str(at) for kind, at in content["first_seen"].items()}
+            logs = {
+                name: {key: Bookmark.from_dict(mark) for key, mark in marks.items()}
+                for name, marks in content.get("logs", {}).items()
+            }
+            return cls(points, first_seen, logs)
         except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
             raise MagwlsError(
                 f"{path}: not a watch's history: {error}. Add overwrite=true to begin anew"

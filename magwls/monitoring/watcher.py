@@ -13,6 +13,7 @@ from magwls.estimators.problem import Problem
 from magwls.monitoring.growing_files import GrowingFiles, Reading
 from magwls.monitoring.outlook import recorded_time, total_time_needed
 from magwls.monitoring.provisional import provisional_result
+from magwls.monitoring.rotation import Bookmarks
 from magwls.notices import details, notice
 
 
@@ -36,8 +37,15 @@ class Status:
 class Watcher:
     """Raises a MagwlsError at once if the campaign file is at fault. Later trouble is `waiting`."""
 
-    def __init__(self, path: Path, method: str, checkpoint: str | None = None) -> None:
-        self.files, self._method, self._checkpoint = GrowingFiles(path), method, checkpoint
+    def __init__(
+        self,
+        path: Path,
+        method: str,
+        checkpoint: str | None = None,
+        bookmarks: Bookmarks | None = None,
+    ) -> None:
+        self.files = GrowingFiles(path, {} if bookmarks is None else bookmarks)
+        self._method, self._checkpoint = method, checkpoint
         self.status = Status(())
         self._long_enough: dict[tuple[str, int], int] = {}  # each run's samples when it was so
         self._checked_with: object = None  # what must stay for a provisional result
@@ -49,7 +57,7 @@ class Watcher:
         closed, and gives what `estimate` gives."""
         has_changed = self.files.refresh(all_closed=is_last)
         in_full = is_last or not any(reading.is_growing for reading in self.files.runs)
-        if not has_changed:
+        if not (has_changed or is_last):
             return False
         indices, waiting = self._usable_runs()
         try:
@@ -114,11 +122,10 @@ class Watcher:
         files, status = self.files, self.status
         readings = [files.runs[index] for index in indices]
         free = files.free_run if files.free_run and files.free_run.recording else None
-        entries = [files.file.entries[i] for i in indices] + [files.file.free_entry] * bool(free)
         campaign = files.file.campaign(
             [(each.recording, list(each.warnings)) for each in readings],
             (free.recording, list(free.warnings)) if free else None,
-            files.digests(entries),
+            _digests(readings, free),
         )
         apparatus = (files.file.digest, campaign.free_run)
         if status.checked and status.campaign and self._result and apparatus == self._checked_with:
@@ -143,6 +150,17 @@ class Watcher:
         needed = total_time_needed(checked)
         self._result, self._checked_with, self._checked_runs = checked.result, apparatus, indices
         return Status((), None, checked, campaign, time_needed_s=needed)
+
+
+def _digests(runs: list[Reading], free_run: Reading | None) -> dict[str, str]:
+    """A run in its last good state may hold other bytes of a file than the runs that share it."""
+    users = {f"run {number}": run for number, run in enumerate(runs, start=1)}
+    found: dict[str, str] = {}
+    for user, reading in (users | ({"the free run": free_run} if free_run else {})).items():
+        for name, digest in reading.digests.items():
+            if found.setdefault(name, digest) != digest:
+                found[f"{name}, in {user}"] = digest
+    return found
 
 
 def _with_waiting(result: Result, waiting: list[str]) -> Result:

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from magwls import noise_model
+from magwls._runtime.snapshots import Snapshot
 from magwls._runtime.storage import write_atomically
 from magwls.errors import MagwlsError
 from magwls.networks import FEATURES_VERSIONS
@@ -26,6 +27,7 @@ SHIPPED_FOLDER = Path(__file__).resolve().parents[1] / "weights"
 LARGEST_BYTES = 2**28
 
 Params = dict[str, Any]
+_loaded: dict[Path, str] = {}  # the SHA-256 of each file, as `load_weights` last found it
 
 
 def input_versions(method: str) -> dict[str, int]:
@@ -78,7 +80,7 @@ def method_of(checkpoint: str | Path) -> str:
 def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, dict[str, Any]]:
     """The parameters and model settings in a training folder or a weights file, or as shipped."""
     path = weights_path(method, checkpoint)
-    header, arrays = _read(path)
+    header, arrays, _loaded[path] = _read(path)
     if header["format"] != FORMAT:
         raise MagwlsError(
             f"{path}: weights in format {header['format']}, and this magwls reads format {FORMAT}"
@@ -96,6 +98,12 @@ def load_weights(method: str, checkpoint: str | Path | None) -> tuple[Params, di
             node = node.setdefault(branch, {})
         node[leaf] = values
     return params, header["model"]
+
+
+def weights_sha256(method: str, checkpoint: str | Path | None) -> str:
+    """Of the bytes that were last loaded, which a running training may have replaced since."""
+    path = weights_path(method, checkpoint)
+    return _loaded.get(path) or _read(path)[2]
 
 
 def load_network(
@@ -124,24 +132,26 @@ def _require_shapes(params: Params, expected: Params, path: Path) -> None:
             )
 
 
-def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def _read(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray], str]:
+    """The header, the arrays and the file's SHA-256."""
     if not path.is_file():
         raise MagwlsError(
             f"{path}: no such file. A checkpoint is the folder of a `magwls train` run "
             "that has reached its first validation"
         )
     try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
-                raise ValueError(f"it unpacks to more than {LARGEST_BYTES:,} bytes")
-        with np.load(path, allow_pickle=False) as file:
-            arrays = {name: np.asarray(file[name]) for name in file.files}
+        with Snapshot(path) as snapshot:
+            with zipfile.ZipFile(snapshot.open()) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > LARGEST_BYTES:
+                    raise ValueError(f"it unpacks to more than {LARGEST_BYTES:,} bytes")
+            with np.load(snapshot.open(), allow_pickle=False) as file:
+                arrays = {name: np.asarray(file[name]) for name in file.files}
         header = json.loads(str(arrays.pop("header", "{}")))
         if not isinstance(header, dict) or not {"format", "method", "model"} <= header.keys():
             raise ValueError("it has no magwls header")
     except Exception as error:  # zipfile and NumPy raise many kinds on damaged bytes
         raise MagwlsError(f"{path}: damaged, or not a magwls weights file: {error}") from error
-    return header, arrays
+    return header, arrays, snapshot.fingerprint.sha256
 
 
 def _leaves(tree: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

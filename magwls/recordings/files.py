@@ -1,7 +1,6 @@
-"""Finding an input file, and its fingerprint."""
+"""Finding an input file."""
 
 import glob
-import hashlib
 import os
 import re
 import stat
@@ -52,8 +51,3 @@ def check_file(path: Path, byte_limit: int) -> None:
     if status.st_size == 0:
         raise MagwlsError(f"{path}: the file is empty")
     check_limit(path, status.st_size, byte_limit, "bytes")
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

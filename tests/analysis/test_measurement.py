@@ -1,3 +1,4 @@
+import hashlib
 import json
 import math
 from dataclasses import replace
@@ -12,7 +13,6 @@ from magwls._runtime.storage import write_json
 from magwls.analysis.result import Estimate
 from magwls.analysis.verdict import judge
 from magwls.networks.weights_file import weights_path
-from magwls.recordings.files import sha256
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from tests.examples import HEATER_COUPLING, example_campaign, heater_campaign, with_run
 
@@ -125,7 +125,8 @@ def test_provenance_tells_samples_and_weights_apart():
     hashes = {p["settings"]["runs"][0]["samples_sha256"] for p in (first, second.provenance)}
     assert len(hashes) == 2
     assert first["weights_sha256"] is None
-    assert second.provenance["weights_sha256"] == sha256(weights_path("ai_wls", None))
+    shipped = weights_path("ai_wls", None).read_bytes()
+    assert second.provenance["weights_sha256"] == hashlib.sha256(shipped).hexdigest()
 
 
 @pytest.mark.parametrize(
