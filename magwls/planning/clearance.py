@@ -7,12 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from magwls.physics.apparatus import PAPER_CUBE, Coil, TestMass
+from magwls.physics.apparatus import Coil, TestMass
 from magwls.physics.couplings import clearance, winding_points
-from magwls.physics.setup import Setup
 from magwls.planning.settings import ORIENTATIONS_DEG, Limits
+from magwls.simulation.mounting import on_stage
 from magwls.simulation.protocol import PlannedRun
-from magwls.simulation.real_signal import scene_of
 
 ROUNDING = 1e-6  # m; the windings' points are a degree apart, so a distance is no better than this
 _clearance = functools.lru_cache(maxsize=256)(clearance)
@@ -55,4 +54,4 @@ def keeps_limits(run: PlannedRun, test_mass: TestMass, limits: Limits) -> bool:
 
 def staged_coils(run: PlannedRun) -> tuple[Coil, ...]:
     """In the laboratory frame."""
-    return scene_of(Setup(run.coils, PAPER_CUBE, stage=run.stage)).coils
+    return on_stage(run.coils, run.stage)

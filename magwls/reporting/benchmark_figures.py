@@ -14,6 +14,7 @@ from magwls.preprocessing.row_filter import RowFilter
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.settings import Background
 from magwls.simulation.backgrounds.spectra import noise_budget
+from magwls.simulation.ideal_signal import paper_torque
 from magwls.simulation.protocol import Protocol
 from magwls.simulation.scores import TAIJI, target_errors
 from magwls.simulation.study import Trials
@@ -80,7 +81,7 @@ def templates(protocol: Protocol, truth: Sequence[float], current: float) -> Fig
     figure, axes = _figure(title, len(runs), 1, 1 + 1.8 * len(runs), sharex=True)
     for panel, run in zip(axes, runs, strict=True):
         time = np.linspace(0, run.duration_s, 1001)
-        panel.plot(time, 1e12 * protocol.torque(run, truth, time))
+        panel.plot(time, 1e12 * paper_torque(protocol, run, truth, time))
         panel.set_title(f"configuration {run.name}", loc="left", fontsize="medium")
         panel.set_ylabel("pN m")
     axes[-1].set_xlabel("time (s)")

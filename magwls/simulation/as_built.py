@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from magwls.campaign import Campaign
-from magwls.physics.tolerances import Uncertainty
+from magwls.campaign import Campaign, Uncertainty
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.cube import IDEAL, Cube
 from magwls.simulation.injection import record_campaign

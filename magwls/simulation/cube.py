@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from magwls.campaign import Uncertainty
 from magwls.errors import MagwlsError, finite, finite_vector, non_negative, positive
 from magwls.physics.apparatus import TestMass
-from magwls.physics.tolerances import Uncertainty
 
 
 def _zeros() -> list[float]:

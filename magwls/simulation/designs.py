@@ -3,9 +3,9 @@
 from dataclasses import replace
 from itertools import product
 
+from magwls.campaign import Uncertainty
 from magwls.physics.apparatus import Coil, Stage, stock_coils
 from magwls.physics.drive import SineDrive
-from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.protocol import PlannedRun, Protocol
 

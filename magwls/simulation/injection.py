@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from magwls.campaign import Campaign, Run
+from magwls.campaign import Campaign, Run, Uncertainty
 from magwls.errors import MagwlsError
-from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.cube import IDEAL, Cube
 from magwls.simulation.ideal_signal import with_ideal_signal

@@ -1,13 +1,10 @@
-"""What is to be done with the apparatus, before there are any data, and the torque it makes."""
+"""What is to be done with the apparatus, before there are any data."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-
-import numpy as np
+from dataclasses import dataclass
 
 from magwls.physics.apparatus import (
     PAPER_CUBE,
-    PAPER_PENDULUM,
     Coil,
     Pendulum,
     Reference,
@@ -15,12 +12,9 @@ from magwls.physics.apparatus import (
     TestMass,
     stock_coils,
 )
-from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
-from magwls.physics.setup import setups_of
-from magwls.physics.terms import PAPER_TERMS, coil_terms, drive_of, parameters_of, waveforms
 
-TRUE_PARAMETERS = tuple(parameters_of(PAPER_TERMS))  # what a simulation's truth gives values to
+TRUE_PARAMETERS = ("m_x", "m_y", "m_z", "chi")  # what a simulation's truth gives values to
 PAPER_TRUTH = (-9.0230e-8, -3.1700e-8, -9.8120e-8, 9.0900e-5)  # m_x, m_y, m_z in A m², and χ
 
 
@@ -49,13 +43,6 @@ class Protocol:
     torque_model: str = "complete"
     motion: str | None = None
     holder: TestMass | None = None
-
-    def torque(self, run: PlannedRun, truth: Sequence[float], time: np.ndarray) -> np.ndarray:
-        """The paper's torque (N m) on a test mass with `truth`, at `time` (s)."""
-        (setup,) = setups_of(replace(self, runs=(run,)), PAPER_PENDULUM)
-        drive = drive_of(run.drive.currents(time - run.delay, len(run.coils)))
-        strengths = coefficients_of(setup, TRUE_PARAMETERS).values @ np.asarray(truth)
-        return waveforms(coil_terms(setup), drive) @ strengths
 
 
 def stock_protocol(

@@ -4,9 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
 
-from magwls.campaign import Requirements
+from magwls.campaign import Requirements, Uncertainty
 from magwls.physics.apparatus import CONFIGURATIONS, Pendulum
-from magwls.physics.tolerances import Uncertainty
 from magwls.recordings.campaign_entries import FORMAT, campaign_text, to_entry
 from magwls.simulation.protocol import PlannedRun, Protocol
 

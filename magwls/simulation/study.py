@@ -9,11 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from magwls._runtime.threads import on_one_thread
-from magwls.campaign import Campaign
+from magwls.campaign import Campaign, Uncertainty
 from magwls.estimators.fit import Estimator
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
 from magwls.estimators.problem import Problem
-from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
 from magwls.simulation.cube import Cube
 from magwls.simulation.injection import record_campaign

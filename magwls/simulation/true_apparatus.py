@@ -1,30 +1,31 @@
 """The apparatus as it really is: its description, with one Gaussian draw of every error."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from magwls.campaign import Uncertainty
 from magwls.errors import MagwlsError
-from magwls.physics.apparatus import HOLDER, Coil, Pendulum, Reference, Stage, TestMass
+from magwls.physics.apparatus import HOLDER, Pendulum, Reference, TestMass
 from magwls.physics.drive import SineDrive
-from magwls.physics.setup import Geometry, Instrument, Setup, setups_of
-from magwls.physics.tolerances import NOBODY, Error, Uncertainty, errors_of, with_errors
+from magwls.physics.placements import find_placements
+from magwls.simulation.apparatus_errors import ErrorDraw
 from magwls.simulation.body import Dipole, Material
 from magwls.simulation.cube import Cube
+from magwls.simulation.mounting import TEST_MASS, Mounted, bodies_in
 from magwls.simulation.protocol import Protocol
-
-TEST_MASS = ""  # its name among a setup's bodies
 
 
 class TrueRun(NamedTuple):
-    bodies: tuple[Setup, ...]  # each thing on the pendulum, with the coils, where they really are
+    bodies: tuple[Mounted, ...]  # each thing on the pendulum, with the coils, where they really are
     drive: SineDrive
     delay: float  # s
     pendulum: Pendulum
-    signal_gain: float  # the true angle or torque over the recorded one
+    stated_pendulum: Pendulum
+    is_held: bool
+    signal_gain: float = 1.0  # the true angle or torque over the recorded one
     readout_offset: float = 0.0  # rad
 
 
@@ -36,7 +37,8 @@ class TrueApparatus:
     cube: Cube
     runs: tuple[TrueRun, ...]
     materials: Mapping[str, Material]
-    errors: Mapping[Error, float]
+    errors: Mapping[str, float]
+    torque_model: str
 
     def to_dict(self) -> dict[str, Any]:
         """What there is to know beyond the test mass's moment and χ, ready for JSON."""
@@ -46,7 +48,7 @@ class TrueApparatus:
             "cube": self.cube.name,
             "conductivity": test_mass.conductivity,
             "readout_offsets": [run.readout_offset for run in self.runs],
-            "apparatus_errors": {str(error): value for error, value in self.errors.items()},
+            "apparatus_errors": dict(self.errors),
             "grains": [asdict(grain) for grain in test_mass.grains],
             "bodies": {
                 name: {key: value for key, value in asdict(material).items() if key != "grains"}
@@ -63,57 +65,102 @@ def build_apparatus(
     cube: Cube,
     rng: np.random.Generator,
     uncertainty: Uncertainty | None = None,
+    errors: Mapping[str, float] | None = None,
 ) -> TrueApparatus:
     """For a test mass with `truth` = (m_x, m_y, m_z, χ), on `pendulum` unless a run has its own.
 
     Without an `uncertainty`, nothing is drawn but the readout's offsets: not even the references.
+    `errors` fixes some errors by name, such as `{"delay": 0.3, "ambient_field[y]": 2e-5}`.
     """
-    setups = [_with_holder(setup, cube) for setup in setups_of(protocol, pendulum)]
-    runs = [
-        TrueRun(setup.bodies, run.drive, run.delay, setup.pendulum, signal_gain=1.0)
-        for run, setup in zip(protocol.runs, setups, strict=True)
-    ]
-    materials = _materials(setups, truth, cube)
-    errors: dict[Error, float] = {}
-    if uncertainty is not None:
-        draw = _Draw(uncertainty, rng)
+    holder = _holder_of(protocol, cube)
+    runs = _stated_runs(protocol, pendulum, holder)
+    materials = _materials(protocol, holder, truth, cube)
+    draw = ErrorDraw(uncertainty, rng, errors or {})
+    if uncertainty is not None or errors:
         try:
-            runs = [draw.run(run) for run in runs]
-            materials[TEST_MASS] = draw.test_mass(materials[TEST_MASS], protocol.test_mass, cube)
+            runs = _in_error(runs, protocol, pendulum, draw)
+            if not cube.ideal and draw.has("conductivity"):
+                conductivity = materials[TEST_MASS].conductivity + draw.one("conductivity")
+                materials[TEST_MASS] = replace(materials[TEST_MASS], conductivity=conductivity)
         except MagwlsError as error:
             raise MagwlsError(
                 f"an uncertainty is so large that its draw made an impossible apparatus: {error}"
             ) from error
+        draw.require_all_fixed_used()
+    if uncertainty is not None:
+        if size := uncertainty.uneven_moment:
+            grains = _drawn_grains(size, cube.grain_count, protocol.test_mass, rng)
+            materials[TEST_MASS] = _with_grains(materials[TEST_MASS], grains)
+            draw.errors["uneven_moment"] = size
         for reference in dict.fromkeys(run.reference for run in protocol.runs if run.reference):
-            materials[reference.name] = draw.reference(materials[reference.name], reference)
-        errors = draw.errors
+            materials[reference.name] = _drawn_reference(materials[reference.name], reference, rng)
     if cube.readout_offset:
         runs = [run._replace(readout_offset=rng.normal(0, cube.readout_offset)) for run in runs]
-    return TrueApparatus(cube, tuple(runs), materials, errors)
+    return TrueApparatus(cube, tuple(runs), materials, draw.errors, protocol.torque_model)
 
 
-def _with_holder(setup: Setup, cube: Cube) -> Setup:
+def _holder_of(protocol: Protocol, cube: Cube) -> TestMass | None:
     """A magnetic holder is there whether or not a blank run measures it."""
-    if setup.holder or cube.holder.is_inert:
-        return setup
-    return replace(setup, holder=TestMass(setup.test_mass.side, setup.test_mass.center))
+    stand_in = TestMass(protocol.test_mass.side, protocol.test_mass.center)
+    if any(run.blank for run in protocol.runs):
+        return protocol.holder or stand_in
+    return None if cube.holder.is_inert else stand_in
 
 
-def _materials(setups: Sequence[Setup], truth: Sequence[float], cube: Cube) -> dict[str, Material]:
+def _stated_runs(protocol: Protocol, pendulum: Pendulum, holder: TestMass | None) -> list[TrueRun]:
+    return [
+        TrueRun(
+            bodies_in(run, protocol, holder),
+            run.drive,
+            run.delay,
+            pendulum=run.pendulum or pendulum,
+            stated_pendulum=run.pendulum or pendulum,
+            is_held=(run.motion or protocol.motion) == "held",
+        )
+        for run in protocol.runs
+    ]
+
+
+def _in_error(
+    runs: Sequence[TrueRun], protocol: Protocol, pendulum: Pendulum, draw: ErrorDraw
+) -> list[TrueRun]:
+    placements = find_placements([(run.coils, run.placement) for run in protocol.runs])
+    placement_of = {index: placement for placement in placements for index in placement.runs}
+    pendulums = [run.pendulum for run in runs]
+    moved = []
+    for index, (run, planned) in enumerate(zip(runs, protocol.runs, strict=True)):
+        bodies = tuple(draw.body(body, planned, placement_of[index], index) for body in run.bodies)
+        first = pendulums.index(run.pendulum) + 1
+        owner = "" if run.pendulum == pendulum else f"pendulum of run {first}"
+        true_pendulum, scale, delay, frequency = draw.instrument(run.pendulum, owner)
+        moved.append(
+            run._replace(
+                bodies=bodies,
+                drive=replace(run.drive, frequency_hz=run.drive.frequency_hz * (1 + frequency)),
+                delay=run.delay + delay,
+                pendulum=true_pendulum,
+                signal_gain=1 + scale,
+            )
+        )
+    return moved
+
+
+def _materials(
+    protocol: Protocol, holder: TestMass | None, truth: Sequence[float], cube: Cube
+) -> dict[str, Material]:
     def conductivity(stated: float | None, otherwise: float) -> float:
         return otherwise if cube.ideal or stated is None else stated
 
     *moment, susceptibility = truth
-    uniform = Material(tuple(moment), susceptibility, cube.conductivity_of(setups[0].test_mass))
+    uniform = Material(tuple(moment), susceptibility, cube.conductivity_of(protocol.test_mass))
     grains = [Dipole(tuple(grain.place), tuple(grain.moment)) for grain in cube.grains]
-    materials, holder = {TEST_MASS: _with_grains(uniform, grains)}, cube.holder
-    for setup in setups:
-        if shape := setup.holder:
-            own = conductivity(shape.conductivity, holder.conductivity)
-            materials[HOLDER] = Material(tuple(holder.moment), holder.susceptibility, own)
-        if sample := setup.reference:
-            own = conductivity(sample.conductivity, 0.0)
-            materials[sample.name] = Material(sample.moment, sample.susceptibility, own)
+    materials = {TEST_MASS: _with_grains(uniform, grains)}
+    if holder:
+        own = conductivity(holder.conductivity, cube.holder.conductivity)
+        materials[HOLDER] = Material(tuple(cube.holder.moment), cube.holder.susceptibility, own)
+    for sample in (run.reference for run in protocol.runs if run.reference):
+        own = conductivity(sample.conductivity, 0.0)
+        materials[sample.name] = Material(sample.moment, sample.susceptibility, own)
     return materials
 
 
@@ -123,80 +170,19 @@ def _with_grains(material: Material, grains: Sequence[Dipole]) -> Material:
     return replace(material, moment=tuple(uniform), grains=(*material.grains, *grains))
 
 
-class _Draw:
-    """Draws each error when it is first needed, and keeps those that are not zero in `errors`."""
-
-    def __init__(self, uncertainty: Uncertainty, rng: np.random.Generator) -> None:
-        self.errors: dict[Error, float] = {}
-        self._uncertainty, self._rng = uncertainty, rng
-        self._unit_errors: dict[Error, float] = defaultdict(rng.standard_normal)
-
-    def _of(self, errors: Sequence[Error]) -> np.ndarray:
-        for error in errors:
-            value = getattr(self._uncertainty, error.key) * self._unit_errors[error]
-            if value and error.owner != NOBODY:
-                self.errors[error] = value
-        return np.array([self.errors.get(error, 0.0) for error in errors])
-
-    def run(self, run: TrueRun) -> TrueRun:
-        bodies = tuple(
-            _placed(body, with_errors(body.geometry, self._of(errors_of(body, Geometry))))
-            for body in run.bodies
-        )
-        stated = run.bodies[0]
-        true = with_errors(stated.instrument, self._of(errors_of(stated, Instrument)))
-        return TrueRun(
-            bodies,
-            replace(run.drive, frequency_hz=run.drive.frequency_hz * true.generator_gain),
-            float(true.delay),
-            Pendulum(true.inertia, true.resonance_hz, true.quality_factor),
-            float(true.signal_gain),
-        )
-
-    def test_mass(self, material: Material, shape: TestMass, cube: Cube) -> Material:
-        if self._uncertainty.conductivity and not cube.ideal:
-            (error,) = self._of([Error("conductivity", "")])
-            material = replace(material, conductivity=material.conductivity + error)
-        if size := self._uncertainty.uneven_moment:
-            places = self._rng.uniform(-0.5, 0.5, (cube.grain_count, 3)) * shape.edges
-            moments = self._rng.standard_normal(places.shape)
-            moments *= size / np.linalg.norm(moments)
-            material = _with_grains(material, list(map(Dipole, places, moments)))
-            self.errors[Error("uneven_moment", "")] = size
-        return material
-
-    def reference(self, material: Material, stated: Reference) -> Material:
-        return replace(
-            material,
-            moment=tuple(self._rng.normal(stated.moment, stated.moment_uncertainty)),
-            susceptibility=self._rng.normal(
-                stated.susceptibility, stated.susceptibility_uncertainty
-            ),
-        )
+def _drawn_grains(
+    size: float, count: int, shape: TestMass, rng: np.random.Generator
+) -> list[Dipole]:
+    """Anywhere in the body, with moments whose root sum square is `size` (A m²)."""
+    places = rng.uniform(-0.5, 0.5, (count, 3)) * shape.edges
+    moments = rng.standard_normal(places.shape)
+    moments *= size / np.linalg.norm(moments)
+    return list(map(Dipole, places, moments))
 
 
-def _placed(body: Setup, geometry: Geometry) -> Setup:
-    """`body` with the numbers of `geometry`. The error of the current goes into the turns."""
-    coils = tuple(
-        Coil(
-            center=tuple(geometry.coil_center[index]),
-            radius=geometry.coil_radius[index],
-            turns=abs(turns) * geometry.current_gain,
-            sign=int(np.sign(turns)),
-            tilt_deg=tuple(np.degrees(geometry.coil_tilt[index])),
-            width=geometry.coil_width[index],
-            depth=geometry.coil_depth[index],
-        )
-        for index, turns in enumerate(geometry.signed_turns)
-    )
-    stage = Stage(tuple(geometry.stage_shift), np.degrees(geometry.stage_turn))
+def _drawn_reference(material: Material, stated: Reference, rng: np.random.Generator) -> Material:
     return replace(
-        body,
-        coils=coils,
-        test_mass=replace(
-            body.test_mass, side=tuple(geometry.edges), center=tuple(geometry.center)
-        ),
-        ambient_field=tuple(geometry.ambient_field),
-        twist_deg=float(np.degrees(geometry.twist)),
-        stage=stage if body.stage else None,
+        material,
+        moment=tuple(rng.normal(stated.moment, stated.moment_uncertainty)),
+        susceptibility=rng.normal(stated.susceptibility, stated.susceptibility_uncertainty),
     )

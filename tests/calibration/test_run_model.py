@@ -18,8 +18,8 @@ from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.body import Dipole
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.injection import inject
+from magwls.simulation.mounting import scene_of
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
-from magwls.simulation.real_signal import scene_of
 from magwls.simulation.torque_tables import grain_table
 from tests.examples import each_run, real_campaign, with_run
 

@@ -14,7 +14,7 @@ from magwls.physics.eddy import SAINT_VENANT, loss_susceptibility, potential_ove
 from magwls.physics.setup import Geometry, Setup
 from magwls.physics.terms import EDDY_TERMS, PAPER_TERMS
 from magwls.physics.tolerances import errors_of
-from magwls.simulation.real_signal import scene_of
+from magwls.simulation.mounting import scene_of
 from magwls.simulation.torque_tables import body_tables
 
 REFERENCE = {  # E and D of both coils, E with 1 T along y, dK/dθ, dC_y/dθ and dC_z/dθ

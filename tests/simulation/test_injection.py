@@ -1,6 +1,4 @@
-import sys
 from dataclasses import fields, replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -17,8 +15,6 @@ from magwls import (
     stock_coils,
 )
 from magwls.physics.apparatus import PAPER_PENDULUM, Pendulum
-from magwls.physics.setup import Geometry, Instrument, Material, setups_of
-from magwls.physics.tolerances import NOBODY, TOLERANCES, Error, errors_of
 from magwls.simulation.as_built import inject_as_built
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.settings import NoiseSettings
@@ -79,6 +75,10 @@ def signal(protocol, cube, noise=None, truth=PAPER_TRUTH):
 def built(protocol, uncertainty, cube=METAL, seed=0):
     rng = np.random.default_rng(seed)
     return build_apparatus(protocol, PAPER_TRUTH, PAPER_PENDULUM, cube, rng, uncertainty)
+
+
+def key_of(error):
+    return error.partition("[")[0]
 
 
 def assert_close(found, expected, share):
@@ -145,18 +145,6 @@ def test_each_run_has_its_own_readout_offset():
     assert np.ptp(offsets, axis=1).max() < 1e-15 and 1e-4 < np.ptp(offsets) < 2e-2
 
 
-def test_the_real_cube_calls_nothing_of_the_fits_model():
-    called = set()
-    sys.setprofile(lambda frame, *_: called.add(frame.f_code.co_filename))
-    try:
-        rng = np.random.default_rng(5)
-        inject_as_built(EVERYTHING, PAPER_TRUTH, silence(EVERYTHING), EVERY_TOLERANCE, rng, METAL)
-    finally:
-        sys.setprofile(None)
-    names = {Path(name).stem for name in called if "magwls" in Path(name).parts}
-    assert "torque_tables" in names and not names & {"couplings", "design", "terms", "fields"}
-
-
 def test_the_campaign_states_the_protocol_and_not_the_truth():
     def campaign(cube, protocol=EVERYTHING):
         return inject(held(protocol), PAPER_TRUTH, silence(protocol), cube=cube)
@@ -173,18 +161,17 @@ def test_the_campaign_states_the_protocol_and_not_the_truth():
 
 
 def test_every_error_that_has_an_owner_is_drawn():
-    owned = {
-        error
-        for setup in setups_of(EVERYTHING, PAPER_PENDULUM)
-        for body in setup.bodies
-        for error in errors_of(body, Geometry, Instrument, Material)
-        if error.owner != NOBODY
-    }
     true = built(EVERYTHING, EVERY_TOLERANCE)
-    assert set(true.errors) == owned and {error.key for error in owned} == set(TOLERANCES) - {
-        "feedback_scale"
-    }
-    pulls = [value / getattr(EVERY_TOLERANCE, error.key) for error, value in true.errors.items()]
+    keys = [key_of(name) for name in true.errors]
+    # Two coils that stay put, two pendulums, two rest angles, a stage, and a cube and a reference.
+    counts = {"coil_position": 6, "coil_tilt": 4, "test_mass_position": 6}
+    counts |= dict.fromkeys(("ambient_field", "stage_shift"), 3)
+    counts |= dict.fromkeys(("coil_radius", "cube_size", "twist"), 2)
+    counts |= dict.fromkeys(("inertia", "resonance_hz", "quality_factor"), 2)
+    for entry in fields(Uncertainty):
+        expected = 0 if entry.name == "feedback_scale" else counts.get(entry.name, 1)
+        assert keys.count(entry.name) == expected, entry.name
+    pulls = [value / getattr(EVERY_TOLERANCE, key_of(name)) for name, value in true.errors.items()]
     assert 0.7 < np.std(pulls) < 1.3
     first, blank = true.runs
     assert first.bodies[0].coils == blank.bodies[0].coils and blank.bodies[0].stage is None
@@ -200,7 +187,9 @@ def test_the_errors_drawn_are_those_of_the_apparatus_that_records():
     true = built(Protocol((ASKEW,)), Uncertainty(**sizes, conductivity=1e6, quality_factor=2e4))
 
     def drawn(key):
-        return np.squeeze([value for error, value in true.errors.items() if error.key == key])[()]
+        return np.squeeze([value for error, value in true.errors.items() if key_of(error) == key])[
+            ()
+        ]
 
     run = replace(
         ASKEW,
@@ -213,6 +202,23 @@ def test_the_errors_drawn_are_those_of_the_apparatus_that_records():
     expected = signal(Protocol((run,), cube), METAL) / (1 + drawn("angle_scale"))
     (recorded,) = record_campaign(Protocol((ASKEW,)), true, silence(PLAIN)).runs
     assert_close(recorded.signal, expected, 1e-8)
+
+
+def test_errors_can_be_fixed_by_name():
+    def fixed(errors, uncertainty=None):
+        rng = np.random.default_rng(0)
+        return build_apparatus(PLAIN, PAPER_TRUTH, PAPER_PENDULUM, METAL, rng, uncertainty, errors)
+
+    errors = {"coil_position[coils of run 1, coil 2, y]": 1e-3, "delay": 2.0, "conductivity": 1e6}
+    true = fixed(errors)
+    first, second = RUN.coils
+    run = replace(RUN, coils=(first, replace(second, center=(0, -0.024, -0.0625))), delay=2.0)
+    expected = signal(Protocol((run,), TestMass(0.046, conductivity=2.1e7)), METAL)
+    assert true.errors == errors
+    assert_close(record_campaign(PLAIN, true, silence(PLAIN)).runs[0].signal, expected, 1e-8)
+    assert fixed(errors, WORKSHOP).errors == built(PLAIN, WORKSHOP).errors | errors
+    with pytest.raises(MagwlsError, match=r"no error named stage_turn\[pair\]"):
+        fixed({"stage_turn[pair]": 0.1})
 
 
 def test_grains_keep_the_net_moment_and_do_nothing_in_a_uniform_field():
@@ -255,7 +261,7 @@ def test_a_study_has_the_same_noise_on_any_cube_and_may_misstate_its_apparatus()
     stated = replace(study, uncertainty=Uncertainty(delay=0.1))
     wrong = replace(stated, true_uncertainty=Uncertainty(delay=0.3), as_built=twisted)
     (_, true), (campaign, worse) = next(stated.recorded(0)), next(wrong.recorded(0))
-    assert_allclose(worse.errors[Error("delay", "")], 3 * true.errors[Error("delay", "")])
+    assert_allclose(worse.errors["delay"], 3 * true.errors["delay"])
     assert (campaign.uncertainty.delay, campaign.runs[0].twist_deg) == (0.1, 0)
     assert worse.runs[0].bodies[0].twist_deg == pytest.approx(30)
 

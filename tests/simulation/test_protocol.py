@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, Pendulum, TestMass, stock_coils
 from magwls.physics.drive import RecordedDrive, SineDrive
+from magwls.simulation.ideal_signal import paper_torque
 from magwls.simulation.protocol import PAPER_TRUTH, PlannedRun, Protocol, stock_protocol
 from tests.physics import magpylib_oracle
 
@@ -18,7 +19,7 @@ def test_each_coil_has_its_own_current_and_the_readout_lags_it():
     expected = magpylib_oracle.torque(
         run.coils, currents, TestMass(), 90, protocol.ambient_field, PAPER_TRUTH
     )
-    assert_allclose(protocol.torque(run, PAPER_TRUTH, np.array([30.0])), expected, rtol=1e-7)
+    assert_allclose(paper_torque(protocol, run, PAPER_TRUTH, np.array([30.0])), expected, rtol=1e-7)
 
 
 def test_reversing_the_coils_reverses_the_moments_torque_only():
@@ -26,8 +27,8 @@ def test_reversing_the_coils_reverses_the_moments_torque_only():
     run = protocol.runs[2]
     reverse = replace(run, coils=tuple(replace(coil, sign=-coil.sign) for coil in run.coils))
     opposite = np.multiply(PAPER_TRUTH, [-1, -1, -1, 1])
-    found = protocol.torque(reverse, PAPER_TRUTH, time)
-    assert_allclose(found, protocol.torque(run, opposite, time), rtol=1e-12)
+    found = paper_torque(protocol, reverse, PAPER_TRUTH, time)
+    assert_allclose(found, paper_torque(protocol, run, opposite, time), rtol=1e-12)
 
 
 def test_masked_and_infinite_currents_are_missing():
