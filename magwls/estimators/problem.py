@@ -21,7 +21,7 @@ from magwls.campaign import Campaign, FreeRun, Run
 from magwls.errors import MagwlsError
 from magwls.estimators.identifiability import Determined, determined_by
 from magwls.noise_model.fit import NoiseFit, fit_noise
-from magwls.noise_model.settings import WITHOUT_ROUNDING, NoiseModelSettings, noise_settings
+from magwls.noise_model.settings import NoiseModelSettings, noise_settings
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.design import rules_of
 from magwls.physics.setup import Setup, setups_of
@@ -236,9 +236,7 @@ class Problem:
         return self.calibration.noise if self.calibration else self.fit_noise(self.segments)
 
     def fit_noise(self, segments: Sequence[Segment]) -> NoiseFit:
-        swings = any(model.swing for model in self.models)
-        search = WITHOUT_ROUNDING if swings else NoiseModelSettings.search
-        settings = noise_settings(self.rows_per_period, self.segment_rows, search=search)
+        settings = noise_settings(self.rows_per_period, self.segment_rows)
         return fit_noise(segments, self.free_segments, settings)
 
     def design_of(self, segment: Segment) -> np.ndarray:

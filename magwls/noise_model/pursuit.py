@@ -9,6 +9,7 @@ as in sparse Bayesian learning (Tipping 2001).
 
 import numpy as np
 
+from magwls.noise_model.covariance import inverse_root
 from magwls.noise_model.settings import SearchSettings
 
 RIDGE = 1e-9  # on the Gram matrix of unit shapes; neighbouring shapes are nearly alike
@@ -28,6 +29,11 @@ def pursue(
     scores = scale * (shapes @ residual)
     kept = [int(index) for index in start if scale[index]]
     overlaps = (shapes[kept] @ shapes.T) * scale * scale[kept, None]
+    if len(kept) > settings.largest_share * freedom:
+        # The lines' neighbours can bring more shapes than the rows tell apart. Any of those could
+        # stand in for another, and rounding would decide every move.
+        distinct = _independent(overlaps[:, kept], settings.tie)
+        kept, overlaps = [kept[place] for place in distinct], overlaps[distinct]
     energy = residual @ residual
     for _ in range(settings.most_moves):
         drop, add = _best_move(overlaps, scores, kept, places, energy, freedom, settings)
@@ -54,14 +60,14 @@ def _best_move(
     settings: SearchSettings,
 ) -> tuple[int | None, int | None]:
     """The position in `kept` to drop and the shape to add; either may be None."""
-    inverse = np.linalg.inv(overlaps[:, kept] + RIDGE * np.eye(len(kept)))
-    amplitudes, regression = inverse @ scores[kept], inverse @ overlaps
-    left = scores - amplitudes @ overlaps
+    root = _root(overlaps[:, kept], RIDGE)
+    inside, fitted = root @ overlaps, root @ scores[kept]
+    left = scores - fitted @ inside
     # Each shape's squared norm outside the span of those that are kept.
-    outside = np.maximum(1 - np.einsum("ka,ka->a", regression, overlaps), 0) + 100 * RIDGE
+    outside = np.maximum(1 - np.einsum("ka,ka->a", inside, inside), 0) + 100 * RIDGE
     # While a large disturbance still inflates the fitted spectrum, judge by the scatter that is
     # really left, so that it cannot hide the smaller ones.
-    misfit = energy - amplitudes @ scores[kept]
+    misfit = energy - fitted @ fitted
     level = misfit / (freedom - len(kept) or 1)
     quiet, loud = settings.quiet_scatter_factor * level, level / settings.loud_scatter_allowance
     scatter = max(min(1.0, quiet), loud, 1e-4)
@@ -73,9 +79,11 @@ def _best_move(
     add = _first_best(additions, settings.tie)
     moves: list[tuple[float, int | None, int | None]]
     moves = [(settings.least_gain, None, None)]
-    moves += [(additions[add] if len(kept) < freedom / 2 else 0, None, add)]
+    if len(kept) < settings.largest_share * freedom:
+        moves += [(additions[add], None, add)]
     if kept:
-        amplitude_variances = np.diag(inverse)
+        amplitudes, regression = fitted @ root, root.T @ inside
+        amplitude_variances = np.einsum("jk,jk->k", root, root)
         losses = amplitudes**2 / (amplitude_variances * scatter)
         removals = np.where(neighbours[kept] > 1, nearby_penalty, penalty) - losses
         # With shape k dropped, these are every other shape's score and that norm.
@@ -84,20 +92,35 @@ def _best_move(
         exchanges /= outside + freed * regression
         exchanges += (neighbours > near) * (scatter * (penalty - nearby_penalty))
         best = exchanges.max(axis=1) / scatter - penalty + removals
-        drop = int(np.argmax(best))
-        moves += [(removals.max(), int(np.argmax(removals)), None)]
+        drop = _first_best(best, settings.tie)
+        moves += [(removals.max(), _first_best(removals, settings.tie), None)]
         moves += [(best[drop], drop, _first_best(exchanges[drop], settings.tie))]
-    return max(moves, key=lambda move: move[0])[1:]
+    return moves[_first_best(np.array([move[0] for move in moves]), settings.tie)][1:]
 
 
 def _first_best(gains: np.ndarray, tie: float) -> int:
-    return int(np.argmax(gains >= gains.max() - tie * abs(gains.max())))
+    most = gains.max()
+    return int(np.argmax(gains >= most - tie * abs(most)))
+
+
+def _root(gram: np.ndarray, ridge: float | np.ndarray) -> np.ndarray:
+    """R with RᵀR the inverse. Squares taken through R lose half as many digits as through that."""
+    return inverse_root(gram + ridge * np.eye(len(gram))) if len(gram) else gram
+
+
+def _independent(gram: np.ndarray, tie: float) -> list[int]:
+    """Positions of shapes that span all the others, by Cholesky's method with pivoting."""
+    chosen = []
+    while np.diag(gram).max() > RIDGE:
+        chosen.append(pivot := _first_best(np.diag(gram), tie))
+        gram = gram - np.outer(gram[pivot], gram[pivot] / gram[pivot, pivot])
+    return sorted(chosen)
 
 
 def _likeliest_variances(gram: np.ndarray, scores: np.ndarray) -> np.ndarray:
     precisions = np.full(len(scores), RIDGE)
     for _ in range(3 if len(scores) else 0):
-        posterior = np.linalg.inv(gram + np.diag(precisions))
-        determined = np.maximum(1 - precisions * np.diag(posterior), 1e-6)
-        precisions = np.clip(determined / ((posterior @ scores) ** 2 + 1e-12), RIDGE, 1e3)
+        root = _root(gram, precisions)
+        determined = np.maximum(1 - precisions * np.einsum("jk,jk->k", root, root), 1e-6)
+        precisions = np.clip(determined / ((root @ scores @ root) ** 2 + 1e-12), RIDGE, 1e3)
     return 1 / precisions

@@ -61,6 +61,8 @@ class SearchSettings:
     least_gain: float = 0.3
     # This bounds the time. A segment has degrees of freedom for about as many shapes.
     most_moves: int = 60
+    # Beyond this share of a segment's degrees of freedom, no shape is added.
+    largest_share: float = 0.5
     # While the residual is quieter than the spectrum says, scores are judged by this multiple of
     # its scatter, so that a large glitch in the spectrum cannot hide small ones. Empirical.
     quiet_scatter_factor: float = 1.3
@@ -71,8 +73,8 @@ class SearchSettings:
     # A line with more than this share of its power in the signal's columns would swallow them.
     line_overlap_limit: float = 0.25
     # At a segment's ends several shapes are the same. Gains that differ by a smaller share than
-    # this count as equal, so that rounding cannot choose among them. See `WITHOUT_ROUNDING`.
-    tie: float = 0.0
+    # this count as equal, so that rounding cannot choose among them.
+    tie: float = 1e-7
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,4 @@ class NoiseModelSettings:
 
 # The defaults for given rows. One object serves every campaign, since it holds its tables.
 noise_settings = lru_cache(maxsize=8)(NoiseModelSettings)
-# For rows that hold the rounding of an arbitrary zero. The linear model's rows do without it, so
-# that their results stay what they have always been.
-WITHOUT_ROUNDING = SearchSettings(tie=1e-7)
 STANDARD = noise_settings(ROWS_PER_PERIOD, SEGMENT_ROWS)
