@@ -16,7 +16,8 @@ from magwls.physics.apparatus import PAPER_CUBE, PAPER_PENDULUM
 from magwls.simulation.backgrounds.generator import simulate_parts
 from magwls.simulation.backgrounds.settings import Background
 from magwls.simulation.body import Material, Scene
-from magwls.simulation.dynamics import held_torque, sine_currents
+from magwls.simulation.currents import sine_currents
+from magwls.simulation.dynamics import held_torque
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 BANDWIDTH = 2 * np.pi * 0.02  # rad/s: so slow that both the angle and the feedback matter

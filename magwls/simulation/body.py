@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
+from scipy.special import eval_legendre
 
 from magwls.errors import MagwlsError, finite, finite_vector, non_negative
 from magwls.physics.apparatus import Coil, TestMass
@@ -32,13 +33,34 @@ class Dipole:
 
 
 @dataclass(frozen=True)
+class SmoothMap:
+    """A function in a cuboid: a sum of `weights` times products of three Legendre polynomials.
+
+    Each of `modes` gives their degrees along the body's x, y and z, and has a mean square of one.
+    """
+
+    modes: tuple[tuple[int, ...], ...]
+    weights: tuple[float, ...]
+
+    def __call__(self, places: np.ndarray) -> np.ndarray:
+        """At `places` (3, n), which are from the centre and in units of the edges."""
+        degrees = np.array(self.modes)[:, :, None]
+        factors = np.sqrt(2 * degrees + 1) * eval_legendre(degrees, 2 * places)
+        return np.array(self.weights) @ factors.prod(axis=1)
+
+
+@dataclass(frozen=True)
 class Material:
-    """A uniform `moment` (A m², body frame), with `grains` on top of it; `conductivity` in S/m."""
+    """A uniform `moment` (A m², body frame), with `grains` on top of it; `conductivity` in S/m.
+
+    At each place, χ is `susceptibility` times one plus `uneven_chi`.
+    """
 
     moment: tuple[float, ...]
     susceptibility: float
     conductivity: float = 0.0
     grains: tuple[Dipole, ...] = ()
+    uneven_chi: SmoothMap | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -54,7 +76,8 @@ class Scene:
     """The geometry of one run. `twist_deg` is the rest angle about the fibre.
 
     `ambient_field` (T, at the origin) and `ambient_gradient` (T/m, symmetric and traceless) are
-    steady, and in the laboratory frame.
+    steady, and in the laboratory frame. If the `field_wanders`, three more sources follow the
+    coils: uniform fields along x, y and z, whose currents are the field's change in T.
     """
 
     coils: tuple[Coil, ...]
@@ -63,6 +86,7 @@ class Scene:
     twist_deg: float = 0.0
     ambient_field: tuple[float, ...] = (0.0, 0.0, 0.0)
     ambient_gradient: tuple[tuple[float, ...], ...] | None = None
+    field_wanders: bool = False
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -75,6 +99,10 @@ class Scene:
             raise MagwlsError("a scene needs at least one coil")
         if self.ambient_gradient is not None:
             vars(self).update(ambient_gradient=_vacuum_gradient(self.ambient_gradient))
+
+    @property
+    def current_count(self) -> int:
+        return len(self.coils) + 3 * self.field_wanders
 
     def pose(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The body's axes (angles, 3, 3) and centre (angles, 3, 1), at `angles` (rad) from rest.

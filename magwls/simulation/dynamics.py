@@ -9,21 +9,17 @@ left out, since the rest angle, the resonance and Q are measured with that field
 import math
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from magwls.errors import MagwlsError, finite
+from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Pendulum
-from magwls.physics.drive import SineDrive
 from magwls.simulation.body import Material, Scene
+from magwls.simulation.currents import Currents, SineCurrents, Tones
 from magwls.simulation.smooth_motion import Motion, at_rest, smooth_motion
-from magwls.simulation.torque_tables import body_tables, grain_table
+from magwls.simulation.torque_tables import body_tables, grain_table, uneven_chi_table
 
-# From times (n,) in s to the currents (A, before each coil's sign) and their rates (A/s), each of
-# shape (n, coils).
-Currents = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 Bodies = Sequence[tuple[Scene, Material]]  # on one pendulum, among the same coils
 
 _REACHES = (0.02, 0.06, 0.2, 0.5)  # rad: a few fixed sizes, so that runs share their tables
@@ -33,33 +29,6 @@ _RATE_ERROR = 1e-15  # rad/s
 _RESOLUTION = 1.0  # s: of the free motion inside N
 _LONGEST_STEP = 1.0  # s: lest the solver step over a pulse in currents of unknown shape
 _MOST_STEPS = 100_000  # between two samples
-
-
-@dataclass(frozen=True)
-class SineCurrents:
-    """`Currents` of one frequency, for which the torque is a sum of five known harmonics."""
-
-    amplitudes: tuple[float, ...]
-    frequency_hz: float
-    phases: tuple[float, ...]
-
-    def __call__(self, time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        omega = 2 * np.pi * self.frequency_hz
-        phase = np.add.outer(omega * np.asarray(time), self.phases)
-        return np.sin(phase) * self.amplitudes, omega * np.cos(phase) * self.amplitudes
-
-
-def sine_currents(drive: SineDrive, coil_count: int, delay: float = 0.0) -> SineCurrents:
-    """The currents of `drive` on the clock of a readout that lags by `delay` (s)."""
-    for name, value in (("amplitude", drive.amplitude), ("phase", drive.phase)):
-        if np.size(value) not in (1, coil_count):
-            raise MagwlsError(f"the drive's {name} {value} does not suit {coil_count} coils")
-    lag = 2 * np.pi * drive.frequency_hz * finite("delay", delay)
-    return SineCurrents(
-        tuple(np.broadcast_to(drive.amplitude, coil_count).tolist()),
-        drive.frequency_hz,
-        tuple((np.broadcast_to(drive.phase, coil_count) - lag).tolist()),
-    )
 
 
 def held_torque(
@@ -78,12 +47,14 @@ def swing(
     time: np.ndarray,
     free_motion: np.ndarray | None = None,
     others: Bodies = (),
+    further_torque: Callable[[float], np.ndarray] | None = None,
 ) -> np.ndarray:
     """The angle from rest (rad) at `time` (n,), which is in s, even, and starts at 0.
 
     `free_motion` (n,) is the angle that the pendulum would have had with the coils off. The coils'
     share of the motion starts from rest and is added to it. N sees the free motion smoothed over
-    about a second; the result holds it as given. The torques on `others` are added to N.
+    about a second; the result holds it as given. The torques on `others` are added to N, and so is
+    `further_torque` (N m), a function of time alone.
     """
     time = _even_times(time)
     free = np.zeros_like(time) if free_motion is None else np.array(free_motion, dtype=float)
@@ -95,8 +66,7 @@ def swing(
 
     motion: Motion = at_rest
     if free.any():
-        drive_hz = currents.frequency_hz if isinstance(currents, SineCurrents) else 0.0
-        period = 1 / max(drive_hz, pendulum.resonance_hz)
+        period = 1 / max(_highest_hz(currents) or 0.0, pendulum.resonance_hz)
         motion = smooth_motion(time, free, min(_RESOLUTION, period / 100))
 
     widest = np.abs(free).max()
@@ -108,13 +78,21 @@ def swing(
     bodies = [(scene, material), *others]
     for reach in _REACHES:
         if widest <= reach:
-            driven = _integrate(_Torque(bodies, reach), pendulum, currents, motion, time)
+            torque = _Torque(bodies, reach)
+            driven = _integrate(torque, further_torque, pendulum, currents, motion, time)
             if driven is not None:
                 return free + driven
     raise MagwlsError(
         f"the pendulum swings beyond {_REACHES[-1]} rad: the field makes it unstable, or the drive "
         "is too strong; lower the current, or drive further from the resonance"
     )
+
+
+def _highest_hz(currents: Currents) -> float | None:
+    """None for currents of unknown shape."""
+    if isinstance(currents, Tones):
+        return float(currents.frequencies_hz.max())
+    return currents.frequency_hz if isinstance(currents, SineCurrents) else None
 
 
 def _quadratic_form(scene: Scene, material: Material, reach: float) -> np.ndarray:
@@ -125,9 +103,11 @@ def _quadratic_form(scene: Scene, material: Material, reach: float) -> np.ndarra
     if material.grains:
         linear.append(grain_table(scene, material.grains, reach))
 
-    sources, powers = len(scene.coils) + 1, len(tables.moment)
+    sources, powers = scene.current_count + 1, len(tables.moment)
     form = np.zeros((2, sources, sources, max(map(len, linear)), 2))
     induced, eddy, drag = (np.moveaxis(table, 0, -1) for table in tables[1:])
+    if material.uneven_chi:
+        induced = induced + np.moveaxis(uneven_chi_table(scene, material.uneven_chi, reach), 0, -1)
     form[0, :, :, :powers, 0] = material.susceptibility * induced
     form[1, :, :, :powers, 0] = material.conductivity * eddy
     form[0, :, :, :powers, 1] = material.conductivity * drag
@@ -141,7 +121,7 @@ class _Torque:
     """N on all the bodies, as power series in angle / reach that depend on the currents."""
 
     def __init__(self, bodies: Bodies, reach: float) -> None:
-        if len({scene.coils for scene, _ in bodies}) > 1:
+        if len({(scene.coils, scene.field_wanders) for scene, _ in bodies}) > 1:
             raise MagwlsError("the bodies on one pendulum must be among the same coils")
         forms = [_quadratic_form(scene, material, reach) for scene, material in bodies]
         total = np.zeros(max(form.shape for form in forms))
@@ -177,13 +157,18 @@ class _Torque:
 
 
 def _integrate(
-    torque: _Torque, pendulum: Pendulum, currents: Currents, motion: Motion, time: np.ndarray
+    torque: _Torque,
+    further_torque: Callable[[float], np.ndarray] | None,
+    pendulum: Pendulum,
+    currents: Currents,
+    motion: Motion,
+    time: np.ndarray,
 ) -> np.ndarray | None:
     """The coils' share of the angle (rad) at `time`, or None if the swing outgrows the tables."""
     series, reach, inertia = torque.along(currents), torque.reach, pendulum.inertia
     omega = 2 * math.pi * pendulum.resonance_hz
     stiffness, damping = omega**2, omega / pendulum.quality_factor
-    outgrown, end = False, float(time[-1])
+    outgrown, end, is_smooth = False, float(time[-1]), _highest_hz(currents) is not None
 
     def slope(state: np.ndarray, now: float) -> tuple[float, float]:
         nonlocal outgrown
@@ -197,6 +182,8 @@ def _integrate(
         for held_term, drag_term in series(now):
             held = held * fraction + held_term
             drag = drag * fraction + drag_term
+        if further_torque:
+            held += float(further_torque(min(now, end)))
         push = (held - drag * (rate + free_rate)) / inertia
         return rate, push - damping * rate - stiffness * angle
 
@@ -208,9 +195,9 @@ def _integrate(
             time,
             rtol=_RELATIVE_ERROR,
             atol=(_ANGLE_ERROR, _RATE_ERROR),
-            # LSODA now and then oversteps such a limit and gives up; a sine does without it.
-            tcrit=None if isinstance(currents, SineCurrents) else time[-1:],
-            hmax=0.0 if isinstance(currents, SineCurrents) else _LONGEST_STEP,
+            # LSODA now and then oversteps such a limit and gives up; sines do without it.
+            tcrit=None if is_smooth else time[-1:],
+            hmax=0.0 if is_smooth else _LONGEST_STEP,
             mxstep=_MOST_STEPS,
             full_output=True,
         )
@@ -235,7 +222,7 @@ def _even_times(time: np.ndarray) -> np.ndarray:
 def _checked(currents: Currents, time: np.ndarray, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
     """The currents and their rates at `time`, if they suit the scene."""
     values, rates = currents(np.asarray(time, dtype=float))
-    shape = (len(time), len(scene.coils))
+    shape = (len(time), scene.current_count)
     for array in (values, rates):
         if np.shape(array) != shape:
             raise MagwlsError(f"currents and rates must have shape {shape}, not {np.shape(array)}")

@@ -14,7 +14,8 @@ from magwls.physics.setup import setups_of
 from magwls.physics.terms import coil_terms, drive_of, waveforms
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.body import Material
-from magwls.simulation.dynamics import held_torque, sine_currents
+from magwls.simulation.currents import sine_currents
+from magwls.simulation.dynamics import held_torque
 from magwls.simulation.free_motion import on_pendulum
 from magwls.simulation.mounting import Mounted, scene_of
 from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol

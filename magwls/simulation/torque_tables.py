@@ -1,7 +1,8 @@
 """The couplings of a scene as functions of the angle, by volume integrals at Chebyshev angles.
 
-The sources are the coils, with their signs, and then the ambient field, whose current is 1. With
-B_j and a_j source j's field and solenoidal potential in the body frame, and ′ for d/dθ,
+The sources are the coils, with their signs, then any wander of the ambient field, and last that
+field itself, whose current is 1. With B_j and a_j source j's field and solenoidal potential in
+the body frame, and ′ for d/dθ,
 
     N = I·C m + χ I·K I + σ İ·E I − σ θ̇ I·D I,
     C_j = ⟨B_j⟩′,   K_jk = (∫ B_j·B_k dV)′ / 2μ₀,   E_jk = −∫ a_j·a_k′ dV,   D_jk = ∫ a_j′·a_k′ dV.
@@ -19,8 +20,8 @@ from numpy.polynomial import chebyshev
 from scipy.constants import mu_0
 
 from magwls.errors import MagwlsError
-from magwls.simulation.body import Dipole, Scene
-from magwls.simulation.eddy_projection import unit_cuboid
+from magwls.simulation.body import Dipole, Scene, SmoothMap
+from magwls.simulation.eddy_projection import Cuboid, unit_cuboid
 from magwls.simulation.magnetostatics import (
     ambient_field,
     coil_field,
@@ -49,15 +50,8 @@ class Tables(NamedTuple):
 @lru_cache(maxsize=1024)
 def body_tables(scene: Scene, reach: float) -> Tables:
     """C, K, E and D of `scene`. The arrays are shared through the cache, and so read-only."""
-    edges = np.array(scene.test_mass.edges)
-    clearance = _body_clearance(scene, reach)
-    lever = np.linalg.norm(edges) / 2 + math.hypot(*scene.test_mass.center[1:])
-    angles, derivative = _angle_rule(_angle_count(reach * lever, clearance))
-    derivative = derivative / reach
-
-    grid = unit_cuboid(tuple(edges / edges[0]), _node_counts(edges, clearance))
-    volumes = edges.prod() * grid.shares
-    field, potential = _in_body_frame(scene, reach * angles, edges[0] * grid.points, clearance)
+    angles, derivative, grid, field, potential = _through_the_body(scene, reach)
+    volumes = np.prod(scene.test_mass.edges) * grid.shares
     potential = grid.solenoidal(potential)
     turning = np.tensordot(derivative, potential, 1)
 
@@ -72,6 +66,16 @@ def body_tables(scene: Scene, reach: float) -> Tables:
         overlap(turning, turning),
     )
     return Tables(*(_power_series(angles, values) for values in at_angles))
+
+
+@lru_cache(maxsize=128)
+def uneven_chi_table(scene: Scene, uneven: SmoothMap, reach: float) -> np.ndarray:
+    """What K gains where χ is 1 + `uneven` times its mean, shape (powers, sources, sources)."""
+    angles, derivative, grid, field, _ = _through_the_body(scene, reach)
+    edges = np.array(scene.test_mass.edges)
+    weights = edges.prod() * grid.shares * uneven(edges[0] * grid.points / edges[:, None])
+    coenergy = np.einsum("ajcn,akcn->ajk", field * weights, field) / (2 * mu_0)
+    return _power_series(angles, np.tensordot(derivative, coenergy, 1))
 
 
 @lru_cache(maxsize=128)
@@ -93,16 +97,31 @@ def grain_table(scene: Scene, grains: tuple[Dipole, ...], reach: float) -> np.nd
     return _power_series(angles, derivative @ coenergy / reach)
 
 
+def _through_the_body(
+    scene: Scene, reach: float
+) -> tuple[np.ndarray, np.ndarray, Cuboid, np.ndarray, np.ndarray]:
+    """Angles over the reach, the matrix of d/dθ on them, the body's grid, and B and A there."""
+    edges = np.array(scene.test_mass.edges)
+    clearance = _body_clearance(scene, reach)
+    lever = np.linalg.norm(edges) / 2 + math.hypot(*scene.test_mass.center[1:])
+    angles, derivative = _angle_rule(_angle_count(reach * lever, clearance))
+    grid = unit_cuboid(tuple(edges / edges[0]), _node_counts(edges, clearance))
+    field, potential = _in_body_frame(scene, reach * angles, edges[0] * grid.points, clearance)
+    return angles, derivative / reach, grid, field, potential
+
+
 def _in_body_frame(
     scene: Scene, angles: np.ndarray, points: np.ndarray, clearance: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """B and A of every source at the body's `points` (3, n), each (angles, sources, 3, n)."""
     uniform = np.array(scene.ambient_field)
     gradient = np.array(scene.ambient_gradient or np.zeros((3, 3)))
-    vectors = np.empty((2, len(angles), len(scene.coils) + 1, *points.shape))
+    vectors = np.empty((2, len(angles), scene.current_count + 1, *points.shape))
     for index, (axes, center) in enumerate(zip(*scene.pose(angles), strict=True)):
         places = axes @ points + center
         sources = [coil_field(coil, places, clearance) for coil in scene.coils]
+        if scene.field_wanders:
+            sources += [ambient_field(unit, np.zeros((3, 3)), places) for unit in np.eye(3)]
         sources.append(ambient_field(uniform, gradient, places))
         vectors[:, index] = axes.T @ np.swapaxes(sources, 0, 1)
     return vectors[0], vectors[1]

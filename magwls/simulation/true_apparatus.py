@@ -14,6 +14,8 @@ from magwls.physics.placements import find_placements
 from magwls.simulation.apparatus_errors import ErrorDraw
 from magwls.simulation.body import Dipole, Material
 from magwls.simulation.cube import Cube
+from magwls.simulation.currents import SineCurrents, Tones, sine_currents
+from magwls.simulation.faults.heat import ThermalLag
 from magwls.simulation.mounting import TEST_MASS, Mounted, bodies_in
 from magwls.simulation.protocol import Protocol
 
@@ -27,6 +29,14 @@ class TrueRun(NamedTuple):
     is_held: bool
     signal_gain: float = 1.0  # the true angle or torque over the recorded one
     readout_offset: float = 0.0  # rad
+    overtones: tuple[tuple[int, float], ...] = ()  # of the drive: each order with its share
+    heat: ThermalLag | None = None
+    field_wander: Tones | None = None  # T along x, y and z, from the run's start
+
+    def currents(self, delay: float = 0.0) -> SineCurrents | Tones:
+        """The coils' currents as their meter reads them, on a clock that lags by `delay` (s)."""
+        sine = sine_currents(self.drive, len(self.bodies[0].coils), delay)
+        return sine.as_tones(self.overtones) if self.overtones else sine
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +61,10 @@ class TrueApparatus:
             "apparatus_errors": dict(self.errors),
             "grains": [asdict(grain) for grain in test_mass.grains],
             "bodies": {
-                name: {key: value for key, value in asdict(material).items() if key != "grains"}
+                name: {
+                    key: getattr(material, key)
+                    for key in ("moment", "susceptibility", "conductivity")
+                }
                 for name, material in others.items()
             },
             "ambient_gradient": self.cube.ambient_gradient,

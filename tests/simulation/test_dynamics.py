@@ -14,7 +14,8 @@ from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, Pendulum, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
 from magwls.simulation.body import Dipole, Material, Scene
-from magwls.simulation.dynamics import held_torque, sine_currents, swing
+from magwls.simulation.currents import sine_currents
+from magwls.simulation.dynamics import held_torque, swing
 from tests.physics import magpylib_oracle
 
 PENDULUM = Pendulum()
