@@ -5,7 +5,8 @@ and noise level, and all share one frequency and one decay rate. A window that h
 burst fits badly and so gets little weight, and the ringing after it counts again in full.
 """
 
-from dataclasses import dataclass
+import functools
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft, rfftfreq
@@ -15,6 +16,7 @@ from magwls.errors import MagwlsError
 
 POINTS_PER_PERIOD = 24
 WINDOW_PERIODS = (1, 3, 12, 48, 192)  # longer windows gain where the ringing is undisturbed
+SHORT_WINDOW_PERIODS = 2  # for a record that has no room for those of 3
 FEWEST_PERIODS = 3
 FEWEST_SPANS = 6  # how often a longer window must fit into the record
 OVERLAP = 6  # windows that share each point
@@ -22,6 +24,7 @@ MOST_WINDOWS = 1200
 MOST_STEPS = 60
 LARGEST_MISFIT = 0.05
 LARGEST_DETUNING = 0.01  # between the earlier and the later part of one free decay
+LARGEST_DAMPING_CHANGE = 0.15  # likewise, as a share of the faster decay
 SIGNIFICANCE = 6  # σ
 
 
@@ -59,7 +62,7 @@ def fit_ringdown(recording: FreeRun) -> Ringdown:
     time, angle = time - time[0], (angle - np.median(angle)) / np.ptp(angle)
     period = _first_period(time, angle)
     cycles, angle = _binned(time / period, angle)
-    best = _fit_pole(*_windows(cycles, angle, WINDOW_PERIODS[0]), turn=2 * np.pi, decay=0.0)
+    best = _fit_pole(*_windows(cycles, angle, WINDOW_PERIODS[0])[:2], turn=2 * np.pi, decay=0.0)
     if best is None or best.misfit > LARGEST_MISFIT:
         raise MagwlsError(f"no ringing found that lasts {FEWEST_PERIODS} periods or more")
     if (spanned := cycles[-1] * best.turn / (2 * np.pi)) < FEWEST_PERIODS:
@@ -68,9 +71,10 @@ def fit_ringdown(recording: FreeRun) -> Ringdown:
         )
     _refuse_slower_swing(cycles, angle, period)
     _refuse_change(cycles, angle, best, period, float(recording.time[used][0]))
-    for periods in WINDOW_PERIODS[1:]:
+    has_room = WINDOW_PERIODS[1] * FEWEST_SPANS < cycles[-1]
+    for periods in WINDOW_PERIODS[1:] if has_room else [SHORT_WINDOW_PERIODS]:
         if periods * FEWEST_SPANS < cycles[-1] and periods * best.decay < 2:
-            pole = _fit_pole(*_windows(cycles, angle, periods), best.turn, best.decay)
+            pole = _fit_pole(*_windows(cycles, angle, periods)[:2], best.turn, best.decay)
             if pole is not None and pole.covariance[1, 1] < best.covariance[1, 1] / 2:
                 best = pole
     return _ringdown(best, period)
@@ -103,28 +107,100 @@ def _refuse_slower_swing(cycles: np.ndarray, angle: np.ndarray, period: float) -
 def _refuse_change(
     cycles: np.ndarray, angle: np.ndarray, whole: _Pole, period: float, start: float
 ) -> None:
-    """Object if the earlier part rings at another frequency than the later, or does not decay."""
-    time, angles = _windows(cycles, angle, WINDOW_PERIODS[0])
-    for share in (0.5, 0.25, 0.75, 0.125, 0.875):
-        split = int(share * len(time))
+    """Object if one part rings at another frequency than a later part, or decays at another rate.
+
+    Each side of a change is compared with the other alone, since a part that holds the change has
+    a wide σ. Growing stretches of the record are tried, so that a later change cannot hide one.
+    """
+    time, angles, centres = _windows(cycles, angle, WINDOW_PERIODS[0])
+    for share in (1, 0.5, 0.25):
+        count = int(share * len(time))
+        if (change := _likeliest_change(time[:count], angles[:count], whole)) is None:
+            continue
+        split, early, late = change
+        middle = (centres[split - 1] + centres[split]) / 2
+        before, after = cycles < middle, (cycles > middle) & (cycles < centres[count - 1] + 0.5)
+        early = _without_bias(early, cycles[before], angle[before])
+        late = _without_bias(late, cycles[after], angle[after])
+        turn_sigma, decay_sigma = np.sqrt(np.diag(early.covariance + late.covariance))
+        is_detuned = abs(early.turn - late.turn) > max(
+            SIGNIFICANCE * turn_sigma, LARGEST_DETUNING * late.turn
+        )
+        is_damped_otherwise = abs(early.decay - late.decay) > max(
+            SIGNIFICANCE * decay_sigma, LARGEST_DAMPING_CHANGE * max(early.decay, late.decay)
+        )
+        if is_detuned or is_damped_otherwise:
+            parts = _ringdown(early, period), _ringdown(late, period)
+            cause = _cause_of_change(*parts, is_detuned, start + period * middle, period)
+            raise MagwlsError(f"this is not one free decay: {cause}")
+
+
+def _likeliest_change(
+    time: np.ndarray, angles: np.ndarray, whole: _Pole
+) -> tuple[int, _Pole, _Pole] | None:
+    """The first window after the change, and the poles before and after it, if both parts ring."""
+    fewest, half = 2 * OVERLAP, OVERLAP // 2  # windows in a part, and those that straddle its end
+
+    @functools.cache
+    def poles_at(split: int) -> tuple[_Pole, _Pole] | None:
         early, late = (
             _fit_pole(time[part], angles[part], whole.turn, whole.decay)
-            for part in (slice(split), slice(split, None))
+            for part in (slice(split - half), slice(split + half, None))
         )
-        if early is None or late is None or min(split, len(time) - split) < 2 * OVERLAP:
-            continue
-        turn_sigma, decay_sigma = np.sqrt(np.diag(early.covariance + late.covariance))
-        detuning = abs(early.turn - late.turn)
-        is_detuned = detuning > max(SIGNIFICANCE * turn_sigma, LARGEST_DETUNING * late.turn)
-        is_sustained = late.decay - early.decay > max(SIGNIFICANCE * decay_sigma, late.decay / 2)
-        if max(early.misfit, late.misfit) < LARGEST_MISFIT and (is_detuned or is_sustained):
-            first, second = (pole.turn / (2 * np.pi * period) for pole in (early, late))
-            change = f"rings at {first:.4g} Hz and then at {second:.4g} Hz"
-            raise MagwlsError(
-                f"this is not one free decay: it {change if is_detuned else 'decays only later'}, "
-                f"as if it were still driven before about {start + share * cycles[-1] * period:.3g}"
-                " s. Use trim to keep only what follows the end of the drive"
-            )
+        is_ringing = early and late and max(early.misfit, late.misfit) < LARGEST_MISFIT
+        return (early, late) if early and late and is_ringing else None
+
+    def best_split(poles: tuple[_Pole, _Pole]) -> tuple[float, int]:
+        early, late = (np.log(_fit_windows(time, angles, p.turn, p.decay)[0]) for p in poles)
+        costs = (late.sum() + np.cumsum(early - late))[fewest - 1 : len(time) - fewest]
+        return float(costs.min()), fewest + int(costs.argmin())
+
+    if len(time) < 2 * fewest:
+        return None
+    shares = np.array([0.125, 0.25, 0.5, 0.75, 0.875])
+    splits = np.clip(shares * len(time), fewest, len(time) - fewest).astype(int).tolist()
+    for _ in range(3):
+        found = [best_split(poles) for split in splits if (poles := poles_at(split))]
+        if not found:
+            return None
+        splits = [min(found)[1]]
+    return (splits[0], *poles) if (poles := poles_at(splits[0])) else None
+
+
+def _without_bias(pole: _Pole, cycles: np.ndarray, angle: np.ndarray) -> _Pole:
+    """In windows of one period, a harmonic shifts the decay by a few times its share of the
+    amplitude. So fit in longer ones, or else allow for that."""
+    time, angles, _ = _windows(cycles, angle, SHORT_WINDOW_PERIODS)
+    longer = _fit_pole(time, angles, pole.turn, pole.decay)
+    if longer and longer.misfit < LARGEST_MISFIT:
+        return longer
+    return replace(pole, covariance=pole.covariance + np.diag([0, pole.misfit]))
+
+
+def _cause_of_change(
+    early: Ringdown, late: Ringdown, is_detuned: bool, moment: float, period: float
+) -> str:
+    """With `moment` and `period` in s. The advice keeps a period clear of the change."""
+    before, at, after = (
+        f"{moment + shift:.{max(0, 2 - int(np.log10(period)))}f} s"
+        for shift in (-period, 0, period)
+    )
+    if early.quality_sigma is None:
+        change = f"rings at {early.resonance_hz:.4g} Hz and then at {late.resonance_hz:.4g} Hz"
+        return (
+            f"it {change if is_detuned else 'decays only later'}, as if it were still driven "
+            f"before about {at}. Use trim to keep only what follows {after}"
+        )
+    first, second = (
+        f"{part.resonance_hz:.4g} Hz with a Q of {'over ' * (part.quality_sigma is None)}"
+        f"{part.quality_factor:.3g}"
+        for part in (early, late)
+    )
+    return (
+        f"it rings at {first} until about {at}, and then at {second}, as if its damping or a drive "
+        "had been changed. Use trim to keep the part in which the pendulum was as it is in your "
+        f"runs: what comes before {before}, or what follows {after}"
+    )
 
 
 def _first_period(time: np.ndarray, angle: np.ndarray) -> float:
@@ -157,8 +233,8 @@ def _binned(cycles: np.ndarray, angle: np.ndarray) -> tuple[np.ndarray, np.ndarr
 
 def _windows(
     cycles: np.ndarray, angle: np.ndarray, periods: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """Time from each window's centre, and angle, each of shape (windows, points)."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Time from each window's centre and angle, each (windows, points), and the centres."""
     points = max(18, round(periods / np.median(np.diff(cycles))))
     stride = max(points // OVERLAP, min(points, len(cycles) // MOST_WINDOWS))
     rows = np.arange(0, len(cycles) - points + 1, stride)[:, None] + np.arange(points)
@@ -166,7 +242,8 @@ def _windows(
     usable = (np.ptp(time, axis=1) < 2 * points * np.median(np.diff(cycles))) & (
         np.ptp(angle, axis=1) > 0
     )
-    return (time - time.mean(axis=1, keepdims=True))[usable], angle[usable]
+    centres = time.mean(axis=1)
+    return (time - centres[:, None])[usable], angle[usable], centres[usable]
 
 
 def _fit_pole(time: np.ndarray, angle: np.ndarray, turn: float, decay: float) -> _Pole | None:
@@ -174,17 +251,7 @@ def _fit_pole(time: np.ndarray, angle: np.ndarray, turn: float, decay: float) ->
     if len(time) <= OVERLAP:
         return None
     for _ in range(MOST_STEPS):
-        ringing = np.exp((1j * turn - decay) * time)
-        columns = np.stack([np.ones_like(time), time, ringing.real, ringing.imag], axis=2)
-        inverse = np.linalg.pinv(columns)
-        amplitudes = (inverse @ angle[..., None])[..., 0]
-        ringing = ringing * (amplitudes[:, 2:3] - 1j * amplitudes[:, 3:4])
-        targets = np.stack([angle, -time * ringing.imag, -time * ringing.real], axis=2)
-        left = targets - columns @ (inverse @ targets)
-        residual, slopes = left[..., 0], left[..., 1:]
-        squares = np.sum(residual**2, axis=1) + 1e-28
-        information = slopes.transpose(0, 2, 1) @ slopes / squares[:, None, None]
-        scores = np.einsum("wpk,wp->wk", slopes, residual) / squares[:, None]
+        squares, powers, scores, information = _fit_windows(time, angle, turn, decay)
         spread = np.linalg.pinv(information.sum(axis=0))
         step = np.clip(spread @ scores.sum(axis=0), -0.5, 0.5)
         turn, decay = turn + step[0], decay + step[1]
@@ -192,9 +259,27 @@ def _fit_pole(time: np.ndarray, angle: np.ndarray, turn: float, decay: float) ->
             return None
         if (step**2 < 1e-6 * np.diag(spread)).all():
             break
-    misfit = squares / (np.sum(ringing.real**2, axis=1) + 1e-28)
+    misfit = squares / powers
     among_best = np.sort(misfit)[min(len(misfit) // 20, 2 * OVERLAP)]
     return _Pole(float(turn), float(decay), _jackknife(scores, information), float(among_best))
+
+
+def _fit_windows(
+    time: np.ndarray, angle: np.ndarray, turn: float, decay: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """For each window: its squared residual and ringing, and the pole's score and information."""
+    ringing = np.exp((1j * turn - decay) * time)
+    columns = np.stack([np.ones_like(time), time, ringing.real, ringing.imag], axis=2)
+    inverse = np.linalg.pinv(columns)
+    amplitudes = (inverse @ angle[..., None])[..., 0]
+    ringing = ringing * (amplitudes[:, 2:3] - 1j * amplitudes[:, 3:4])
+    targets = np.stack([angle, -time * ringing.imag, -time * ringing.real], axis=2)
+    left = targets - columns @ (inverse @ targets)
+    residual, slopes = left[..., 0], left[..., 1:]
+    squares = np.sum(residual**2, axis=1) + 1e-28
+    information = slopes.transpose(0, 2, 1) @ slopes / squares[:, None, None]
+    scores = np.einsum("wpk,wp->wk", slopes, residual) / squares[:, None]
+    return squares, np.sum(ringing.real**2, axis=1) + 1e-28, scores, information
 
 
 def _jackknife(scores: np.ndarray, information: np.ndarray) -> np.ndarray:

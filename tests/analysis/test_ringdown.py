@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -49,6 +51,12 @@ def test_the_sigmas_describe_the_scatter():
     np.testing.assert_allclose(np.sqrt(np.mean(np.square(errors), axis=0)), 1, atol=0.4)
 
 
+@pytest.mark.parametrize("periods", [8, 30])
+def test_a_readout_that_distorts_is_no_change_of_damping(periods):
+    angle = decay(40, periods, 1e-4, 0.2)
+    assert fit(angle + 0.02 * angle**2, 0.2).quality_factor == pytest.approx(40, rel=0.1)
+
+
 def test_a_decay_too_slow_to_see_gives_a_lower_limit():
     found = fit(decay(1e5, 20))
     assert found.quality_sigma is None
@@ -65,6 +73,24 @@ def driven_then_free(detuning, driven_s):
 def test_the_free_part_of_a_driven_record_can_be_trimmed_to():
     found = fit(driven_then_free(0.04, 3000), trim=(3000, 6000))
     assert (found.resonance_hz, found.quality_factor) == pytest.approx((5e-3, 100), rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("qualities", "changes_s"),
+    [((30, 100), [3000]), ((100, 30), [700]), ((70, 100), [4500]), ((100, 30, 100), [1000, 2000])],
+)
+def test_a_change_of_damping_is_placed_and_the_advice_gives_each_q(qualities, changes_s):
+    time = np.arange(0.0, 6000, 5)
+    rates = np.pi * 5e-3 / np.array(qualities)[np.searchsorted(changes_s, time)]
+    angle = np.exp(-5 * np.cumsum(rates)) * np.cos(2 * np.pi * 5e-3 * time)
+    angle += 3e-4 * np.random.default_rng(0).standard_normal(len(time))
+    with pytest.raises(MagwlsError, match="its damping") as refusal:
+        fit(angle, 0.2)
+    moment, before, after = map(float, re.findall(r"(\d+) s\b", str(refusal.value)))
+    assert moment == pytest.approx(changes_s[0], abs=100)
+    trims = [(0, before), (after, [*changes_s, 6000][1])]
+    found = [fit(angle, 0.2, trim=trim).quality_factor for trim in trims if np.ptp(trim) > 650]
+    assert found == pytest.approx(qualities[2 - len(found) : 2], rel=0.02)
 
 
 @pytest.mark.parametrize(
