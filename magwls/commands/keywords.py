@@ -1,14 +1,15 @@
 """A command's config from Python keywords. It leaves Hydra alone, which the caller may use."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, is_dataclass
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_type_hints
 
 import numpy as np
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from magwls.commands.interpolation import as_typed, literal
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.errors import MagwlsError
 
@@ -35,8 +36,9 @@ def configured(command: str, schema: type[Config], keywords: Mapping[str, Any]) 
         elif isinstance(own[group], tuple) and len(own[group]) == 2:
             chosen[group], own[group] = own[group]
     options = {group: _option(group, name) for group, name in chosen.items()}
+    keys = get_type_hints(schema).keys()
     try:
-        config = OmegaConf.merge(schema, options, page, {"output": ""}, _plain(own))
+        config = OmegaConf.merge(schema, options, page, {"output": ""}, _plain(own, keys))
         return cast(Config, OmegaConf.to_object(config))
     except OmegaConfBaseException as error:
         place = f"{error.full_key}: " if error.full_key else ""
@@ -50,14 +52,16 @@ def _option(group: str, name: str) -> Any:
     return OmegaConf.load(files[name])
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: Any, keys: Collection[str]) -> Any:
     """As OmegaConf takes it: paths as text, arrays as lists, and settings objects as mappings."""
     if is_dataclass(value) and not isinstance(value, type):
         value = asdict(value)
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
+        return {key: _plain(entry, keys) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
+        return [_plain(entry, keys) for entry in value]
+    if isinstance(value, os.PathLike):
+        return literal(os.fspath(value))
+    return as_typed(value, keys) if isinstance(value, str) else value

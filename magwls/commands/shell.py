@@ -6,6 +6,10 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from magwls.commands.interpolation import literal
+
 _PLAIN = re.compile(r"[A-Za-z_/.][\w./+-]*", re.ASCII)
 _NOT_TEXT = re.compile(r"(?i)true|false|null|inf|nan|[.\d]+(e[-+]?\d+)?")
 
@@ -27,4 +31,4 @@ def _written(value: Any) -> str:
     text = value.as_posix() if isinstance(value, Path) else value
     if _PLAIN.fullmatch(text) and not _NOT_TEXT.fullmatch(text):
         return text
-    return "'" + text.replace("'", "\\'") + "'"
+    return QuotedString(literal(text), Quote.single).with_quotes()

@@ -1,3 +1,4 @@
+import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -13,13 +14,16 @@ from magwls import analyze, ringdown
 from magwls.commands import arguments, evaluation
 from magwls.commands.analysis import AnalyzeConfig
 from magwls.commands.arguments import as_overrides
+from magwls.commands.keywords import configured
 from magwls.commands.runner import run_command
+from magwls.commands.shell import shell_argument
 from tests.commands.terminals import attach
 
 PATHS = [
     *["2024_01_05", "1.10", "1e3", "007", "true", "null", "nan", "-1", "range(3)", "int(1.5)"],
     *[r"\\server\share\run 1", r"\\?\C:\data", "C:\\data\\", r"D:\(old)\[2]\x.csv", "C:"],
     *["run (2)/a.csv", "[1]", "{a}", "a=b", "Bob's", "#3 & 50%", "扭摆/数据　1.csv", "a(b"],
+    *[r"D:\runs\=x", r"runs\=x", r"D:\runs\ 2", r"a\ b", r"\\lab\ 1\=2", r"D:\runs\(x"],
 ]
 
 
@@ -127,6 +131,37 @@ def test_a_sweep_runs_once_for_each_path(flag, values, expected):
     assert {(config.output, *config.compare) for config, _ in seen} == {
         ("2024_01_05\\", "ols", "kalman")
     }
+
+
+DOLLARS = ["${night}", r"D:\${x}\\${y}", "${no:such}", "${}", "$${a b}", "${method", "a${b", "${"]
+
+
+def test_a_dollar_and_a_brace_are_text_unless_they_name_something():
+    texts = [r"D:\${method}", r"'\${method}'", *DOLLARS]
+    seen = jobs("analyze", "-m", "method=ols", "output=o", f"campaign={','.join(texts)}")
+    assert [config.campaign for config, _ in seen] == [r"D:\ols", "${method}", *DOLLARS]
+    ((config, _),) = jobs(
+        "evaluate", "noise=measured", "noise.files=[${a}.npy]", "noise.recording.signal.column=${b}"
+    )
+    assert [*config.noise.files, config.noise.recording["signal"]["column"]] == ["${a}.npy", "${b}"]
+
+
+@settings(max_examples=100)
+@given(st.text("a\\ =${}:'", max_size=8))
+def test_any_windows_path_survives_and_so_does_a_suggested_command(middle):
+    def resolved(word):
+        return OmegaConf.create({"key": read(word)}).key
+
+    path = rf"D:\runs{middle}x"
+    assert "\\}" in path or resolved(f"output={path}") == path
+    (suggested,) = shlex.split(shell_argument("output", path + "${output}"))
+    assert resolved(suggested) == path + "${output}"
+
+
+def test_python_keywords_are_taken_as_typed_too():
+    given = {"campaign": Path("${method}/a${b"), "checkpoint": "${night}/${method}"}
+    config = configured("analyze", AnalyzeConfig, given)
+    assert (config.campaign, config.checkpoint) == (str(given["campaign"]), "${night}/ai_gls")
 
 
 def test_lists_can_be_swept_too():
