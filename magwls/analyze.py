@@ -7,12 +7,14 @@ from typing import cast
 from hydra.core.config_store import ConfigStore
 from omegaconf import DictConfig, OmegaConf
 
+from magwls._runtime.collector import few_full_collections
 from magwls.commands.analysis import AnalyzeConfig, analyze
 from magwls.commands.runner import run_command
 
 
 def _task(config: DictConfig) -> None:
-    analyze(cast(AnalyzeConfig, OmegaConf.to_object(config)))
+    with few_full_collections():
+        analyze(cast(AnalyzeConfig, OmegaConf.to_object(config)))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

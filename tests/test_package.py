@@ -53,3 +53,12 @@ def test_every_noise_option_composes_and_the_reference_is_the_default():
     assert options["reference"] == NoiseSettings()
     assert options["steps"].background.kicks == NoiseSettings().background.kicks
     assert options["steps"].background.readout_steps.size == [2e-6, 5e-5]
+
+
+def test_a_trained_method_loads_without_flax():
+    code = (
+        "import sys; from magwls.estimators.methods import make_estimator\n"
+        "make_estimator('ai_gls'), make_estimator('ai_wls')\n"
+        "print(sorted({'flax', 'matplotlib', 'scipy.signal', 'scipy.stats'} & set(sys.modules)))"
+    )
+    assert python(code).stdout.strip() == "[]"

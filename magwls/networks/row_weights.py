@@ -5,14 +5,17 @@ the network sees needs a new version in `networks.FEATURES_VERSIONS`.
 """
 
 import functools
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
 
-from magwls.networks.resnet import DilatedResNet, as_differences, draw_params
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params
 from magwls.solve import PAPER_RIDGE, solve_normal
+
+if TYPE_CHECKING:
+    from magwls.networks.resnet import DilatedResNet
 
 WEIGHT_FLOOR = 1e-6
 ROBUST_ROUNDS = 3
@@ -23,6 +26,8 @@ INPUTS = {"residual": 2, "torque": 1}
 
 def initial_params(model: ModelSettings, seed: int) -> Params:
     """Parameters that give every row of a segment the same weight."""
+    from magwls.networks.resnet import as_differences, draw_params
+
     params = draw_params(_network(model), INPUTS[model.features], seed)
     if not model.difference_gain:
         return params
@@ -48,7 +53,10 @@ def row_weights(
     return jnp.where(_network(model).trusted(mask), weights / scale[:, None] ** 2, 0.0)
 
 
-def _network(model: ModelSettings) -> DilatedResNet:
+def _network(model: ModelSettings) -> "DilatedResNet":
+    """Flax is slow to import, and is not needed while the compiled network comes from the cache."""
+    from magwls.networks.resnet import DilatedResNet
+
     return DilatedResNet(model.channels, causal=model.causal, padded=model.padded)
 
 

@@ -6,19 +6,21 @@ on neither the sign nor the level of the noise, nor on the signal. A change to t
 version in `networks.FEATURES_VERSIONS`.
 """
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.typing import ArrayLike
 
-from magwls.networks.resnet import DilatedResNet, draw_params
 from magwls.networks.settings import ModelSettings
 from magwls.networks.weights_file import Params
 from magwls.noise_model.covariance import SegmentNoise, whitener
 from magwls.noise_model.disturbances import CHANNELS, LEAD
 from magwls.noise_model.fit import NoiseFit
+
+if TYPE_CHECKING:
+    from magwls.networks.resnet import DilatedResNet
 
 CONTEXT = 16
 FEATURES = 4 * (CHANNELS + 1) + CONTEXT
@@ -114,12 +116,17 @@ def _context(fit: NoiseFit, index: int) -> np.ndarray:
     return np.clip(context, -3, 3)
 
 
-def _network(model: ModelSettings) -> DilatedResNet:
+def _network(model: ModelSettings) -> "DilatedResNet":
+    """Flax is slow to import, and is not needed while the compiled network comes from the cache."""
+    from magwls.networks.resnet import DilatedResNet
+
     return DilatedResNet(model.channels, outputs=CHANNELS + 3, causal=model.causal)
 
 
 def initial_params(model: ModelSettings, seed: int) -> Params:
     """With these, the variances are those of the noise fit."""
+    from magwls.networks.resnet import draw_params
+
     return draw_params(_network(model), FEATURES, seed)
 
 

@@ -1,0 +1,22 @@
+"""Sparing a short command the garbage collector's walks through JAX's and SciPy's modules."""
+
+import atexit
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_RARELY = 1000  # collections of the middle generation, between two full ones
+
+
+@contextmanager
+def few_full_collections() -> Iterator[None]:
+    """Young garbage is collected as ever. What is still alive when Python ends is left to the
+    system, which takes it back at once."""
+    before = gc.get_threshold()
+    gc.set_threshold(*before[:2], _RARELY)
+    atexit.unregister(gc.freeze)
+    atexit.register(gc.freeze)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
