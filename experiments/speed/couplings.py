@@ -5,64 +5,71 @@
 Both sides do the paper's six placements, on the fewest nodes that reach 1e-7, with derivatives by
 each coil's position, tilt and radius and by the cube's size. The peer gets the same reduction to
 the cube's faces, calls magpylib's vectorised core, and recomputes only the coil that moves.
+magwls starts each round with an empty memo.
 """
 
 import json
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import numpy as np
 from magpylib.core import current_circle_Hfield
 from scipy.spatial.transform import Rotation
 
 from experiments.speed.timing import interleaved, seconds
-from magwls._runtime.precision import in_float64
 from magwls.physics.apparatus import PAPER_PENDULUM
+from magwls.physics.coupling_tables import MEMO, Couplings, Placed, linearised_couplings
 from magwls.physics.couplings import Quadrature, unit_cube_faces
-from magwls.physics.design import assemble, term_coefficients, term_derivatives
 from magwls.physics.fields import MU_0
 from magwls.physics.setup import Geometry, setups_of
-from magwls.physics.terms import PAPER_TERMS
-from magwls.physics.tolerances import errors_of
-from magwls.simulation.protocol import TRUE_PARAMETERS, stock_protocol
+from magwls.simulation.protocol import stock_protocol
 
 TOLERANCE = 1e-7
 # Central differences: one-sided ones do not reach the tolerance at any step.
 STEPS = np.array([1e-6, 1e-6, 1e-6, 3e-5, 3e-5, 1e-6, 1e-6])  # position, tilt, radius, cube size
 PROTOCOL = stock_protocol()
-MOVED = ("coil_position", "coil_tilt", "coil_radius", "cube_size")
-# The peer has one row for each product of two sources, and both terms use the first three.
-BY_PRODUCT = np.hstack([np.eye(6, 3), np.eye(6)])
 
 Outputs = tuple[np.ndarray, np.ndarray]  # (runs, products, 4) and (runs, 13, products, 4)
 
 
-def ours(quadrature: Quadrature) -> Callable[[], Outputs]:
-    setups = setups_of(PROTOCOL, PAPER_PENDULUM)
-    geometries = jax.tree.map(lambda *leaves: np.stack(leaves), *(s.geometry for s in setups))
-    errors = errors_of(setups[0], Geometry)
-    order = [
-        index
-        for owner in ("coil 1", "coil 2", "cube_size")
-        for index, error in enumerate(errors)
-        if owner in str(error) and error.key in MOVED
-    ]
-    directions = np.eye(len(errors))[order]
+def directions_of(geometry: Geometry) -> Geometry:
+    """Each coil's position, tilt and radius in turn, and then the cube's size."""
+    steps = np.eye(13)
+    by_coil = steps[:, :12].reshape(13, 2, 6)
+    still = Geometry(*(np.zeros((13, *np.shape(part))) for part in geometry))
+    return still._replace(
+        coil_center=by_coil[..., :3],
+        coil_tilt=by_coil[..., 3:5],
+        coil_radius=by_coil[..., 5],
+        edges=steps[:, [12, 12, 12]],
+    )
 
-    def one(geometry: Geometry) -> Any:
-        values = [
-            term.values for term in term_coefficients.__wrapped__(geometry, PAPER_TERMS, quadrature)
-        ]
-        return values, term_derivatives.__wrapped__(geometry, directions, PAPER_TERMS, quadrature)
 
-    each = jax.jit(lambda stacked: jax.lax.map(one, stacked))
+def ours(face_nodes: int) -> Callable[[], tuple[list[Couplings], list[Couplings]]]:
+    geometries = [setup.geometry for setup in setups_of(PROTOCOL, PAPER_PENDULUM)]
+    bodies = [Placed(each, Quadrature(face_nodes), False, (0.0,), False) for each in geometries]
+    directions = [directions_of(each) for each in geometries]
 
-    def compute() -> Outputs:
-        values, derivatives = (assemble(PAPER_TERMS, p, TRUE_PARAMETERS) for p in each(geometries))
-        return BY_PRODUCT @ values, BY_PRODUCT @ derivatives
+    def compute() -> tuple[list[Couplings], list[Couplings]]:
+        MEMO.clear()
+        return linearised_couplings(bodies, directions)
 
     return compute
+
+
+def as_the_peers(found: tuple[list[Couplings], list[Couplings]]) -> Outputs:
+    """The peer has a row for each product of 1, I_1 and I_2, and its coils have their signs."""
+
+    def table(couplings: Couplings, signs: np.ndarray) -> np.ndarray:
+        moment = couplings.moment[..., 0, 3:, :] * signs[:, None]
+        pairs = couplings.susceptibility[..., 0, 3:, 3:] * np.outer(signs, signs)
+        rows = np.zeros((*moment.shape[:-2], 6, 4))
+        rows[..., 1:3, :3], rows[..., 3:, 3] = moment, pairs[..., [0, 0, 1], [0, 1, 1]] * (1, 2, 1)
+        return rows
+
+    signs = [np.array([coil.sign for coil in run.coils]) for run in PROTOCOL.runs]
+    values, derivatives = (np.array(list(map(table, each, signs))) for each in found)
+    return values, derivatives
 
 
 def peer(face_nodes: int) -> Callable[[], Outputs]:
@@ -122,27 +129,22 @@ def differences(found: Outputs, expected: Outputs) -> list[float]:
     ]
 
 
-@in_float64
 def measure(repeats: int = 50) -> dict[str, Any]:
     converged = peer(16)()
     face_nodes = next(n for n in range(4, 16) if differences(peer(n)(), converged)[0] < TOLERANCE)
-    with_magpylib = peer(face_nodes)
-    for loop_nodes in range(16, 64, 4):
-        with_jax = ours(Quadrature(face_nodes, loop_nodes))
-        first_call = seconds(with_jax)
-        if differences(with_jax(), converged)[0] < TOLERANCE:
-            break
+    with_jax, with_magpylib = ours(face_nodes), peer(face_nodes)
+    first_call = seconds(with_jax)
     jax_seconds, magpylib_seconds = interleaved({0: with_jax, 1: with_magpylib}, repeats).values()
-    values, derivatives = differences(with_jax(), with_magpylib())
+    found = as_the_peers(with_jax())
+    values, derivatives = differences(found, with_magpylib())
     return {
         "placements": len(PROTOCOL.runs),
         "face_nodes": face_nodes,
-        "loop_nodes": loop_nodes,
         "jax_seconds": jax_seconds,
         "magpylib_seconds": magpylib_seconds,
         "speedup": magpylib_seconds / jax_seconds,
         "compile_seconds": first_call - jax_seconds,
-        "error_against_converged": differences(with_jax(), converged)[0],
+        "error_against_converged": differences(found, converged)[0],
         "value_difference": values,
         "derivative_difference": derivatives,
     }

@@ -14,22 +14,35 @@ from magwls._runtime import code_cache
 
 # XLA's older code generator for the CPU compiles the couplings in half the time, to code as fast.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
+# Left to itself, XLA drops barriers and then repeats a stage's work for each use of its result. It
+# also shares loops of a few microseconds among threads.
+_IN_STAGES = {
+    "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+}
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
 @functools.cache
-def _options() -> dict[str, Any]:
+def _options(in_stages: bool = False) -> dict[str, Any]:
+    if in_stages and jax.default_backend() != "cpu":
+        return _options()
+    options = _QUICK | _IN_STAGES if in_stages else _QUICK
     try:
-        jax.jit(lambda: None, compiler_options=_QUICK)()
+        jax.jit(jax.lax.optimization_barrier, compiler_options=options)(0)
     except Exception:  # this version of XLA has no such option, or JAX no way to pass it
-        return {}
-    return {"compiler_options": _QUICK}
+        return _options() if in_stages else {}
+    return {"compiler_options": options}
 
 
-def quick_jit(*static: str) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
+def quick_jit(
+    *static: str, in_stages: bool = False
+) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
     """With these static arguments. Inside another jitted function, call its `__wrapped__`.
+
+    `in_stages` suits many small steps that `jax.lax.optimization_barrier` keeps apart.
 
     While the code cache is in use, it spares both tracing and compiling. The function must then
     depend on nothing but its arguments and the package's source. A call is compiled afresh in
@@ -42,7 +55,7 @@ def quick_jit(*static: str) -> Callable[[Callable[Arguments, Value]], Callable[A
 
         @functools.cache
         def jitted() -> Any:
-            return jax.jit(function, static_argnames=static, **_options())
+            return jax.jit(function, static_argnames=static, **_options(in_stages))
 
         @functools.wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:

@@ -1,23 +1,30 @@
 """The couplings of many bodies as power series in the angle, and their derivatives."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import functools
+import math
+import operator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from magwls._runtime.compiling import quick_jit
+from magwls._runtime.memo import ArrayMemo
 from magwls._runtime.precision import in_float64
-from magwls.physics import couplings
-from magwls.physics.couplings import Quadrature
-from magwls.physics.eddy import potential_overlaps, volume_nodes
+from magwls.physics import coupling_integrals as integrals
+from magwls.physics.couplings import MOST_VOLUME_NODES, Quadrature
 from magwls.physics.setup import Geometry, Numbers
 
 # For a swing of up to so many rad, the angles that keep the couplings within about 1e-6 of their
 # size. There are few steps, so that runs share their tables.
 ANGLE_COUNTS = {0.005: 3, 0.025: 4, 0.12: 6, 0.5: 10}
 WIDEST_SWING = max(ANGLE_COUNTS)
+MOST_POSES = 32  # in one call of a compiled program, or as many as give no more than
+MOST_NUMBERS = 2**14  # for their results
+MEMO = ArrayMemo(most_bytes=2**23)
 
 
 class Couplings(NamedTuple):
@@ -49,80 +56,161 @@ def angles_for(swing: float) -> tuple[float, ...]:
     return tuple(reach * np.polynomial.chebyshev.chebpts1(ANGLE_COUNTS[reach]))
 
 
-def _sources(geometry: Geometry, nodes: np.ndarray, quadrature: Quadrature) -> jax.Array:
-    unsigned = geometry._replace(signed_turns=jnp.abs(geometry.signed_turns), current_gain=1.0)
-    fields = couplings.source_fields(unsigned, couplings.pose_of(geometry)[1], nodes, quadrature)
-    uniform = jnp.broadcast_to(jnp.eye(3)[..., None], (3, *fields.shape[1:]))
-    return jnp.concatenate([uniform, fields[1:]])
+class _Rule(NamedTuple):
+    """Bodies that have the same one share a compiled program."""
+
+    coils: int
+    faces: int  # nodes along an edge, as are the next two
+    winding: int
+    volume: int  # 0 unless the body conducts
+    printed: bool
+
+    @property
+    def columns(self) -> int:
+        """The couplings' count, without those that are zero for an insulator."""
+        sources = 3 + self.coils
+        return sources * (3 + sources * (3 if self.volume else 1))
 
 
-def _seen(geometry: Geometry, angle: Numbers, nodes: int, quadrature: Quadrature) -> jax.Array:
-    turned = geometry._replace(twist=geometry.twist + angle)
-    fields = _sources(turned, volume_nodes(nodes)[0], quadrature)
-    return jnp.einsum("lb,slp->sbp", couplings.pose_of(turned)[0], fields)
+def _rule_of(body: Placed) -> _Rule:
+    faces, _, winding = body.quadrature
+    # The potentials' polynomials are two degrees higher than those through the fields.
+    volume = min(faces, MOST_VOLUME_NODES) - 2 if body.conducts else 0
+    return _Rule(len(body.geometry.coil_radius), faces, winding, volume, bool(body.printed))
 
 
-@quick_jit("quadrature", "printed", "conducts")
-def _values(geometry: Geometry, quadrature: Quadrature, printed: bool, conducts: bool) -> Couplings:
-    faces = couplings.faces_of(geometry, quadrature, printed)
-    fields = _sources(geometry, couplings.face_nodes(quadrature), quadrature)
-    static = couplings.integrate(fields, couplings.torque_weights(faces, fields))
-    count = len(fields)
-    overlaps = jnp.zeros((2 * count, 2 * count))
-    if conducts:
-        nodes = min(quadrature.face_nodes, couplings.MOST_VOLUME_NODES)
-        both = jax.jvp(lambda a: _seen(geometry, a, nodes, quadrature), (0.0,), (1.0,))
-        overlaps = potential_overlaps(jnp.concatenate(both), jnp.asarray(geometry.edges), nodes)
+def _shapes(coils: int) -> dict[str, tuple[int, ...]]:
+    """The parts of a Geometry that the couplings depend on, in the order of a body's vector."""
+    each = dict.fromkeys(("signed_turns", "coil_radius", "coil_width", "coil_depth"), (coils,))
+    vectors = dict.fromkeys(("edges", "center", "rotation", "stage_shift"), (3,))
+    placed = {"coil_center": (coils, 3), "coil_tilt": (coils, 2)}
+    return each | placed | vectors | dict.fromkeys(("orientation", "stage_turn", "twist"), ())
+
+
+_parts = operator.attrgetter(*_shapes(0))
+
+
+def _vector(geometry: Geometry) -> np.ndarray:
+    """It begins with the unsigned turns, and ends with the twist."""
+    parts = _parts(geometry)
+    return np.concatenate((np.abs(parts[0]), *parts[1:]), axis=None, dtype=float)
+
+
+def _steps(geometry: Geometry, directions: Geometry) -> np.ndarray:
+    """The changes of `_vector`, (directions, numbers)."""
+    turns, *others = _parts(directions)
+    parts = (turns * np.sign(geometry.signed_turns), *others)
+    columns = [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
+    return np.concatenate(columns, axis=1)
+
+
+def _scene(vector: jax.Array, coils: int) -> integrals.Scene:
+    shapes = _shapes(coils)
+    parts = jnp.split(vector, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
+    named = {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}
+    return integrals.scene_of(Geometry(**named, current_gain=None, ambient_field=None))
+
+
+@quick_jit("rule", "differentiated", in_stages=True)
+def _tables(poses: Numbers, count: Numbers, rule: _Rule, differentiated: bool) -> jax.Array:
+    """For each of the first `count` vectors, its couplings in one row. If `differentiated`, a row
+    of derivatives follows for each number of the vector. A free count spares compilations."""
+
+    def couplings(vector: jax.Array) -> jax.Array:
+        scene = _scene(vector, rule.coils)
+        found = [*integrals.static_couplings(scene, rule.faces, rule.winding, rule.printed)]
+        if rule.volume:
+            found += integrals.eddy_couplings(scene, rule.volume, rule.winding)
+        return jnp.concatenate([table.ravel() for table in found])
+
+    def add(index: jax.Array, tables: jax.Array) -> jax.Array:
+        vector = poses[index]
+        if not differentiated:
+            return tables.at[index, 0].set(couplings(vector))
+        along = jax.vmap(lambda step: jax.jvp(couplings, (vector,), (step,)), out_axes=(None, 0))
+        values, derivatives = along(np.eye(len(vector)))
+        return tables.at[index, 0].set(values).at[index, 1:].set(derivatives)
+
+    rows = 1 + differentiated * poses.shape[1]
+    return jax.lax.fori_loop(0, count, add, jnp.zeros((len(poses), rows, rule.columns)))
+
+
+@functools.lru_cache(maxsize=16)
+def _to_powers(angles: tuple[float, ...]) -> np.ndarray:
+    return np.linalg.inv(np.vander(angles, increasing=True))
+
+
+def _computed(
+    rule: _Rule, bodies: Sequence[tuple[np.ndarray, tuple[float, ...]]], differentiated: bool
+) -> Iterator[np.ndarray]:
+    """The power series of `_tables`, for some vectors and the angles of each."""
+    numbers = len(bodies[0][0])
+    size = min(MOST_POSES, 1 + MOST_NUMBERS // (rule.columns * numbers**differentiated))
+    angles = [angle for _, own in bodies for angle in own]
+    poses = np.zeros((math.ceil(len(angles) / size) * size, numbers))
+    poses[: len(angles)] = [vector for vector, own in bodies for _ in own]
+    poses[: len(angles), -1] += angles
+
+    def tables() -> Iterator[np.ndarray]:
+        for first in range(0, len(angles), size):
+            count = np.int32(min(size, len(angles) - first))
+            yield from np.asarray(_tables(poses[first : first + size], count, rule, differentiated))
+
+    each = tables()
+    for _, own in bodies:
+        found = np.array([next(each) for _ in own])
+        yield (_to_powers(own) @ found.reshape(len(own), -1)).reshape(found.shape)
+
+
+def _series(bodies: Sequence[Placed], differentiated: bool) -> list[np.ndarray]:
+    """Each is (powers, rows, columns). Bodies that are alike or remembered cost nothing more."""
+    keys, found, missing = [], {}, defaultdict[_Rule, dict[Any, Any]](dict)
+    for body in bodies:
+        rule, vector = _rule_of(body), _vector(body.geometry)
+        keys.append(key := (rule, differentiated, vector.tobytes(), body.angles))
+        if (known := MEMO.get(key)) is None:
+            missing[rule][key] = (vector, body.angles)
+        else:
+            found[key] = known
+    for rule, own in missing.items():
+        for key, series in zip(own, _computed(rule, [*own.values()], differentiated), strict=True):
+            found[key] = series
+            MEMO.put(key, series)
+    return [found[key] for key in keys]
+
+
+def _split(rows: np.ndarray, body: Placed) -> Couplings:
+    sources, leading = 3 + len(body.geometry.coil_radius), rows.shape[:-1]
+    moment, square = rows[..., : 3 * sources].reshape(*leading, sources, 3), (sources, sources)
+    if not body.conducts:
+        static = rows[..., 3 * sources :].reshape(leading + square)
+        return Couplings(moment, static, np.zeros(static.shape), np.zeros(static.shape))
     return Couplings(
-        static[:, :3], static[:, 3:], -overlaps[:count, count:], overlaps[count:, count:]
-    )
-
-
-@quick_jit("quadrature", "printed", "conducts")
-def _derivatives(
-    geometry: Geometry, directions: Geometry, quadrature: Quadrature, printed: bool, conducts: bool
-) -> Couplings:
-    def values(moved: Geometry) -> Couplings:
-        return _values.__wrapped__(moved, quadrature, printed, conducts)  # type: ignore[attr-defined]
-
-    return jax.vmap(lambda step: jax.jvp(values, (geometry,), (step,))[1])(directions)
-
-
-@quick_jit("nodes", "quadrature")
-def _seen_turning(geometry: Geometry, nodes: int, quadrature: Quadrature) -> jax.Array:
-    def with_slope(angle: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return jax.jvp(lambda a: _seen(geometry, a, nodes, quadrature), (angle,), (1.0,))
-
-    (fields, slopes), (_, curvatures) = jax.jvp(with_slope, (0.0,), (1.0,))
-    return jnp.stack([fields, slopes, curvatures])
-
-
-def _floats(geometry: Geometry) -> Geometry:
-    return Geometry(*(np.asarray(leaf, dtype=float) for leaf in geometry))
-
-
-def _series(body: Placed, directions: Geometry | None = None) -> Couplings:
-    rules = (body.quadrature, body.printed, body.conducts)
-    turned = [_floats(body.geometry._replace(twist=body.geometry.twist + a)) for a in body.angles]
-    tables = [
-        _values(each, *rules)
-        if directions is None
-        else _derivatives(each, _floats(directions), *rules)
-        for each in turned
-    ]
-    to_powers = np.linalg.inv(np.vander(body.angles, increasing=True))
-    return Couplings(
-        *(np.einsum("pa,a...jk->...pjk", to_powers, np.array(t)) for t in zip(*tables, strict=True))
+        moment, *np.moveaxis(rows[..., 3 * sources :].reshape(*leading, 3, *square), -3, 0)
     )
 
 
 @in_float64
 def coupling_series(bodies: Sequence[Placed]) -> list[Couplings]:
     """For each body. The leading axis holds the powers of the angle from rest."""
-    return [_series(body) for body in bodies]
+    found = zip(_series(bodies, differentiated=False), bodies, strict=True)
+    return [_split(series[:, 0].copy(), body) for series, body in found]
 
 
 @in_float64
+def linearised_couplings(
+    bodies: Sequence[Placed], directions: Sequence[Geometry]
+) -> tuple[list[Couplings], list[Couplings]]:
+    """`coupling_series`, to rounding, and `coupling_derivatives`, for the price of the second."""
+    values, derivatives = [], []
+    for series, body, own in zip(_series(bodies, True), bodies, directions, strict=True):
+        values.append(_split(series[:, 0].copy(), body))
+        derivatives.append(
+            _split((_steps(body.geometry, own) @ series[:, 1:]).swapaxes(0, 1), body)
+        )
+    return values, derivatives
+
+
 def coupling_derivatives(
     bodies: Sequence[Placed], directions: Sequence[Geometry]
 ) -> list[Couplings]:
@@ -130,19 +218,37 @@ def coupling_derivatives(
 
     Each body's `directions` is a Geometry of tangents with a leading axis.
     """
-    return [_series(body, own) for body, own in zip(bodies, directions, strict=True)]
+    return linearised_couplings(bodies, directions)[1]
+
+
+@quick_jit("coils", "nodes", "winding_nodes", in_stages=True)
+def _scales(vector: Numbers, coils: int, nodes: int, winding_nodes: int) -> jax.Array:
+    return integrals.face_scales(_scene(vector, coils), nodes, winding_nodes)
 
 
 @in_float64
 def field_scales(body: Placed) -> np.ndarray:
     """Each source's RMS field on the faces at rest, (S,): the size that no symmetry cancels."""
-    nodes = couplings.face_nodes(body.quadrature)
-    fields = np.asarray(_sources(_floats(body.geometry), nodes, body.quadrature))
-    return np.sqrt(3 * np.mean(fields**2, axis=(1, 2)))
+    rule = _rule_of(body)
+    return np.array(_scales(_vector(body.geometry), rule.coils, rule.faces, rule.winding))
+
+
+@quick_jit("coils", "nodes", "winding_nodes", in_stages=True)
+def _seen(vector: Numbers, coils: int, nodes: int, winding_nodes: int) -> jax.Array:
+    def fields(angle: jax.Array) -> jax.Array:
+        scene = _scene(vector.at[-1].add(angle), coils)
+        return integrals.volume_fields(scene, nodes, winding_nodes)
+
+    def with_slope(angle: jax.Array) -> tuple[jax.Array, jax.Array]:
+        return jax.jvp(fields, (angle,), (1.0,))
+
+    (values, slopes), (_, curvatures) = jax.jvp(with_slope, (0.0,), (1.0,))
+    return jnp.stack([values, slopes, curvatures])
 
 
 @in_float64
 def fields_seen(body: Placed, nodes: int) -> np.ndarray:
     """Each source's field in the body frame at `volume_nodes(nodes)`, at rest, and its first and
     second derivative by the angle: (3, S, 3, nodes³)."""
-    return np.asarray(_seen_turning(_floats(body.geometry), nodes, body.quadrature))
+    rule = _rule_of(body)
+    return np.asarray(_seen(_vector(body.geometry), rule.coils, nodes, rule.winding))

@@ -8,10 +8,12 @@ diagonalisation (Lynch, Rice and Thomas 1964).
 """
 
 import functools
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.lax import optimization_barrier as keep
 from numpy.polynomial import legendre
 from scipy.linalg import eigh
 
@@ -30,59 +32,70 @@ def volume_nodes(nodes: int) -> tuple[np.ndarray, np.ndarray]:
 
 @functools.cache
 def _modes(nodes: int, zero_at_ends: bool) -> tuple[np.ndarray, np.ndarray]:
-    """On a unit length: the eigenvalues of −d²/dx², and the map from node values to amplitudes.
-
-    There are two fewer modes that are zero at the ends, and zeros stand in for those.
-    """
-    position, weight = legendre.leggauss(nodes)
-    series = np.eye(nodes)
-    if zero_at_ends:
-        series = series[:, :-2] - series[:, 2:]
+    """On a unit length: as many eigenvalues of −d²/dx² as there are nodes, and the map from node
+    values to the amplitudes of the polynomial through them."""
+    series = np.eye(nodes + 2)
+    series = series[:, :-2] - series[:, 2:] * zero_at_ends
+    position, weight = legendre.leggauss(nodes + 2)
     values = legendre.legval(position, series)
     slopes = 2 * legendre.legval(position, legendre.legder(series))
     eigenvalues, vectors = eigh((slopes * weight / 2) @ slopes.T, (values * weight / 2) @ values.T)
-    missing = nodes - len(eigenvalues)
-    amplitudes = np.pad(vectors.T @ (values * weight / 2), ((0, missing), (0, 0)))
-    return np.pad(eigenvalues, (0, missing), constant_values=1), amplitudes
+    at_nodes = legendre.legvander(legendre.leggauss(nodes)[0], nodes - 1)
+    through = legendre.legvander(position, nodes - 1) @ np.linalg.inv(at_nodes)
+    return eigenvalues, vectors.T @ (values * weight / 2) @ through
 
 
-def _solutions(fields: jax.Array, edges: jax.Array, nodes: int) -> tuple[jax.Array, jax.Array]:
-    """T times the nodes' weights, shaped as `fields`; and ⟨∂T_j/∂x·∂T_k/∂x⟩ for each axis x."""
-    solutions, bending = [], jnp.zeros((3, len(fields), len(fields)))
-    for component in range(3):
-        modes = [_modes(nodes, axis != component) for axis in range(3)]
-        by_axis = np.reshape(np.meshgrid(*(own for own, _ in modes), indexing="ij"), (3, -1))
-        by_axis = by_axis / edges[:, None] ** 2
-        amplitudes = fields[:, component]
-        for _, to_modes in reversed(
-            modes
-        ):  # each product moves its axis from the back to the front
-            amplitudes = to_modes @ amplitudes.reshape(-1, nodes).T
-        amplitudes = amplitudes.reshape(nodes**3, -1) / by_axis.sum(axis=0)[:, None]
-        bending += jnp.einsum("xm,mj,mk->xjk", by_axis, amplitudes, amplitudes)
-        for _, to_modes in modes:  # and each of these moves it back
-            amplitudes = amplitudes.reshape(nodes, -1).T @ to_modes
-        solutions.append(amplitudes.reshape(len(fields), -1))
-    return jnp.stack(solutions, axis=1), bending
+def _transformed(fields: jax.Array, matrices: np.ndarray) -> jax.Array:
+    """`fields` (fields, 3, nodes³) times a matrix for each axis and each component."""
+    values = fields.swapaxes(0, 1)
+    for own in matrices[::-1]:  # each product moves its axis from the back to the front
+        values = jnp.einsum("cmn,crn->cmr", own, values.reshape(3, -1, own.shape[-1]))
+    return keep(values.reshape(-1, len(fields)).T.ravel()).reshape(fields.shape)
+
+
+class Potentials(NamedTuple):
+    """What `potentials` finds for some fields in the body frame."""
+
+    overlaps: jax.Array  # (fields, fields): ∫ a_j·a_k dV in T² m⁵
+    # (fields, 3, nodes³): a field summed against one of these gives its overlap with that one.
+    weights: jax.Array
+    by_edges: jax.Array  # (3, fields, fields): the overlaps' derivatives at fixed node values
+
+
+def potentials(fields: jax.Array, edges: jax.Array, nodes: int) -> Potentials:
+    """From `fields` (fields, 3, nodes³) at `volume_nodes`.
+
+    The equations are their own adjoints, so one solution serves every direction of change.
+    """
+    count, volume = len(fields), edges[0] * edges[1] * edges[2]
+    modes = [[_modes(nodes, axis != component) for axis in range(3)] for component in range(3)]
+    to_modes = np.array([[matrix for _, matrix in own] for own in modes]).swapaxes(0, 1)
+    grids = [np.meshgrid(*(values for values, _ in own), indexing="ij") for own in modes]
+    by_axis = np.swapaxes(grids, 0, 1).reshape(3, -1) * keep(1 / edges**2)[:, None]
+    compliance = keep(1 / (by_axis[0] + by_axis[1] + by_axis[2]))
+    amplitudes = _transformed(fields, to_modes).reshape(count, -1)
+    solved = keep(amplitudes * (compliance * volume)[None])
+    overlaps = solved @ amplitudes.T
+    bending = keep(by_axis * compliance[None])[:, None] * solved[None]
+    bending = (bending.reshape(3 * count, -1) @ amplitudes.T).reshape(3, count, count)
+    weights = _transformed(solved.reshape(fields.shape), to_modes.swapaxes(2, 3))
+    return Potentials(overlaps, weights, (overlaps[None] + 2 * bending) / edges[:, None, None])
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
 def potential_overlaps(fields: jax.Array, edges: jax.Array, nodes: int) -> jax.Array:
-    """∫ a_j·a_k dV in T² m⁵, from `fields` (sources, 3, nodes³) in the body frame."""
-    return _solutions(fields, edges, nodes)[1].sum(axis=0) * jnp.prod(edges)
+    """The overlaps of `potentials`, with a quick derivative by the fields' values."""
+    return potentials(fields, edges, nodes).overlaps
 
 
 @potential_overlaps.defjvp
 def _potential_overlaps_jvp(
     nodes: int, place: tuple[jax.Array, jax.Array], change: tuple[jax.Array, jax.Array]
 ) -> tuple[jax.Array, jax.Array]:
-    """The equations are their own adjoints, so one solution serves every direction of change."""
     (fields, edges), (field_changes, edge_changes) = place, change
-    solutions, bending = _solutions(fields, edges, nodes)
-    one_side = field_changes.reshape(len(fields), -1) @ solutions.reshape(len(fields), -1).T
-    strains, overlaps = edge_changes / edges, bending.sum(axis=0)
-    by_edges = 2 * jnp.tensordot(strains, bending, 1) + strains.sum() * overlaps
-    return overlaps * jnp.prod(edges), (one_side + one_side.T + by_edges) * jnp.prod(edges)
+    overlaps, weights, by_edges = potentials(fields, edges, nodes)
+    one_side = field_changes.reshape(len(fields), -1) @ weights.reshape(len(fields), -1).T
+    return overlaps, one_side + one_side.T + jnp.tensordot(edge_changes, by_edges, 1)
 
 
 def loss_susceptibility(conductivity: float, side: float, frequency_hz: float) -> float:

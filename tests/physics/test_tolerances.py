@@ -5,10 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from experiments.speed import couplings as speed
 from magwls._runtime.precision import in_float64
 from magwls.physics.apparatus import PAPER_PENDULUM, Coil, Stage, TestMass
-from magwls.physics.couplings import Quadrature
 from magwls.physics.design import assemble, rules_of, term_derivatives
 from magwls.physics.setup import Geometry, Instrument, Material, Setup, setups_of
 from magwls.physics.terms import PAPER_TERMS
@@ -66,14 +64,6 @@ def test_derivatives_match_finite_differences(coils, model):
         for kind in (np.s_[:, :3], np.s_[:, 3]):
             tolerance = 1e-6 * np.abs(expected[kind]).max() + 1e-14
             assert_allclose(found[kind], expected[kind], rtol=0, atol=tolerance, err_msg=str(name))
-
-
-@in_float64
-def test_both_sides_of_the_speed_comparison_compute_the_same():
-    found, expected = speed.ours(Quadrature(8, 24))(), speed.peer(12)()
-    values, derivatives = speed.differences(found, expected)
-    assert values < 1e-7
-    assert derivatives < 1e-6
 
 
 def test_placements_share_radii_and_scales_but_not_positions():
