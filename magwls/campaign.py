@@ -7,15 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from magwls.errors import MagwlsError, finite, finite_vector, positive
+from magwls.errors import MagwlsError, check_limit, finite, finite_vector, positive
 from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, settle
-from magwls.physics.drive import RecordedDrive, SineDrive, real_array
+from magwls.physics.arrays import is_convertible, real_array, unit_of
+from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import Uncertainty
+from magwls.physics.units import same_unit
 
-QUANTITIES = ("angle", "torque")
+SI_UNITS = {"angle": "rad", "torque": "N m"}
+QUANTITIES = tuple(SI_UNITS)
 MOTIONS = ("free", "held")
 TORQUE_MODELS = ("complete", "printed")
+
+MOST_RUNS = 256
+MOST_COILS = 32  # of one run
+MOST_CHANNELS = 256  # regressors or witnesses of one run
+# The analysis holds every step of a record's span, whether or not a sample was taken at it.
+MOST_STEPS = 50_000_000
+STEPS_PER_SAMPLE, STEPS_OF_ANY_RECORD = 20, 1_000_000
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,7 +57,7 @@ class FreeRun:
         if self.quantity not in QUANTITIES:
             raise MagwlsError(f"quantity must be angle or torque, not {self.quantity!r}")
         _check_switch("screen", self.screen)
-        signal = real_array("signal", self.signal)
+        signal = self._signal_in_its_unit()
         if signal.ndim != 1 or len(signal) < 2:
             raise MagwlsError(f"signal must be one column of samples, not of shape {signal.shape}")
         settle(
@@ -58,10 +68,33 @@ class FreeRun:
             exclude=tuple(_stretch("exclude", stretch) for stretch in self.exclude),
         )
         if self.feedback is not None:
-            settle(self, feedback=self._channel("feedback", self.feedback))
+            settle(self, feedback=self._channel("feedback", self.feedback, "N m"))
+        self._check_span()
 
-    def _channel(self, label: str, given: Any) -> np.ndarray:
-        values = real_array(label, given)
+    def _signal_in_its_unit(self) -> np.ndarray:
+        """A unit that the array carries is converted. One that suits no pendulum becomes `unit`."""
+        own, si_unit = unit_of(self.signal), SI_UNITS[self.quantity]
+        if own and not self.unit:
+            settle(self, unit=si_unit if is_convertible(self.signal, si_unit) else own)
+        return real_array("signal", self.signal, self.unit or si_unit)
+
+    def _check_span(self) -> None:
+        used = np.flatnonzero(self.selected)
+        if len(used) < 2:
+            return
+        steps = np.diff(self.time[used[0] : used[-1] + 1])
+        limit = min(MOST_STEPS, max(STEPS_OF_ANY_RECORD, STEPS_PER_SAMPLE * len(steps)))
+        if steps.sum() > limit * (usual := np.median(steps)):
+            row = used[0] + np.argmax(steps)
+            raise MagwlsError(
+                f"{self.name or 'the record'} is too long or nearly all gap: it spans "
+                f"{steps.sum() / usual:.3g} steps of {usual:g} s, and the limit for its samples is "
+                f"{limit:,}. Time jumps by {steps.max():g} s after sample {row + 1}, at "
+                f"{self.time[row]:g} s. Mend that time, split it into separate runs, or trim it"
+            )
+
+    def _channel(self, label: str, given: Any, unit: str | None = None) -> np.ndarray:
+        values = real_array(label, given, unit)
         if values.shape != self.signal.shape:
             raise MagwlsError(
                 f"{label} has shape {values.shape}, but signal has {len(self.signal)} samples"
@@ -73,7 +106,7 @@ class FreeRun:
             if self.sample_rate_hz is None:
                 raise MagwlsError("give time or sample_rate_hz")
             return np.arange(samples) / positive("sample_rate_hz", self.sample_rate_hz)
-        time = real_array("time", _in_seconds(self.time))
+        time = real_array("time", _in_seconds(self.time), "s")
         if time.shape != (samples,):
             raise MagwlsError(f"time has shape {time.shape}, but signal has {samples} samples")
         stalls = np.flatnonzero(~(np.diff(time) > 0))
@@ -87,7 +120,7 @@ class FreeRun:
         start, end = self.trim or (-np.inf, np.inf)
         keep = (self.time >= start) & (self.time <= end)
         for start, end in self.exclude:
-            keep &= (self.time < start) | (self.time > end)
+            keep[np.searchsorted(self.time, start) : np.searchsorted(self.time, end, "right")] = 0
         return keep
 
 
@@ -124,6 +157,11 @@ class Run(FreeRun):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        check_limit("the run", len(self.coils), MOST_COILS, "coils")
+        for name in ("regressors", "witnesses"):
+            check_limit("the run", len(getattr(self, name)), MOST_CHANNELS, name)
+        named = {**self.regressors, **self.witnesses}
+        settle(self, _channel_units={name: unit_of(values) for name, values in named.items()})
         settle(
             self,
             coils=_all_of(Coil, "coils", self.coils),
@@ -224,6 +262,7 @@ class Campaign:
         )
         if not self.runs:
             raise MagwlsError("a campaign needs at least one run")
+        check_limit("the campaign", len(self.runs), MOST_RUNS, "runs")
         for name, kind in (
             ("test_mass", TestMass),
             ("requirements", Requirements),
@@ -244,6 +283,29 @@ class Campaign:
         _check_motion(self.motion)
         _check_switch("self_calibration", self.self_calibration)
         self._check_standards()
+        self._check_units()
+
+    def _check_units(self) -> None:
+        """Refuse a unit that would be passed over: numbers that share a parameter share a unit."""
+        first: dict[str, tuple[int, str]] = {}
+        for number, run in enumerate(self.runs, start=1):
+            stated = {repr(name): unit for name, unit in vars(run)["_channel_units"].items()}
+            stated["the signal"] = run.unit if self.pendulum is None else ""
+            for name, unit in stated.items():
+                if unit and not same_unit(first.setdefault(name, (number, unit))[1], unit):
+                    raise MagwlsError(
+                        f"run {number} has {name} in {unit}, but run {first[name][0]} has it in "
+                        f"{first[name][1]}; bring them to one unit"
+                    )
+        for number, each in enumerate((self.free_run, *self.runs)):
+            if self.pendulum is None or each is None or not each.unit:
+                continue
+            if not same_unit(each.unit, si_unit := SI_UNITS[each.quantity]):
+                raise MagwlsError(
+                    f"{f'run {number}' if number else 'free_run'}: the signal is in {each.unit}, "
+                    f"but a pendulum's {each.quantity} must be in {si_unit}; convert it and leave "
+                    "out unit, or check quantity"
+                )
 
     def _check_standards(self) -> None:
         if self.uncertainty.conductivity and self.test_mass.conductivity is None:
@@ -270,6 +332,8 @@ class Campaign:
 
 def _in_seconds(time: Any) -> Any:
     """Date-times and durations of NumPy, pandas or Python as seconds. Numbers are left alone."""
+    if unit_of(time) and getattr(getattr(time, "dtype", None), "kind", "f") not in "Mm":
+        return time
     try:
         stamps = np.asarray(time)
         if stamps.dtype == object and isinstance(stamps.flat[0], datetime | timedelta):

@@ -36,8 +36,15 @@ def non_negative(name: str, value: Any) -> float:
     return float(value)
 
 
+def check_limit(place: object, amount: int, limit: int, unit: str) -> None:
+    """Refuse an input of which `amount` `unit` have been found, if that is above `limit`."""
+    if amount > limit:
+        raise MagwlsError(f"{place}: too large: {amount:,} {unit}, and the limit is {limit:,}")
+
+
 def finite_vector(name: str, values: Any, length: int) -> tuple[float, ...]:
     """Return `values` as a tuple of `length` finite floats."""
-    if isinstance(values, str | dict) or not hasattr(values, "__len__") or len(values) != length:
+    has_items = hasattr(values, "__len__") and getattr(values, "ndim", 1) != 0
+    if isinstance(values, str | dict) or not has_items or len(values) != length:
         raise MagwlsError(f"{name} must be a list of {length} numbers, not {values!r}")
     return tuple(finite(name, value) for value in values)

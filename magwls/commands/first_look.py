@@ -129,6 +129,9 @@ def _look(path: Path, config: ReadingConfig) -> "Look":
         return look_at(path, Choices(config.entry(), [key for key in currents if key is not None]))
     except MagwlsError as error:
         keys = dict.fromkeys(_READER_KEY.findall(str(error).replace(str(path), "")))
+        if chosen := re.search(r"select: \{(.+?): (.*?)\}", str(error)):
+            argument = shell_argument(f"+recording.select.{chosen[1]}", chosen[2])
+            raise MagwlsError(f"{error}\nOn this command line, write {argument}") from error
         if not keys:
             raise
         listing = ", ".join(f"{key} as +recording.{key}=..." for key in keys)

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from magwls.first_look.roles import STAMPS, is_counter, is_time
+from magwls.first_look.roles import STAMPS, fraction_unit, is_counter, is_time
+from magwls.physics.units import TIME_UNITS
 from magwls.recordings.readers.cells import Kind
 from magwls.recordings.readers.table import Heading
 
@@ -18,13 +19,21 @@ _CALENDAR = ((1970, 2200), (1, 12), (1, 31), (0, 23), (0, 59), (0, 61))
 class TimeColumns:
     """One column of times, or the several parts of a date."""
 
-    headings: tuple[Heading, ...]
+    parts: tuple[Heading, ...]
+    fraction: Heading | None = None  # of a second
+
+    @property
+    def headings(self) -> tuple[Heading, ...]:
+        return (*self.parts, self.fraction) if self.fraction else self.parts
 
     @property
     def entry(self) -> dict[str, Any]:
-        keys = [heading.key for heading in self.headings]
+        keys = [heading.key for heading in self.parts]
         is_split = len(keys) > 1 and self.headings[0].kind not in STAMPS
-        return {"columns": keys} if is_split else {"column": keys[0]}
+        entry: dict[str, Any] = {"columns": keys} if is_split else {"column": keys[0]}
+        if self.fraction:
+            entry["fraction"] = {"column": self.fraction.key, "unit": fraction_unit(self.fraction)}
+        return entry
 
 
 def named_times(headings: Sequence[Heading]) -> list[TimeColumns]:
@@ -40,6 +49,22 @@ def named_times(headings: Sequence[Heading]) -> list[TimeColumns]:
         if is_time(heading) and not is_paired and heading.kind is not Kind.DATE:
             times[heading] = TimeColumns((heading,))
     return [times[heading] for heading in headings if heading in times]
+
+
+def with_fraction(
+    times: list[TimeColumns],
+    headings: Sequence[Heading],
+    read: Callable[[Sequence[Heading]], list[np.ndarray]],
+) -> list[TimeColumns]:
+    """`times`, of which the first takes a column that starts again within each second."""
+    for heading in headings:
+        unit = fraction_unit(heading) if heading.kind is Kind.NUMBER else None
+        others = [time for time in times if heading not in time.parts]
+        if unit and others:
+            seconds = read([heading])[0] * TIME_UNITS[unit]
+            if not ((seconds < 0) | (seconds >= 1)).any() and (np.diff(seconds) < -0.45).any():
+                return [TimeColumns(others[0].parts, heading), *others[1:]]
+    return times
 
 
 def unnamed_times(

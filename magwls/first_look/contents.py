@@ -10,7 +10,8 @@ import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.first_look import roles
-from magwls.first_look.clocks import TimeColumns, named_times, unnamed_times
+from magwls.first_look.clocks import TimeColumns, named_times, unnamed_times, with_fraction
+from magwls.physics.units import SIGNAL_UNITS, find_unit
 from magwls.recordings.block import Block, suggestion
 from magwls.recordings.channels import READOUT_KEYS, Channel, read_channel
 from magwls.recordings.clock import EARLIEST_UNIX_TIME, Basis, Clock
@@ -20,7 +21,6 @@ from magwls.recordings.readers import read_table
 from magwls.recordings.readers.cells import Kind
 from magwls.recordings.readers.table import Heading, matching
 from magwls.recordings.source import SOURCE_KEYS, read_source
-from magwls.recordings.units import SIGNAL_UNITS, find_unit
 
 MOST_COLUMNS = 16  # that are read
 GAP = 1.8  # usual steps
@@ -137,7 +137,7 @@ class _Reader:
         wanted = list(dict.fromkeys([*needed, *filled]))[: max(MOST_COLUMNS, len(needed))]
         if not wanted:
             raise MagwlsError(f"{self.path}: holds no column of numbers beside the time")
-        self.signal = signal
+        self.signal, self.currents = signal, currents
         columns: dict[Heading, Column] = {}
         for key, group in groups.items():
             own = [heading for heading in wanted if heading in group]
@@ -186,11 +186,17 @@ class _Reader:
                 return [TimeColumns(parts)]
         if "sample_rate_hz" in self.options:
             return []
-        return named_times(group) or unnamed_times(group, self._numbers)
+        times = named_times(group) or unnamed_times(group, self._numbers)
+        return times if "fraction" in self.time_keys else with_fraction(times, group, self._numbers)
 
     def _numbers(self, headings: Sequence[Heading]) -> list[np.ndarray]:
         keys, variable = [heading.key for heading in headings], headings[0].variable
-        request = replace(self.source.request, columns=keys, variable=variable)
+        request = replace(
+            self.source.request,
+            columns=keys,
+            variable=variable,
+            select=self.source.request.select or None,
+        )
         try:
             return read_table(request, self.source.file_format).columns
         except MagwlsError:
@@ -290,7 +296,8 @@ class _Reader:
 
     def _channel(self, heading: Heading, run: Block) -> Channel:
         own = Block(self.signal_keys if heading == self.signal else {}, None)
-        return read_channel(roles.name_of(heading), own, heading.key, run, self.path.parent)
+        channel = read_channel(roles.name_of(heading), own, heading.key, run, self.path.parent)
+        return replace(channel, is_current=heading in self.currents)
 
 
 def _turn(unit: str) -> float | None:

@@ -13,9 +13,9 @@ from magwls.first_look.pooling import Finding
 from magwls.first_look.uncertainty_hints import ALWAYS_ASKED, HINTS
 from magwls.first_look.wording import duration_text
 from magwls.physics.tolerances import TOLERANCES
+from magwls.physics.units import CURRENT_UNITS, READOUT_UNITS, SIGNAL_UNITS, find_unit
 from magwls.recordings.campaign_entries import FORMAT
 from magwls.recordings.document import MARK, campaign_text
-from magwls.recordings.units import CURRENT_UNITS, READOUT_UNITS, SIGNAL_UNITS, find_unit
 
 _PREFACE = f"""\
 # A draft by magwls init. Write your own value in place of each {MARK}, and check the rest.

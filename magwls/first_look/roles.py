@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from magwls.physics.units import CURRENT_UNITS, SIGNAL_UNITS, TIME_UNITS, find_unit
 from magwls.recordings.readers.cells import Kind
 from magwls.recordings.readers.table import Heading, without_unit
-from magwls.recordings.units import CURRENT_UNITS, SIGNAL_UNITS, TIME_UNITS, find_unit
+from magwls.recordings.time_base import measure_in
 
 STAMPS = (Kind.DATE_TIME, Kind.DATE, Kind.CLOCK)
 _TIME = {
@@ -19,9 +20,10 @@ _TIME = {
     "secs",
     "unix",
     "epoch",
+    "mjd",
 }
 _TIME_IN_CHINESE = re.compile("时间|时刻|時間")
-_COUNTER = {"index", "frame", "sample", "row", "no", "n", "序号", "编号"}
+_COUNTER = {"index", "frame", "record", "sample", "row", "no", "n", "序号", "编号"}
 _SIGNAL = re.compile(r"angle|theta|θ|twist|torque|deflection|signal|yaw|角|扭|力矩|信号")
 _SOMETHING_ELSE = re.compile(r"tilt|pitch|roll|phase|temp|stage|set|feedback|err|倾|温|相|反馈")
 _CURRENT = {"i", "current", "curr", "电流", "线圈电流", "驱动电流", "激励电流"}
@@ -42,8 +44,8 @@ def _words(heading: Heading) -> set[str]:
 def is_time(heading: Heading) -> bool:
     if heading.kind in STAMPS or heading.label == "X_Value":
         return True
-    if heading.unit:
-        return find_unit(heading.unit.partition(" since ")[0], TIME_UNITS) is not None and (
+    if measure := measure_in(heading.unit):
+        return find_unit(measure, TIME_UNITS) is not None and (
             _is_called_time(heading) or " since " in heading.unit or not heading.label
         )
     return _is_called_time(heading)
@@ -51,9 +53,18 @@ def is_time(heading: Heading) -> bool:
 
 def _is_called_time(heading: Heading) -> bool:
     words = _words(heading)
-    is_temperature = heading.key != 0 and re.fullmatch(r"T(?![a-z]).*", heading.label)
+    name = heading.label.rpartition("/")[2]
+    is_like_t = re.fullmatch(r"T_?\d+" if heading.key == 0 else r"T(?![a-zA-Z]).*", name)
+    is_temperature = is_like_t and words & _TIME == {"t"}
     is_named = bool(words & _TIME) and not (is_temperature and not heading.unit)
     return is_named or bool(_TIME_IN_CHINESE.search(heading.label))
+
+
+def fraction_unit(heading: Heading) -> str | None:
+    """The unit of a column that is named as the fraction of a second."""
+    words = [heading.unit, *sorted(_words(heading))]
+    small = (unit for word in words if (unit := find_unit(word, TIME_UNITS)) in ("ms", "us", "ns"))
+    return next(small, "s" if any(word.startswith(("frac", "subsec")) for word in words) else None)
 
 
 def own_time(heading: Heading, headings: Sequence[Heading]) -> Heading | None:
@@ -68,7 +79,7 @@ def own_time(heading: Heading, headings: Sequence[Heading]) -> Heading | None:
 
 
 def is_counter(heading: Heading) -> bool:
-    return bool(words := _words(heading)) and words <= _COUNTER
+    return heading.label == "#" or (bool(words := _words(heading)) and words <= _COUNTER)
 
 
 def is_current(heading: Heading) -> bool:

@@ -7,9 +7,12 @@ import numpy as np
 
 from magwls.errors import MagwlsError, finite, finite_vector, positive
 from magwls.physics.apparatus import settle
+from magwls.physics.arrays import real_array, unit_of
 
 
-def _one_or_each(name: str, value: Any) -> float | tuple[float, ...]:
+def _one_or_each(name: str, value: Any, unit: str) -> float | tuple[float, ...]:
+    if unit_of(value):
+        value = real_array(name, value, unit).tolist()
     if hasattr(value, "__len__") and not isinstance(value, str):
         return finite_vector(name, value, len(value))
     return finite(name, value)
@@ -29,9 +32,9 @@ class SineDrive:
     def __post_init__(self) -> None:
         settle(
             self,
-            amplitude=_one_or_each("amplitude", self.amplitude),
+            amplitude=_one_or_each("amplitude", self.amplitude, "A"),
             frequency_hz=positive("frequency_hz", self.frequency_hz),
-            phase=_one_or_each("phase", self.phase),
+            phase=_one_or_each("phase", self.phase, "rad"),
         )
 
     def currents(self, time: np.ndarray, coil_count: int) -> np.ndarray:
@@ -56,19 +59,7 @@ class RecordedDrive:
     currents: np.ndarray
 
     def __post_init__(self) -> None:
-        currents = real_array("currents", self.currents)
+        currents = real_array("currents", self.currents, "A")
         if currents.ndim not in (1, 2):
             raise MagwlsError(f"currents must have shape (samples, coils), not {currents.shape}")
         settle(self, currents=currents[:, None] if currents.ndim == 1 else currents)
-
-
-def real_array(name: str, values: Any) -> np.ndarray:
-    """A float64 copy of `values`, with NaN for every masked or infinite entry."""
-    try:
-        if np.iscomplexobj(values):
-            raise TypeError("they are complex")
-        array = np.array(np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan))
-    except (TypeError, ValueError) as error:
-        raise MagwlsError(f"{name} must be an array of real numbers: {error}") from error
-    array[np.isinf(array)] = np.nan
-    return array

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from magwls.campaign import MOTIONS, TORQUE_MODELS, Requirements
-from magwls.errors import finite_vector
+from magwls.campaign import MOST_COILS, MOST_RUNS, MOTIONS, TORQUE_MODELS, Requirements
+from magwls.errors import check_limit, finite_vector
 from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
 from magwls.physics.tolerances import Uncertainty
@@ -87,6 +87,7 @@ def read_coils(run: Mapping[str, Any], place: str = "") -> tuple[Coil, ...]:
     """The coils of a run's entry, from `configuration` or `coils`; none if it has neither."""
     block = Block(run, None, place)
     if "configuration" not in block:
+        check_limit(block.place("coils"), len(block.items("coils")), MOST_COILS, "coils")
         return tuple(read_part(Coil, coil) for coil in block.blocks("coils", keys_of(Coil)))
     if "coils" in block:
         raise block.error("give configuration or coils, not both", "coils")
@@ -98,6 +99,8 @@ def read_apparatus(document: Mapping[str, Any], needs_pendulum: bool = True) -> 
     """A campaign file's settings, checked, as keyword arguments of `Campaign`. No run is read."""
     _check_format(Block(document, None))
     top = Block(document, _CAMPAIGN_KEYS)
+    if isinstance(runs := top.get("runs"), list):
+        check_limit(top.place("runs"), len(runs), MOST_RUNS, "runs")
     if needs_pendulum:
         top.require("pendulum")
     with top.naming_errors():

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from magwls.campaign import Campaign, FreeRun, Run
-from magwls.errors import finite
+from magwls.campaign import MOST_CHANNELS, Campaign, FreeRun, Run
+from magwls.errors import check_limit, finite
 from magwls.notices import merged, notice
 from magwls.physics.drive import RecordedDrive, SineDrive
+from magwls.physics.units import CURRENT_UNITS
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_entries import (
     keys_of,
@@ -24,8 +25,8 @@ from magwls.recordings.channels import READOUT_KEYS, Channel, read_channel
 from magwls.recordings.document import document_bytes, parse_document
 from magwls.recordings.joining import Logs
 from magwls.recordings.recording import CHANNEL_KEYS, RECORDING_KEYS, Recording, further_channel
+from magwls.recordings.screening import implausible_current
 from magwls.recordings.source import SOURCE_KEYS
-from magwls.recordings.units import CURRENT_UNITS
 
 RUN_KEYS = (
     *RECORDING_KEYS,
@@ -113,7 +114,7 @@ def _read_run(
     elif "drive" in entry:
         raise entry.error("a drive needs configuration or coils", "drive")
     drive = entry.block("drive", _SINE_KEYS + _RECORDED_DRIVE_KEYS)
-    currents = _current_channels(drive, entry, logs)
+    currents = [replace(each, is_current=True) for each in _current_channels(drive, entry, logs)]
     sine = read_part(SineDrive, drive) if "drive" in entry and not currents else None
     named = {
         "regressors": _named_channels("regressors", "regressor", entry, logs),
@@ -127,8 +128,17 @@ def _read_run(
         columns = [recording.values(channel, CURRENT_UNITS) for channel in currents]
         fields["drive"] = RecordedDrive(np.column_stack(columns))
     for key, group in named.items():
-        fields[key] = {name: recording.values(channel) for name, channel in group.items()}
-    return recording.build(Run, **fields), recording.warnings
+        fields[key] = {name: recording.labelled(channel) for name, channel in group.items()}
+    run = recording.build(Run, **fields)
+    if sine or any(each.source.files != recording.signal.source.files for each in channels):
+        recording.refuse_clock_jump(run)
+    if (doubt := implausible_current(run)) and not all(map(recording.has_unit, currents)):
+        raise drive.error(
+            f"{doubt}. Nothing says that the column is in A: give unit (A, mA or uA), or scale in "
+            "A for each of its numbers",
+            "columns",
+        )
+    return run, recording.warnings
 
 
 def _placed_sine(sine: SineDrive, drive: Block, recording: Recording) -> SineDrive:
@@ -175,6 +185,7 @@ def _current_channels(drive: Block, entry: Block, logs: Logs) -> list[Channel]:
 
 def _named_channels(key: str, noun: str, entry: Block, logs: Logs) -> dict[str, Channel]:
     group = entry.block(key, None)
+    check_limit(group.place(), len(group.entry), MOST_CHANNELS, key)
     return {
         name: further_channel(f"the {noun} {name!r}", group.block(name, CHANNEL_KEYS), entry, logs)
         for name in group.entry

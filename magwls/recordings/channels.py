@@ -5,11 +5,12 @@ from pathlib import Path
 
 from magwls.errors import finite_vector, positive
 from magwls.notices import notice
-from magwls.recordings import units
+from magwls.physics import units
 from magwls.recordings.block import Block
 from magwls.recordings.log import Series
 from magwls.recordings.readers.table import ColumnKey
 from magwls.recordings.source import Source, column_key, read_source
+from magwls.recordings.units import read_unit
 
 READOUT_KEYS = ("divide_by", "range", "wrap", "screen", "unpack")
 _MERE_GAIN = (0.2, 5)  # a factor in this range is no change of prefix
@@ -27,6 +28,7 @@ class Channel:
     limits: tuple[float, ...] | None
     wrap: float | None
     detect: bool
+    is_current: bool = False
 
     @property
     def keys(self) -> list[ColumnKey]:
@@ -63,17 +65,20 @@ def scale_to_si(
     labelled = units.find_unit(channel.unit_of(series), known)
     scale = block.number("scale", 1.0)
     if "unit" in block:
-        stated = units.read_unit(block, known, si_unit)
+        stated = read_unit(block, known, si_unit)
         if "scale" not in block:
             compare_unit(channel, series, stated, known, warnings)
         return known[stated] * scale
     if "scale" not in block:
-        if not labelled and units.is_unit(channel.unit_of(series)):
-            sentence = (
-                f"{channel.source.name}: {series.label!r} is in {series.about.unit}, but was read "
-                f"in {si_unit}; give scale, in {si_unit} per {series.about.unit}"
+        own = channel.unit_of(series)
+        hints = [h for h in series.about.hints if units.find_unit(h, known) not in (None, si_unit)]
+        if not labelled and (own or hints):
+            stated = f"gives {series.label!r} in {own!r}" if own else f"speaks of {hints[0]}"
+            raise block.error(
+                f"{channel.source.name} {stated}, so {channel.role} is not taken to be in "
+                f"{si_unit}; give unit ({', '.join(known)}), or scale in {si_unit} per "
+                f"{own or 'unit of the column'}"
             )
-            warnings.append(notice("unit_label_differs", sentence))
         return known[labelled or si_unit]
     refuse_unclear_factor(channel, series, "scale", known)
     return scale
@@ -84,6 +89,12 @@ def refuse_unclear_factor(
 ) -> None:
     """Object to a factor that stands in place of a unit, but cannot be the file's unit's."""
     block, labelled = channel.block, units.find_unit(channel.unit_of(series), known)
+    if labelled and series.about.is_converted:
+        raise block.error(
+            f"each cell of {series.label!r} in {channel.source.name} has its own unit, which is "
+            f"used. Leave out {key}, or give unit: {labelled} beside it if it is a correction",
+            key,
+        )
     is_gain = _MERE_GAIN[0] < abs(block.number(key, 1.0)) < _MERE_GAIN[1]
     if labelled and known[labelled] != 1 and is_gain:
         raise block.error(
@@ -96,8 +107,9 @@ def refuse_unclear_factor(
 def compare_unit(
     channel: Channel, series: Series, stated: str, known: dict[str, float], warnings: list[str]
 ) -> None:
-    labelled = units.find_unit(channel.unit_of(series), known)
-    if labelled and labelled != stated:
+    own = channel.unit_of(series)
+    labelled = units.find_unit(own, known) or (own if units.is_measure(own) else None)
+    if labelled and labelled != stated and _cell_factor(channel, series) is None:
         sentence = (
             f"{channel.source.request.path}: the column {series.label!r} is labelled {labelled}, "
             f"but was read in {stated}, as {channel.block.path.rpartition('.')[2]}.unit says"
@@ -105,8 +117,16 @@ def compare_unit(
         warnings.append(notice("unit_label_differs", sentence))
 
 
+def _cell_factor(channel: Channel, series: Series) -> float | None:
+    """From a column whose cells each had their own unit, to the unit that the campaign states."""
+    stated = channel.block.text("unit") or series.about.unit
+    return units.conversion(channel.unit_of(series), stated) if series.about.is_converted else None
+
+
 def repacking(channel: Channel, series: Series, key: str, warnings: list[str]) -> float:
-    """1, or the factor that undoes the file's packing because the campaign's `key` holds it."""
+    """1, or the factor that undoes the reader's unpacking because the campaign's keys hold it."""
+    if factor := _cell_factor(channel, series):
+        return factor
     block, packing = channel.block, series.about.packing[0]
     unpack = block.choice("unpack", (True, False))
     if packing == 1 or unpack or (unpack is None and key not in block):

@@ -10,6 +10,13 @@ from magwls.errors import MagwlsError
 
 DAY = 86400
 EARLIEST_UNIX_TIME = 1e8  # s; smaller numbers count from the start of something else
+LABVIEW_EPOCH = -2_082_844_800.0  # 1904, in Unix time
+_LABVIEW_YEARS = (2.9e9, 5e9)  # s; 1995 to 2062 by its count, and 2061 or later as Unix time
+
+
+def unix_time(seconds: float) -> float:
+    """A bare number of seconds as Unix time. Those that would lie after 2060 count from 1904."""
+    return seconds + LABVIEW_EPOCH * (_LABVIEW_YEARS[0] < seconds < _LABVIEW_YEARS[1])
 
 
 class Basis(Enum):

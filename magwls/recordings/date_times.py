@@ -11,7 +11,14 @@ import numpy as np
 from magwls.errors import MagwlsError
 from magwls.recordings.clock import DAY, Basis, Clock
 from magwls.recordings.readers.cells import is_missing
-from magwls.recordings.zones import EPOCH, SHARED_NAMES, ZONE_HOURS, in_zone, offset_seconds
+from magwls.recordings.zones import (
+    EPOCH,
+    SHARED_NAMES,
+    ZONE_LEADS,
+    in_zone,
+    leap_doubt,
+    offset_seconds,
+)
 
 _DATE_AND_CLOCK = re.compile(
     r"(?P<date>.{0,40}?)[ T_,]{0,9}(?<![\d:])(?P<clock>\d{1,6}:[0-5]\d(?::[0-6]\d)?)"
@@ -23,6 +30,11 @@ _DATE_AND_CLOCK = re.compile(
 _FIELD = r"(\d{1,4}(?:[.,]\d*)?(?:[eE][-+]?\d\d?)?)"
 _FIELDS = re.compile(
     rf"{_FIELD} +{_FIELD} +{_FIELD} +(?:{_FIELD} +{_FIELD}(?: +{_FIELD})?|(\d\d?:.*))", re.ASCII
+)
+_LOOSE_MOMENT = re.compile(
+    r"(\d{4})-(\d\d?)-(\d\d?)(?:[ T_]+(\d\d?)(?::(\d\d?)(?::(\d\d?)(\.\d+)?)?)?)?"
+    r"( ?(?:Z|[A-Z]{2,5}|(?:UTC|GMT)?[-+][\d:]{1,5}))?",
+    re.ASCII,
 )
 _DIGITS = {"%Y": 4, "%j": 3, **dict.fromkeys(("%y", "%m", "%d", "%H", "%M", "%S"), 2)}
 _DATE_ORDERS = (
@@ -61,15 +73,28 @@ def parse_date_times(
 
 
 def parse_moment(text: str, zone: tzinfo | None) -> Clock:
-    """One date-time, such as a campaign file gives, as a clock of one sample."""
+    """One date-time, such as a campaign file gives, as a clock whose origin it is.
+
+    It may be written as loosely as netCDF allows, as in `1992-10-8 15:15:42.5 -6:00` or `1970-1-1`.
+    """
     text = f"{text}:00" if re.fullmatch(r"\d\d?:\d\d", text) else text
     try:
-        clock = parse_date_times([text], None, str)
+        clock = parse_date_times([_in_full(text.strip())], None, str)
         if clock.basis is Basis.COUNTED or clock.doubt:
             raise MagwlsError(clock.doubt)
     except MagwlsError:
         raise MagwlsError(f"{text!r:.60} is not a time such as 2025-01-15 22:30:00") from None
-    return in_zone(clock, zone, lambda _: repr(text))
+    clock = in_zone(clock, zone, lambda _: repr(text))
+    return replace(clock, origin=float(clock.origin + clock.seconds[0]), seconds=np.zeros(1))
+
+
+def _in_full(text: str) -> str:
+    parts = _LOOSE_MOMENT.fullmatch(text)
+    if parts is None:
+        return text
+    year, month, day, hour, minute, second = (int(part) for part in parts.groups("0")[:6])
+    date, rest = f"{year:04}-{month:02}-{day:02}", (parts[7] or "") + (parts[8] or "")
+    return f"{date} {hour:02}:{minute:02}:{second:02}{rest}"
 
 
 def _joined(text: str) -> str:
@@ -146,16 +171,28 @@ def _recognised(texts: list[str], place: Callable[[int], str]) -> Clock:
     if "" in first_rows:
         return Clock(_past_midnights(elapsed), 0.0, Basis.DAILY)
     days, doubt = _days(first_rows, place)
-    elapsed += DAY * (np.array(days) - days[0])[np.searchsorted([*first_rows.values()], date_rows)]
+    day_of_row = (np.array(days) - days[0])[np.searchsorted([*first_rows.values()], date_rows)]
+    is_late = np.array(clocks) // 3600 == 24
+    elapsed += DAY * (day_of_row - is_late * _is_24_the_first_hour(is_late, day_of_row))
+    if is_late.all() and len(texts) > 1:
+        doubt = f"{place(0)}: hour 24 may begin its date or end it; give time.start"
     origin = DAY * (days[0] - EPOCH.toordinal())
+    doubt = doubt or next(filter(None, (leap_doubt(zone, origin) for zone in zones)), "")
     return Clock(elapsed, origin, Basis.UTC if leads else Basis.LOCAL, doubt=doubt)
+
+
+def _is_24_the_first_hour(is_late: np.ndarray, days: np.ndarray) -> bool:
+    """Whether rows of hour 24 bear the date of the hour after them, and not of the one before."""
+    turns, is_new_day = np.diff(is_late.astype(int)), np.diff(days) != 0
+    votes = np.r_[is_new_day[turns > 0], ~is_new_day[turns < 0]]
+    return bool(2 * votes.sum() > len(votes))
 
 
 def _leads(zones: dict[str, int], place: Callable[[int], str]) -> dict[str, int]:
     """Each zone's lead on UTC, in s. Empty if all rows have one name that does not tell it."""
     leads = {}
     for zone, row in zones.items():
-        lead = 3600 * ZONE_HOURS[zone] if zone in ZONE_HOURS else offset_seconds(zone)
+        lead = ZONE_LEADS.get(zone, offset_seconds(zone))
         is_name = not zone or zone.isalpha()
         if len(zones) == 1 and is_name and (lead is None or zone in SHARED_NAMES):
             return {}

@@ -129,6 +129,7 @@ class _Builder:
         self._count(place, 1)
         if isinstance(event, yaml.ScalarEvent):
             value = _as_name(_scalar(event, place), event.value, key)
+            value = event.value if path.endswith(f"select.{key}") else value
             if path and event.value == MARK and event.style is None:
                 self.marks.append(f"  line {_line(event)}: {path}")
         elif isinstance(event, yaml.MappingStartEvent):

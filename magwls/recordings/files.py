@@ -4,10 +4,12 @@ import glob
 import os
 import re
 import stat
+from itertools import islice
 from pathlib import Path
 
 from magwls._runtime.snapshots import open_shared
 from magwls.errors import MagwlsError
+from magwls.recordings import limits
 from magwls.recordings.limits import check_limit
 
 
@@ -27,7 +29,9 @@ def find_files(written: str, folder: Path) -> dict[str, Path]:
         glob.escape(name) if (folder / "/".join(parents[: depth + 1])).is_dir() else name
         for depth, name in enumerate(parents)
     ]
-    names = glob.glob("/".join([*parents, last]), root_dir=folder)
+    fitting = glob.iglob("/".join([*parents, last]), root_dir=folder)
+    names = list(islice(fitting, limits.FILES + 1))
+    check_limit(path, len(names), limits.FILES, "or more files fit this pattern")
     names = [name for name in names if (folder / name).is_file()]
     if not names:
         raise MagwlsError(f"{path}: no such file, and none fits it as a pattern")

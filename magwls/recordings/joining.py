@@ -74,6 +74,7 @@ class Logs:
             found = screen(
                 self.series(channel).values,
                 is_signal=is_signal,
+                is_current=channel.is_current,
                 limits=channel.limits,
                 wrap=channel.wrap,
                 turn=turn if channel.divide_by is None else None,

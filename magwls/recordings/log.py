@@ -8,15 +8,16 @@ import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.notices import notice
+from magwls.physics.units import in_si, same_unit
 from magwls.recordings import limits
 from magwls.recordings.clock import DAY, Basis, Clock, offset_between
+from magwls.recordings.clock_faults import refuse_cut_first_row, spread_bursts
 from magwls.recordings.date_times import parse_moment
 from magwls.recordings.readers import read_table
 from magwls.recordings.readers.table import About, ColumnKey, Request, Table, Waveform
 from magwls.recordings.row_order import counted_rows, timed_rows
 from magwls.recordings.source import Source
 from magwls.recordings.time_base import Timing, read_clock
-from magwls.recordings.units import same_unit
 from magwls.recordings.zones import in_zone
 
 _RATE_TOLERANCE = 0.01
@@ -59,13 +60,25 @@ def read_log(
 
 
 def _unpack(table: Table, missing: tuple[float, ...]) -> None:
-    with np.errstate(over="ignore"):
-        codes = np.r_[missing, np.array(missing, np.float32)]  # also in single precision
-        for index, (column, about) in enumerate(zip(table.columns, table.about, strict=True)):
-            column = np.where(np.isinf(column) | np.isin(column, codes), np.nan, column)
+    """From stored numbers to readings, without those that the campaign or the file calls bad."""
+    for index, (column, about) in enumerate(zip(table.columns, table.about, strict=True)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            codes, (low, high) = np.r_[missing, about.missing], about.valid
+            is_lost = np.isinf(column) | np.isin(column, np.r_[codes, codes.astype(np.float32)])
+            slack = 1e-7 * np.abs(column)  # the bounds may be of another precision
+            is_invalid = ~is_lost & ((column < low - slack) | (column > high + slack))
+            column = np.where(is_lost | is_invalid, np.nan, column)
+            if index in table.factors:
+                column = column * table.factors[index]
             if about.packing != (1, 0):
                 column = column * about.packing[0] + about.packing[1]
-            table.columns[index] = column
+        table.columns[index] = column
+        if is_invalid.any():
+            sentence = (
+                f"{table.place(int(np.argmax(is_invalid)))}: {is_invalid.sum()} readings were "
+                f"masked in {table.labels[index]!r} (outside the file's own valid range)"
+            )
+            table.warnings.append(notice("readings_masked", sentence))
 
 
 def _stamped(table: Table, source: Source) -> list[Series]:
@@ -74,8 +87,12 @@ def _stamped(table: Table, source: Source) -> list[Series]:
         clock = read_clock(table, timing)
     if (endless := np.abs(clock.seconds) > 1e100).any():
         raise MagwlsError(f"{table.place(int(np.argmax(endless)))}: the time is out of range")
+    if table.has_lead and not clock.seconds[0] < np.nanmin(clock.seconds[1:], initial=np.inf):
+        clock.seconds[0] = np.nan
     rows = timed_rows(table, clock.seconds, timing.sort, timing.keep_first)
-    clock = replace(clock, seconds=clock.seconds[rows])
+    seconds = spread_bursts(clock.seconds[rows], timing.bursts, table.place(0))
+    refuse_cut_first_row(table, rows, seconds)
+    clock = replace(clock, seconds=seconds)
     if timing.rate_hz and len(rows) > 1:
         found = 1 / float(np.median(np.diff(clock.seconds)))
         _compare_rate(table, timing, found, used="the time column")
@@ -154,6 +171,11 @@ def _joined(parts: Sequence[Series], source: Source, warnings: list[str]) -> Ser
     first, names = parts[0], [name for name, _ in source.files]
     if len(parts) == 1:
         return first
+    if len({in_si(part.about.unit)[0] for part in parts}) == 1 and any(
+        part.about.is_converted for part in parts
+    ):
+        parts = [_converted(part) for part in parts]
+        first = parts[0]
     for name, part in zip(names, parts, strict=True):
         if not same_unit(part.about.unit, first.about.unit):
             raise MagwlsError(
@@ -169,6 +191,8 @@ def _joined(parts: Sequence[Series], source: Source, warnings: list[str]) -> Ser
     last = order[0]
     for index in order[1:]:
         time, values = times[index], parts[index].values
+        if source.request.select and np.isnan(values[0]):  # only the first part gives the origin
+            time, values = time[1:], values[1:]
         shared = int(np.searchsorted(time, times[last][-1] + 1e-6))
         twins = np.searchsorted(times[last], time[:shared] - 1e-6)
         if not (
@@ -183,6 +207,12 @@ def _joined(parts: Sequence[Series], source: Source, warnings: list[str]) -> Ser
         last = index if shared < len(time) else last
     seconds, values = (np.concatenate(arrays) for arrays in zip(*kept, strict=True))
     return replace(first, values=values, clock=replace(first.clock, seconds=seconds, rate_hz=None))
+
+
+def _converted(part: Series) -> Series:
+    unit, size = in_si(part.about.unit)
+    about = replace(part.about, unit=unit, is_converted=True)
+    return replace(part, values=part.values * size, about=about)
 
 
 def _times_of_parts(parts: Sequence[Series], names: list[str]) -> list[np.ndarray]:
@@ -204,7 +234,7 @@ def _times_of_parts(parts: Sequence[Series], names: list[str]) -> list[np.ndarra
 def _started(columns: list[Series], start: Clock) -> list[Series]:
     """`columns`, moved so that the first row of the first is at `start`."""
     first = columns[0].clock
-    shift = start.origin + start.seconds[0] - first.seconds[0]
+    shift = start.origin - first.seconds[0]
     return [
         replace(
             column,

@@ -1,4 +1,4 @@
-"""Readings that are not measurements: overloads, sentinels, wraps and a readout's rails.
+"""Readings that are not measurements: the one path by which every channel is screened.
 
 Each function takes one channel's samples in their order, with NaN for the missing ones.
 """
@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from magwls.notices import notice
+from magwls.recordings.lapses import frozen, glitches, repeated_strays
+from magwls.recordings.rails import FEWEST_LEVELS, out_of_range, saturated
 
 OVERLOAD = 1e30  # meters send 9.9e37, and netCDF fills with 9.97e36
-FEWEST_AT_RAIL = 10
-FEWEST_LEVELS = 20  # a channel with fewer is a switch or a set point
 _NINES = [10.0**digits - last for digits in range(3, 10) for last in (1, 0.1, 0.01, 0.001)]
-_CODES = [*_NINES, *(-code for code in _NINES), -99, -99.9, -99.99, -999.25]
+_CODES = [*_NINES, *(-code for code in _NINES), -99, -99.9, -99.99, -999.25, -6999, -7999, 7999]
 _CODES += [sign * 2.0**bits - less for bits in (15, 31) for sign, less in ((1, 1), (-1, 0))]
 _CODES += [-32767, 2.0**16 - 1, 2.0**32 - 1]
 SENTINELS = np.union1d(_CODES, np.array(_CODES, np.float32))
@@ -23,6 +23,8 @@ _CAUSES = {
     "sentinel": "a code for a lost reading",
     "out_of_range": "out of range",
     "saturated": "clipped at a rail",
+    "frozen": "repeats of a frozen meter",
+    "glitch": "far off the curve",
 }
 
 
@@ -45,6 +47,7 @@ def screen(
     values: np.ndarray,
     *,
     is_signal: bool = True,
+    is_current: bool = False,
     limits: tuple[float, ...] | None = None,
     wrap: float | None = None,
     turn: float | None = None,
@@ -53,9 +56,11 @@ def screen(
     """Mask every kind of bad reading, and undo wrapping.
 
     Readings at or beyond `limits` are out of range. The channel wraps at `wrap`, or may be found
-    to at `turn`, one revolution in its own unit. A channel other than the signal may be a set
-    point with flat tops, so it takes more to find a rail there. Without `detect`, only what is
-    stated counts.
+    to at `turn`, one revolution in its own unit. Without `detect`, only what is stated counts.
+
+    A channel other than the signal may be a set point with flat tops, so it takes more to find a
+    rail there. It is also taken as exact, so it loses its frozen readings, and a current its
+    glitches, which in the signal are left to the noise fit.
     """
     values = np.array(values, dtype=np.float64)
     masks: dict[str, np.ndarray] = {}
@@ -65,20 +70,31 @@ def screen(
             masks[cause] = masks.get(cause, False) | found
             values[found] = np.nan
 
+    def search(cause: str, find: Callable[..., np.ndarray], *arguments: bool) -> None:
+        found, known = np.zeros(len(values), bool), np.isfinite(values)
+        if known.sum() >= FEWEST_LEVELS:
+            found[known] = find(values[known], *arguments)
+        mask(cause, found)
+
     if detect:
         mask("overload", overloads(values))
     if limits is not None:
         mask("out_of_range", (values <= limits[0]) | (values >= limits[1]))
-    may_wrap = detect and is_signal and wrap is None
-    if detect and not (may_wrap and (wrap := wrap_period(values, turn))):
+    may_wrap = detect and wrap is None
+    if detect and not (may_wrap and (wrap := wrap_period(values, turn, is_signal))):
         codes = sentinels(values)
         mask("sentinel", codes & ((values < -wrap / 2) | (values > wrap)) if wrap else codes)
-        wrap = wrap_period(values, turn) if may_wrap and codes.any() else wrap
+        wrap = wrap_period(values, turn, is_signal) if may_wrap and codes.any() else wrap
     if wrap:
-        values = unwrapped(values, wrap)
+        values = unwrapped(values, wrap, is_signal)
     if detect:
-        mask("out_of_range", out_of_range(values, is_signal))
-        mask("saturated", saturated(values, is_signal))
+        search("out_of_range", out_of_range, is_signal)
+        search("sentinel", repeated_strays)
+        if is_current:
+            search("glitch", glitches)
+        search("saturated", saturated, is_signal)
+        if not is_signal:
+            search("frozen", frozen)
     return Screened(values, masks)
 
 
@@ -97,7 +113,7 @@ def sentinels(values: np.ndarray) -> np.ndarray:
     return coded & ((values < low - margin) | (values > high + margin))
 
 
-def wrap_period(values: np.ndarray, turn: float | None = None) -> float | None:
+def wrap_period(values: np.ndarray, turn: float | None, is_signal: bool) -> float | None:
     """`turn`, or the size of a binary counter, if the readings plainly wrap at it."""
     known = values[np.isfinite(values)]
     if len(known) < FEWEST_LEVELS or (span := np.ptp(known)) == 0:
@@ -107,95 +123,30 @@ def wrap_period(values: np.ndarray, turn: float | None = None) -> float | None:
     for period in (turn, 2.0 ** np.ceil(np.log2(span)) if is_counter else None):
         if period and span <= 1.001 * period and 0 < (wraps := steps > period / 2).mean() < 1:
             largest = min(5 * steps[~wraps].max(), period / 4)
-            if np.median(period - steps[wraps]) <= largest:
+            is_smooth = np.median(period - steps[wraps]) <= largest
+            if is_smooth if is_signal else _is_signed(known, period, is_smooth):
                 return float(period)
     return None
 
 
-def unwrapped(values: np.ndarray, period: float) -> np.ndarray:
-    """`values` made continuous. Between two readings they must move by under half a `period`."""
+def _is_signed(known: np.ndarray, period: float, is_smooth: bool) -> bool:
+    """Whether a channel swings through its wrap, and is no sawtooth or switch of that height."""
+    signed = unwrapped(known, period, is_signal=False)
+    low, high = np.quantile(signed, [0.05, 0.95])
+    is_balanced = period >= 2**16 and abs(low + high) < 0.2 * (high - low) < period / 25
+    is_noise = high - low <= 6 * np.median(np.abs(np.diff(signed))) + 2
+    return np.ptp(signed) < period and not is_noise and (is_smooth or is_balanced)
+
+
+def unwrapped(values: np.ndarray, period: float, is_signal: bool) -> np.ndarray:
+    """`values` made continuous. Between two readings they must move by under half a `period`.
+
+    The signal's zero means nothing. Any other channel is put as near to its own as it can be.
+    """
     result, known = values.copy(), np.isfinite(values)
     result[known] -= period * np.cumsum(
         np.round(np.diff(values[known], prepend=values[known][:1]) / period)
     )
-    return result
-
-
-def saturated(values: np.ndarray, is_signal: bool = True) -> np.ndarray:
-    """Readings that pile up on the highest or the lowest value."""
-    return _among_known(_saturated, values, is_signal)
-
-
-def out_of_range(values: np.ndarray, is_signal: bool = True) -> np.ndarray:
-    """Stretches for which the readout jumps from the end of its range to a rail, noisy or not."""
-    return _among_known(_out_of_range, values, is_signal)
-
-
-def _among_known(
-    find: Callable[[np.ndarray, bool], np.ndarray], values: np.ndarray, is_signal: bool
-) -> np.ndarray:
-    found, known = np.zeros(len(values), bool), np.isfinite(values)
-    if known.sum() >= FEWEST_LEVELS:
-        found[known] = find(values[known], is_signal)
-    return found
-
-
-def _saturated(values: np.ndarray, is_signal: bool) -> np.ndarray:
-    levels, counts = np.unique(values, return_counts=True)
-    found = np.zeros(len(values), bool)
-    if len(levels) < FEWEST_LEVELS:
-        return found
-    # A coarse readout dwells on its last level at a turning point, but also on those next to it.
-    for end, inner in ((0, counts[1:4]), (-1, counts[-4:-1])):
-        if counts[end] >= max(FEWEST_AT_RAIL, 5 * inner.max()):
-            at_rail = values == levels[end]
-            if is_signal or (levels[end] != 0 and _is_cut_off(values, at_rail, levels)):
-                found |= at_rail
-    return found if is_signal or found.mean() < 0.6 else np.zeros(len(values), bool)
-
-
-def _is_cut_off(values: np.ndarray, at_rail: np.ndarray, levels: np.ndarray) -> bool:
-    """Whether a curve runs into the rail, and does not ramp or settle on to it."""
-    steps, grain = np.diff(values), np.diff(levels).min()
-    free = steps[~at_rail[1:] & ~at_rail[:-1] & (steps != 0)]
-    if not len(free):
-        return False
-    low, usual, high = np.quantile(np.abs(free), [0.25, 0.5, 0.75])
-    arrival = np.median(np.abs(steps[at_rail[1:] != at_rail[:-1]]))
-    return bool(high - low > 0.02 * usual and arrival > max(0.05 * usual, 1.5 * grain))
-
-
-def _out_of_range(values: np.ndarray, is_signal: bool) -> np.ndarray:
-    steps, span = np.abs(np.diff(values)), np.ptp(values)
-    jumps = np.flatnonzero(steps > max(6 * np.quantile(steps, 0.75), 0.02 * span))
-    starts = np.r_[0, jumps + 1]
-    lengths = np.diff(starts, append=len(values))
-    is_long = lengths >= 3  # shorter stretches may be on their way to the rail
-    if is_long.sum() < 3:
-        return np.zeros(len(values), bool)
-    means = np.add.reduceat(values, starts) / lengths
-    spreads = np.sqrt(np.add.reduceat((values - np.repeat(means, lengths)) ** 2, starts) / lengths)
-    found = np.zeros(len(starts), bool)
-    for level in (means[is_long].min(), means[is_long].max()):
-        rail = is_long & (np.abs(means - level) < 0.03 * span) & (spreads < 0.02 * span)
-        live = is_long & ~rail
-        if not (rail.any() and live.any()) or (level == 0 and not is_signal):
-            continue
-        if np.median(spreads[live]) <= max(10 * np.median(spreads[rail]), 2 * np.median(steps)):
-            continue
-        order = np.flatnonzero(is_long)
-        left = order[:-1][live[order[:-1]] & rail[order[1:]]]
-        resumed = order[1:][rail[order[:-1]] & live[order[1:]]]
-        edges = values[np.r_[starts[left] + lengths[left] - 1, starts[resumed]]]
-        inside = values[np.repeat(live, lengths)]
-        at_end = np.minimum(edges - inside.min(), inside.max() - edges) < 0.2 * np.ptp(inside)
-        # One brief visit is a glitch at a turning point, which the noise fit deals with.
-        dwells = len(left) > 1 or lengths[rail].sum() > 0.01 * len(values)
-        if dwells and len(left) and len(resumed) and at_end.mean() >= 0.8:
-            found |= rail
-    found |= (
-        (np.abs(means - means[found].mean()) < 0.03 * span) & ~is_long if found.any() else False
-    )
-    for _ in range(3):
-        found |= ~is_long & (np.r_[False, found[:-1]] | np.r_[found[1:], False])
-    return np.repeat(found, lengths)
+    if is_signal or not known.any():
+        return result
+    return result - period * np.round(np.median(result[known]) / period)

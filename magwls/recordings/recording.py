@@ -11,7 +11,8 @@ import numpy as np
 
 from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
-from magwls.recordings import units
+from magwls.physics import units
+from magwls.physics.arrays import with_unit
 from magwls.recordings.block import Block
 from magwls.recordings.channels import (
     READOUT_KEYS,
@@ -23,9 +24,11 @@ from magwls.recordings.channels import (
     scale_to_si,
 )
 from magwls.recordings.clock import offset_between
+from magwls.recordings.clock_faults import clock_jump
 from magwls.recordings.date_times import parse_moment
 from magwls.recordings.joining import Logs, joined
 from magwls.recordings.source import SOURCE_KEYS
+from magwls.recordings.units import read_calibration, read_signal_scale, read_unit
 
 RECORDING_KEYS = (
     *("file", "time", "signal", "name", "trim", "exclude", "feedback"),
@@ -81,7 +84,7 @@ class Recording:
         with block.naming_errors(key):
             clock = parse_moment(str(moment), self.clock.zone)
             offset = offset_between(clock, f"{key}", self.clock, self.signal.source.name)
-        return round(float(clock.seconds[0] + offset - self.clock.seconds[0]), 6)
+        return round(float(offset - self.clock.seconds[0]), 6)
 
     def values(self, channel: Channel, known_units: dict[str, float] | None = None) -> np.ndarray:
         """A further channel at the signal's samples, in SI if it must be in `known_units`."""
@@ -94,12 +97,36 @@ class Recording:
         values = joined(channel, self.logs, self.signal, self.rows, self.warnings)
         return self._from_first_row(values * scale)
 
+    def labelled(self, channel: Channel) -> np.ndarray:
+        """`values`, marked with the file's unit unless a scale has changed that."""
+        values, unit = self.values(channel), channel.unit_of(self.logs.series(channel))
+        return with_unit(
+            values, unit if units.is_measure(unit) and "scale" not in channel.block else ""
+        )
+
+    def refuse_clock_jump(self, run: FreeRun) -> None:
+        """For a run whose drive, or another channel, keeps time by another clock."""
+        signal = np.where(run.selected, run.signal, np.nan)
+        if self.signal.detect and (jump := clock_jump(run.time, signal)):
+            raise self.entry.error(
+                f"the time in {self.signal.source.name} jumps by {jump[1]:.4g} s, {jump[0]:g} s "
+                "after the first row, but the signal runs on without a break, so the clock was "
+                "stepped. Give a column of time that runs evenly, such as an uptime, or "
+                "sample_rate_hz in place of time",
+                "time",
+            )
+
+    def has_unit(self, channel: Channel) -> bool:
+        """Whether the campaign or the file says what the channel's numbers are."""
+        own = channel.unit_of(self.logs.series(channel))
+        return bool(own or channel.block.given("unit", "scale"))
+
     def build(self, kind: Any, **fields: Any) -> Any:
         """A `FreeRun` or `Run` with further `fields`, which must leave some sample to use."""
         entry = self.entry
         fields |= self._signal_fields()
         if self.feedback is not None:
-            fields["feedback"] = self._feedback(self.feedback)
+            fields["feedback"] = self.values(self.feedback, units.SIGNAL_UNITS["torque"])
         if self.clock.rate_hz and len(self.rows) == len(self.time):
             fields["sample_rate_hz"] = self.clock.rate_hz
         else:
@@ -149,16 +176,16 @@ class Recording:
         channel, block, series = self.signal, self.signal.block, self.logs.series(self.signal)
         labelled, unit, turn = channel.unit_of(series), "", None
         if self.has_pendulum:
-            quantity, scale = units.read_signal_scale(block, labelled)
+            quantity, scale = read_signal_scale(block, labelled)
             known = units.SIGNAL_UNITS[quantity]
             if "calibration" not in block and "unit" in block:
-                stated = units.read_unit(block, known, default="")
+                stated = read_unit(block, known, default="")
                 compare_unit(channel, series, stated, known, self.warnings)
             elif "unit" not in block and block.number("calibration", 1.0) != 1:
                 refuse_unclear_factor(channel, series, "calibration", known)
         else:
             quantity = block.choice("quantity", units.SIGNAL_UNITS) or "torque"
-            scale = units.read_calibration(block)
+            scale = read_calibration(block)
             unit = block.text("unit") or ("" if "calibration" in block else labelled)
         scale *= repacking(channel, series, "calibration", self.warnings)
         if self.has_pendulum and quantity == "angle":
@@ -169,13 +196,6 @@ class Recording:
             raise block.error(f"every reading in {channel.source.name} is masked or out of range")
         signal = self._from_first_row(found.values[self.rows] * scale)
         return {"signal": signal, "quantity": quantity, "unit": unit}
-
-    def _feedback(self, channel: Channel) -> np.ndarray:
-        known, labelled = units.SIGNAL_UNITS["torque"], channel.unit_of(self.logs.series(channel))
-        is_raw = labelled and not units.find_unit(labelled, known)
-        if is_raw and not channel.block.given("scale", "unit"):
-            raise channel.block.error(f"scale is missing; give it in N m per {labelled}")
-        return self.values(channel, known)
 
 
 def further_channel(role: str, block: Block, entry: Block, logs: Logs) -> Channel:

@@ -1,25 +1,28 @@
 """Where channels come from: the keys that name a log's files, its time and the reader's options."""
 
 import codecs
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 from magwls.errors import finite, positive
+from magwls.physics.units import TIME_UNITS
+from magwls.recordings import limits
 from magwls.recordings.block import Block
 from magwls.recordings.date_times import parse_moment
 from magwls.recordings.files import find_files
 from magwls.recordings.readers import FILE_FORMATS
 from magwls.recordings.readers.table import ColumnKey, Request
 from magwls.recordings.time_base import Timing
-from magwls.recordings.units import TIME_UNITS, read_unit
+from magwls.recordings.units import read_unit
 from magwls.recordings.zones import find_zone
 
 _CLOCK_KEYS = ("time", "sample_rate_hz")
 SOURCE_KEYS = (
     *("file", *_CLOCK_KEYS, "file_format", "encoding", "delimiter", "decimal", "skip_rows"),
-    *("empty_rows", "missing", "sheet", "variable"),
+    *("empty_rows", "missing", "sheet", "variable", "select"),
 )
 _TIME_KEYS = (
     "column",
@@ -31,6 +34,7 @@ _TIME_KEYS = (
     "fraction",
     "zone",
     "start",
+    "bursts",
 )
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -56,7 +60,10 @@ def read_source(own: Block, folder: Path, run: Block | None = None) -> Source:
         return own if run is None or "file" in own or own.given(*keys) else run
 
     names = _file_names(holder("file"))
-    files = {name: path for written in names for name, path in find_files(written, folder).items()}
+    files: dict[str, Path] = {}
+    for written in dict.fromkeys(names):
+        files |= find_files(written, folder)
+        limits.check_limit(holder("file").place("file"), len(files), limits.FILES, "files")
     time = holder("time").block("time", _TIME_KEYS)
     first, *parts = _time_columns(time)
     fraction = time.block("fraction", ("column", "unit"))
@@ -73,6 +80,7 @@ def read_source(own: Block, folder: Path, run: Block | None = None) -> Source:
         skip_rows=_skip_rows(holder("skip_rows")),
         sheet=sheet if type(sheet) is int else holder("sheet").text("sheet"),
         variable=holder("variable").text("variable"),
+        select=_select(holder("select")),
     )
     return Source(
         name=names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}",
@@ -135,9 +143,19 @@ def _timing(time: Block, fraction: Block, rated: Block, spaced: Block) -> Timing
         fraction_unit=read_unit(fraction, TIME_UNITS, "s") if "fraction" in time else None,
         sort=bool(time.choice("sort", (True, False))),
         keep_first=time.choice("repeated", ("first", "error")) == "first",
+        bursts=time.choice("bursts", ("spread", "keep")),
         rate_hz=rate,
         empty_rows=spaced.choice("empty_rows", ("missing", "skip")),
     )
+
+
+def _select(entry: Block) -> tuple[tuple[str, str], ...] | None:
+    if entry.get("select") == "all":
+        return None
+    if not isinstance(entry.get("select", {}), Mapping):
+        raise entry.error("select must be all, or a column and a name: {sensor: angle}", "select")
+    select = entry.block("select", None)
+    return tuple((str(key), select.text(key) or "") for key in select.entry)
 
 
 def _skip_rows(entry: Block) -> int:

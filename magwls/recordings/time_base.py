@@ -1,17 +1,19 @@
 """From a table's time column to a clock: units, epochs and counters that roll over."""
 
+import re
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import timedelta, timezone, tzinfo
 
 import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.notices import notice
-from magwls.recordings.clock import DAY, Basis, Clock
+from magwls.physics.units import TIME_UNITS, find_unit
+from magwls.recordings.clock import DAY, EARLIEST_UNIX_TIME, Basis, Clock, unix_time
 from magwls.recordings.date_times import parse_date_times, parse_moment
+from magwls.recordings.readers.cells import as_text
 from magwls.recordings.readers.table import Table
-from magwls.recordings.units import TIME_UNITS, find_unit
-from magwls.recordings.zones import in_zone
+from magwls.recordings.zones import ZONE_LEADS, find_zone, in_zone, leap_doubt, zone_in
 
 _LARGEST_EPOCH = 1e12  # s; 30,000 years, but a common size for milliseconds
 _SHORTEST_STEP = 1e-4  # s; a step of 1 s is 1.2e-5 in a spreadsheet's days
@@ -19,6 +21,15 @@ _CLOCK_PERIODS = (3600, DAY // 2, DAY)  # s
 _COUNTER_PERIODS = (2**16, 2**24, 2**31, 2**32)  # in the column's unit
 # The day of 1970-01-01 in spreadsheets and in MATLAB, and the days for which each is assumed.
 _DAY_NUMBERS = {25569: (3e4, 5.5e4), 719529: (7.2e5, 7.6e5)}
+# Other epochs, in Unix time.
+_JULIAN_ZEROS = {"MJD": -40587.0 * DAY, "JD": -2440587.5 * DAY}
+_ATOMIC_ZEROS = {"GPS": 315_964_800, "GPST": 315_964_800, "TAI": 0}
+_SINCE = re.compile(r"(?i) (?:since|after|from) ")
+# Words beside a unit of time, or in its place, that say nothing of its size.
+_NO_MEASURE = re.compile(
+    r"(?i)\b(?:(?:utc|gmt)(?: ?[-+][\d:]+)?|gpst?|tai|unix|posix|epoch|local|labview|time|stamp|"
+    r"mjd|jd|timestamp|elapsed|rel|relative|abs|absolute|in)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,7 @@ class Timing:
     fraction_unit: str | None = None  # if the table's last column is the fraction of a second
     sort: bool = False
     keep_first: bool = False
+    bursts: str | None = None
     rate_hz: float | None = None
     empty_rows: str | None = None
 
@@ -41,6 +53,7 @@ def read_clock(table: Table, timing: Timing) -> Clock:
     time = table.time
     assert time is not None
     periods: tuple[float, ...] = _CLOCK_PERIODS
+    unit = None
     if time.dtype.kind in "Mm":
         known = time[~np.isnat(time)]
         first = known[0] if len(known) else time[0]
@@ -51,25 +64,42 @@ def read_clock(table: Table, timing: Timing) -> Clock:
         clock = parse_date_times([as_text(cell) for cell in time], timing.format, table.place)
     else:
         unit = _unit(table, timing.unit)
-        clock = _from_numbers(table, time, unit)
+        known = time[np.isfinite(time)]
+        first = float(known[0]) * TIME_UNITS[unit] if len(known) else 0.0
+        clock = Clock(_elapsed(time, TIME_UNITS[unit]), first, Basis.NUMBERS)
         periods += tuple(count * TIME_UNITS[unit] for count in _COUNTER_PERIODS)
     if timing.fraction_unit:
         fraction = _fraction(table, timing.fraction_unit, clock.seconds)
         clock = replace(clock, seconds=clock.seconds + fraction)
     if clock.basis in (Basis.NUMBERS, Basis.DAILY):
         clock = _unrolled(clock, periods, timing.sort)
-    return in_zone(clock, timing.zone, table.place)
+    scale = zone_in(table.time_label, _SINCE.split(table.time_about.unit)[0])
+    if unit:
+        clock = _dated(clock, table, unit, scale, timing.zone)
+    return replace(_in_own_zone(clock, table, scale, timing.zone), zone=timing.zone)
 
 
-def as_text(cell: object) -> str:
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace")
-    return str(cell).removesuffix(".0") if isinstance(cell, float | np.floating) else str(cell)
+def _in_own_zone(clock: Clock, table: Table, scale: str, zone: tzinfo | None) -> Clock:
+    """UTC in the file outranks the campaign's `zone`. A name such as CET may be meant loosely."""
+    if clock.basis is Basis.LOCAL and scale == "GPS" and not isinstance(zone, timezone):
+        doubt = (
+            f"{table.place(0)}: {table.time_label!r} may be GPS time, which is 18 s ahead of UTC, "
+            "or a receiver's UTC; give time.zone as GPST or UTC"
+        )
+        return replace(clock, doubt=clock.doubt or doubt)
+    is_exact = scale.startswith(("UT", "GMT", "Z", "GPST", "TAI", "+", "-"))
+    if clock.basis is Basis.LOCAL and scale not in ("", "GPS") and (is_exact or zone is None):
+        is_name = scale in ZONE_LEADS and scale not in ("GPST", "TAI")
+        zone = timezone(timedelta(seconds=ZONE_LEADS[scale])) if is_name else find_zone(scale)
+    return in_zone(clock, zone, table.place)
 
 
 def _unit(table: Table, stated: str | None) -> str:
     """The campaign's unit of time, or else the file's, or else seconds if they are plausible."""
-    labelled = find_unit(table.time_unit.partition(" since ")[0], TIME_UNITS)
+    measure = measure_in(table.time_about.unit)
+    labelled = "d" if _day_count(table) else find_unit(measure, TIME_UNITS)
+    if labelled and table.time_about.is_converted:
+        return labelled
     if stated and labelled and stated != labelled:
         table.warnings.append(
             notice(
@@ -80,22 +110,52 @@ def _unit(table: Table, stated: str | None) -> str:
         )
     if not stated and labelled in (None, "s"):
         _check_seconds(table, np.asarray(table.time))
+    hints = [h for h in table.time_about.hints if find_unit(h, TIME_UNITS) not in (None, "s")]
+    unclear = [measure] if measure else hints
+    if unclear and not (stated or labelled):
+        raise MagwlsError(
+            f"{table.place(0)}: the file speaks of the time as in {unclear[0]!r}, so it is not "
+            f"taken for seconds; set time.unit ({', '.join(TIME_UNITS)}), or give sample_rate_hz "
+            "in place of time if the column only counts"
+        )
     return stated or labelled or "s"
 
 
-def _from_numbers(table: Table, time: np.ndarray, unit: str) -> Clock:
-    known = time[np.isfinite(time)]
-    first = float(known[0]) if len(known) else 0.0
-    clock = Clock(_elapsed(time, TIME_UNITS[unit]), first * TIME_UNITS[unit], Basis.NUMBERS)
-    if since := table.time_unit.partition(" since ")[2]:
+def measure_in(unit: str) -> str:
+    """What the `unit` of a time says of its size: `ms` of `ms since 1970`, and nothing of `UTC`."""
+    measure = _NO_MEASURE.sub("", _SINCE.split(unit)[0]).strip(" ,;")
+    return "" if measure in ZONE_LEADS else measure
+
+
+def _day_count(table: Table) -> float | None:
+    """The Unix time of day zero, if the column is named as a Julian date."""
+    words = re.findall(r"[A-Z]+", f"{table.time_about.unit} {table.time_label}".upper())
+    return next((zero for name, zero in _JULIAN_ZEROS.items() if name in words), None)
+
+
+def _dated(clock: Clock, table: Table, unit: str, scale: str, zone: tzinfo | None) -> Clock:
+    """A clock of plain numbers, moved from their own epoch to that of Unix time."""
+    since, first = "".join(_SINCE.split(table.time_about.unit)[1:]).strip(), clock.origin
+    if since and not re.fullmatch(r"(?i)(?:the )?(?:unix )?epoch", since):
         try:
-            return replace(clock, origin=clock.origin + parse_moment(since, None).origin)
+            epoch = parse_moment(f"{since}-1-1" if since.isdecimal() else since, zone)
         except MagwlsError as error:
             return replace(clock, doubt=f"{table.place(0)}: {error}; give time.start")
+        if epoch.basis is Basis.DAILY:
+            return replace(clock, origin=first + epoch.origin, basis=Basis.DAILY)
+        if epoch.origin < EARLIEST_UNIX_TIME:  # a calendar's epoch is in UTC, wherever the log is
+            epoch = parse_moment(f"{since}-1-1" if since.isdecimal() else since, None)
+        return replace(clock, origin=first + epoch.origin)
+    if zero := _day_count(table):
+        return replace(clock, origin=round(first + zero, 4))
     for day, (low, high) in _DAY_NUMBERS.items():
-        if unit == "d" and low < first < high:
-            return replace(clock, origin=round((first - day) * DAY, 4), basis=Basis.LOCAL)
-    return clock
+        if unit == "d" and low < first / DAY < high:
+            return replace(clock, origin=round(first - day * DAY, 4), basis=Basis.LOCAL)
+    if scale in _ATOMIC_ZEROS and first > EARLIEST_UNIX_TIME:
+        name = "TAI" if scale == "TAI" else "GPST"
+        origin = first + _ATOMIC_ZEROS[scale] - ZONE_LEADS[name]
+        return replace(clock, origin=origin, doubt=leap_doubt(name, origin))
+    return replace(clock, origin=unix_time(first))
 
 
 def _fraction(table: Table, unit: str, whole: np.ndarray) -> np.ndarray:

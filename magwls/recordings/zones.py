@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -12,14 +13,18 @@ from magwls.errors import MagwlsError
 from magwls.recordings.clock import DAY, Basis, Clock
 
 EPOCH = datetime(1970, 1, 1)
-ZONE_HOURS = {
+_ZONE_HOURS = {
     **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2},
     **{"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "HKT": 8, "SGT": 8, "JST": 9, "KST": 9},
     **{"AWST": 8, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "EST": -5, "EDT": -4},
     **{"CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
 }
+_ATOMIC_LEADS = {"GPST": 18, "TAI": 37}  # s; these scales have no leap seconds
+_LAST_LEAP = 1_483_228_800  # 2017, in Unix time
+ZONE_LEADS = {name: 3600 * hours for name, hours in _ZONE_HOURS.items()} | _ATOMIC_LEADS
 SHARED_NAMES = ("CST", "BST")  # each is also that of a zone in Asia
 _OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+])([01]?\d|2[0-3])(?::?([0-5]\d))?", re.ASCII)
+_SCALE = re.compile(r"(?i)(?<![a-z])(?:(?:UTC|GMT)(?: ?[-+]\d[\d:]*)?|GPST?|TAI)(?![a-z])")
 _QUARTER = 900  # s; clocks change only on the quarter hour
 _SEASONS = (3, 4, 8, 9, 10, 11)  # the months in which they do
 
@@ -34,12 +39,34 @@ def find_zone(name: str) -> tzinfo:
     offset = 0 if name.upper() in ("UTC", "Z", "GMT") else offset_seconds(name)
     if offset is not None:
         return timezone(timedelta(seconds=offset))
+    if name in _ATOMIC_LEADS:
+        return timezone(timedelta(seconds=_ATOMIC_LEADS[name]), name)
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         raise MagwlsError(
             f"zone {name!r:.60} is unknown; give one such as Asia/Shanghai, UTC or UTC+8"
         ) from None
+
+
+def zone_in(label: str, unit: str) -> str:
+    """The zone or the scale of time that a column's label or its unit names, or an empty string.
+
+    It is `GPS` for a clock that may be the satellites' own, or a receiver's UTC.
+    """
+    if named := re.search(r"[A-Z][a-z]+/[A-Z]\w+", unit):
+        with suppress(MagwlsError):
+            return str(find_zone(named[0]))
+    if scale := _SCALE.search(f"{unit} {label}"):
+        return scale[0].upper().replace(" ", "")
+    words = (word for word in re.findall(r"[-+][\d:]+|\w+", unit) if word not in SHARED_NAMES)
+    return next((w for w in words if w in ZONE_LEADS or offset_seconds(w) is not None), "")
+
+
+def leap_doubt(zone: str, origin: float) -> str:
+    if zone in _ATOMIC_LEADS and origin < _LAST_LEAP:
+        return f"{zone} is converted only from 2017 on; give the first row's UTC as time.start"
+    return ""
 
 
 def in_zone(clock: Clock, zone: tzinfo | None, place: Callable[[int], str]) -> Clock:
@@ -57,7 +84,8 @@ def in_zone(clock: Clock, zone: tzinfo | None, place: Callable[[int], str]) -> C
     offsets, doubt = _offsets(wall, zone, lambda index: place(rows[index]))
     seconds = clock.seconds.copy()
     seconds[rows] -= offsets - offsets[0]
-    return Clock(seconds, clock.origin - offsets[0], Basis.UTC, zone, doubt=clock.doubt or doubt)
+    doubt = clock.doubt or doubt or leap_doubt(str(zone), clock.origin)
+    return Clock(seconds, clock.origin - offsets[0], Basis.UTC, zone, doubt=doubt)
 
 
 def _offsets(wall: np.ndarray, zone: tzinfo, place: Callable[[int], str]) -> tuple[np.ndarray, str]:

@@ -142,10 +142,12 @@ def test_a_channel_with_only_a_rate(folder):
 def test_a_slower_channel_in_the_rows_of_the_signal(folder):
     cells = [value if t % 4 == 0 else "" for t, value in zip(TIME, current(TIME), strict=True)]
     write(folder / "both.csv", t=TIME, angle=TIME, **{"I (V)": cells})
-    campaign = load_runs(folder, RUN | {"file": "both.csv", "drive": {"columns": ["I"]}})
+    with pytest.raises(MagwlsError, match="scale in A per V"):
+        load_runs(folder, RUN | {"file": "both.csv", "drive": {"columns": ["I"]}})
+    drive = {"columns": ["I"], "scale": 1}
+    campaign = load_runs(folder, RUN | {"file": "both.csv", "drive": drive})
     expected = np.where(TIME <= 796, current(TIME), np.nan)
     assert_allclose(campaign.runs[0].drive.currents[:, 0], expected, rtol=0, atol=1e-6)
-    assert ["give scale, in A per V" in warning for warning in campaign.warnings] == [True]
 
 
 def test_each_coil_may_have_its_own_logger(folder):

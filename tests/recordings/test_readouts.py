@@ -71,6 +71,11 @@ TRUE_SET_POINTS = {
     "off at first": np.where(TIME < 500, 0, SINE),
     "trapezoid": np.clip(np.abs(TIME % 200 - 100), 15, 85),
     "settling": np.round(1 - np.exp(-TIME / 200), 4),
+    "staircase": np.round(np.sin(TIME // 30 / 7), 3),
+    "ramps with pauses": np.cumsum(TIME % 300 < 200) / 100,
+    "sawtooth of counts": TIME % 256,
+    "switch of counts": np.clip(np.round(4095 * (SINE > 0) + 2 * NOISE), 0, 4095),
+    "pulses": (TIME % 400 < 3) + 1e-3 * NOISE,
     "heater": (SINE > -0.8) * (1 + 0.1 * np.sin(TIME / 50)),
 }
 
@@ -80,6 +85,21 @@ def test_true_readings_are_left_alone(name):
     values = (TRUE_CHANNELS | TRUE_SET_POINTS)[name]
     for is_signal in {False, name in TRUE_CHANNELS}:
         assert_array_equal(screen(values, is_signal=is_signal).values, values)
+
+
+@pytest.mark.parametrize("name", TRUE_CHANNELS | TRUE_SET_POINTS)
+def test_true_currents_are_left_alone(name):
+    values = (TRUE_CHANNELS | TRUE_SET_POINTS)[name]
+    assert_array_equal(screen(values, is_signal=False, is_current=True).values, values)
+
+
+@pytest.mark.parametrize("count", [2, 5])
+def test_a_readout_that_jumps_at_turning_points_has_not_left_its_range(count):
+    time = np.arange(100_000)
+    values = np.cos(2 * np.pi * time / 2000) + np.random.default_rng(count).normal(0, 1e-3, 100_000)
+    for turn in range(count):
+        values[2000 * (3 + 7 * turn) + np.arange(-5, 12)] += 0.1
+    assert screen(values).masks == {}
 
 
 def test_ratio_of_two_channels(load):

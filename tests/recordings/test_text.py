@@ -154,7 +154,7 @@ def test_unclear_file_names_the_option_that_settles_it(
     ("content", "message"),
     [
         (CLEAN.replace("1234.5", "OVERLOAD"), "line 4: 'OVERLOAD' in column 'angle'"),
-        (CLEAN.replace("1.5", "1.5V"), "line 2: '1.5V'"),
+        (CLEAN.replace("1.5", "1.5V"), "line 2: '1.5 V'"),
         (CLEAN.replace("0.0,", "about 0.0,"), "line 2: 'about 0.0'"),
         (CLEAN.replace("0.0,", "ERR,"), "line 2: 'ERR'"),
         (CLEAN.replace("1234.5", "1234,5"), "line 4: the row has 3 fields"),
@@ -168,7 +168,7 @@ def test_unclear_file_names_the_option_that_settles_it(
         ("t,angle\n0,1.5\n", "only one sample"),
         ("", "the file is empty"),
         (bytes(range(256)), "neither text nor"),
-        (b"\x1f\x8b\x08", "unpack it"),
+        (b"BZh91AY", "unpack it"),
         ("1" * (limits.LINE_CHARACTERS + 1), "too large"),
     ],
     ids=lambda value: str(value)[:24],
@@ -252,7 +252,7 @@ def test_second_log_with_another_header(load, header):
     ("content", "message"),
     [
         ("t,angle\nERR,ERR\n1,2\n2,3\n", "line 2.*a first row that failed"),
-        ("t,angle\n0,1 V\n1,2 V\n2,900 mV\n3,1 V\n", "line 4.*unit of the other rows"),
+        ("t,angle\n0,1 V\n1,2 V\n2,900 mA\n3,1 V\n", "line 4.*unit of the other rows"),
         ("t,angle (rad)\n0,1\n1,2\nt,angle (mrad)\n2,3\n", "line 4.*becomes"),
     ],
 )

@@ -9,6 +9,8 @@ from magwls.errors import MagwlsError
 from magwls.recordings import limits
 from magwls.recordings.encoding import unicode_encoding
 from magwls.recordings.files import check_file
+from magwls.recordings.readers.compressed import GZIP, unpacked
+from magwls.recordings.readers.hdf5_superblock import OFFSETS, SIGNATURE
 from magwls.recordings.readers.table import Request, Table
 
 # For each format, its module here, which has `read(request) -> Table`, and its name for users.
@@ -23,11 +25,10 @@ _READERS = {
 }
 FILE_FORMATS = tuple(_READERS)
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
 _SIGNATURES = {b"\x93NUMPY": "npy", b"TDSm": "tdms", b"MATLAB 5.0 MAT": "mat"}
 _REFUSED = {
     (b"\xd0\xcf\x11\xe0",): "an old or password-protected Excel file; save it as plain .xlsx",
-    (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed file; unpack it first",
+    (GZIP, b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf"): "a compressed file; unpack it first",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
         "a Python pickle, which is never loaded; save the samples as .npy or text"
     ),
@@ -47,10 +48,13 @@ def read_table(request: Request, file_format: str | None) -> Table:
 
 def _read(request: Request, file_format: str | None) -> Table:
     path = request.path
-    description = "a zip archive"
+    description = "a compressed file"
     try:
-        module, description = _READERS[file_format or _detect_format(request)]
-        return import_module(f"{__name__}.{module}").read(request)
+        with unpacked(request) as (request, warnings):
+            module, description = _READERS[file_format or _detect_format(request)]
+            table = import_module(f"{__name__}.{module}").read(request)
+        table.warnings += warnings
+        return table
     except MagwlsError:
         raise
     except Exception as error:  # the libraries raise errors of every kind for a damaged file
@@ -63,8 +67,8 @@ def _read(request: Request, file_format: str | None) -> Table:
 def _detect_format(request: Request) -> str:
     path = request.path
     with request.open() as file:
-        head = file.read(4096 + len(_HDF5))
-    if any(head.startswith(_HDF5, offset) for offset in (0, 512, 1024, 2048, 4096)):
+        head = file.read(OFFSETS[-1] + len(SIGNATURE))
+    if any(head.startswith(SIGNATURE, offset) for offset in OFFSETS):
         return "hdf5"
     for signature, file_format in _SIGNATURES.items():
         if head.startswith(signature):

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from enum import Enum, auto
 
+from magwls.physics.units import is_measure
+
 WHITESPACE = " "  # as a delimiter: any run of spaces and tabs
 SWAP_MARKS = str.maketrans(",.", ".,")
 
@@ -29,10 +31,8 @@ _CLOCK = re.compile(
     r"\d+:\d\d(?::\d\d(?::\d+)?)?(?:[.,]\d+)? ?(?:[AaPp][Mm])? ?"
     r"(?:Z|[A-Z]{2,4}T|UTC|MES?Z|MSK)?(?:[-+][\d:]{1,5})?"
 )
-_ATTACHED_UNIT = re.compile(
-    r"(?<=[\d.]) ?([pnuµμmk]?(?:[VA](?: ?DC)?|rad|s|T|N ?m|deg|Pa)|°C?|hPa|K|arcsec|px|SECS)$"
-)
-_COMMENT = re.compile(r'\s*+"?(?:[#%!]+|//+|;(?= +[A-Za-z][^;]*$))')
+_ATTACHED_UNIT = re.compile(r"(?<=[\d.])\s?((?:[^\W\d_]|°)+(?:[ ·][A-Za-z]{1,2})?)$")
+_COMMENT = re.compile(r'\s*+(?!"#"[,;\t])"?(?:[#%!]+|//+|;(?= +[A-Za-z][^;]*$))')
 _END_COMMENT = re.compile(r"\s(?:(?:#|//|%)\s|#[a-z]).*")
 
 
@@ -81,6 +81,13 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
 
+def as_text(cell: object) -> str:
+    """An array's element as a text table would hold it."""
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    return str(cell) if isinstance(cell, str) else str(cell).removesuffix(".0")
+
+
 def _tidy(cell: str) -> str:
     """`cell` without typography, or the marks with which spreadsheets force text."""
     if not cell.isascii():
@@ -91,8 +98,10 @@ def _tidy(cell: str) -> str:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """A reading such as `+1.2E-01VDC` as its number and its unit, which may be empty."""
-    unit = _ATTACHED_UNIT.search(cell[-12:])
-    return (cell[: -len(unit[0])], unit[1]) if unit else (cell, "")
+    unit = _ATTACHED_UNIT.search(cell[-16:])
+    if unit and (is_measure(unit[1]) or unit[1] in ("°C", "°F")):
+        return cell[: -len(unit[0])], unit[1]
+    return cell, ""
 
 
 def kind_of(cell: str) -> Kind:

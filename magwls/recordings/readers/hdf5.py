@@ -1,6 +1,8 @@
 """HDF5, which is also the format of MATLAB v7.3. Nothing outside the file itself is read."""
 
 import math
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import count
 from pathlib import Path
@@ -9,20 +11,22 @@ from typing import Any
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.physics.units import TIME_UNITS, find_unit
 from magwls.recordings import limits
-from magwls.recordings.clock import Basis
+from magwls.recordings.clock import Basis, unix_time
 from magwls.recordings.date_times import parse_moment
+from magwls.recordings.readers.hdf5_superblock import as_if_closed
+from magwls.recordings.readers.properties import Properties
 from magwls.recordings.readers.table import About, Request, Table, Waveform, optional_library
 from magwls.recordings.readers.variables import Variable, read_variables
-from magwls.recordings.units import TIME_UNITS, find_unit
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
-# The names of a dataset's attributes, in lower case.
-_UNIT = ("units", "unit", "unit_string", "yunits")
-_STEP = ("wf_increment", "dt", "dx", "delta_t", "xspacing", "sample_interval")
-_STEP_UNIT = ("wf_xunit_string", "xunit", "xunits", "time_unit", "time_units")
-_RATE = ("sample_rate_hz", "sample_rate", "sampling_rate", "fs")
-_START = ("wf_start_time", "t0", "x0", "xstart", "start_time")
+# The names of a dataset's attributes, as `Properties` spells them.
+_STEP = ("wfincrement", "dt", "dx", "deltat", "xspacing", "sampleinterval")
+_STEP_UNIT = ("wfxunitstring", "xunit", "xunits", "timeunit", "timeunits")
+_RATE = ("sampleratehz", "samplerate", "samplingrate", "fs")
+_START = ("wfstarttime", "t0", "x0", "xstart", "starttime")
+_MOST_ITEMS = 64  # of an attribute that is read
 
 
 def read(request: Request) -> Table:
@@ -35,12 +39,14 @@ def read(request: Request) -> Table:
         limits.check_limit(path, next(visited), limits.VARIABLES, "groups and datasets")
         limits.check_limit(path, name.count("/"), limits.NESTING, "levels of nesting")
         if isinstance(item, h5py.Dataset) and item.shape and _holds_samples(name, item):
-            load = partial(_filled, item, path)
-            variables.append(Variable(name, item.shape, item.dtype, load, _about(item)))
+            load, may_grow = partial(_load, item, path), is_open and None in item.maxshape
+            variables.append(Variable(name, item.shape, item.dtype, load, _about(item), may_grow))
 
-    with request.open() as stream, h5py.File(stream, "r") as file:
-        file.visititems(visit)  # follows no soft or external link
-        return read_variables(variables, request, is_ordered=False)
+    with request.open() as stream:
+        closed, is_open = as_if_closed(stream)
+        with h5py.File(closed, "r") as file:
+            file.visititems(visit)  # follows no soft or external link
+            return read_variables(variables, request, is_ordered=False)
 
 
 def _holds_samples(name: str, dataset: Any) -> bool:
@@ -53,46 +59,41 @@ def _holds_samples(name: str, dataset: Any) -> bool:
     )
 
 
-def _attribute(dataset: Any, names: tuple[str, ...], kind: type) -> Any:
-    """The first attribute with one of `names` that is a single `kind`: a float or a str."""
-    for name in dataset.attrs:
-        if name.lower() in names and dataset.attrs.get_id(name).shape in ((), (1,)):
-            value = np.asarray(dataset.attrs[name]).item()
-            value = value.decode(errors="replace") if isinstance(value, bytes) else value
-            if isinstance(value, str if kind is str else int | float):
-                return kind(value)
-    return None
-
-
 def _about(dataset: Any) -> About:
-    factor = _attribute(dataset, ("scale_factor",), float) or 1.0
-    offset = _attribute(dataset, ("add_offset",), float) or 0.0
-    return About(_attribute(dataset, _UNIT, str) or "", (factor, offset), _waveform(dataset))
+    attributes = dataset.attrs
+    shapes = {name: attributes.get_id(name).shape for name in attributes}
+    stated = {}
+    for name, shape in shapes.items():
+        if shape is not None and math.prod(shape) <= _MOST_ITEMS:
+            with suppress(OSError, TypeError):  # of a type that NumPy lacks
+                stated[name] = attributes[name]
+    properties = Properties(stated.items())
+    packing = properties.number("scalefactor") or 1.0, properties.number("addoffset") or 0.0
+    about = replace(properties.about(), packing=packing, waveform=_waveform(properties))
+    if dataset.dtype.kind not in "iuf":
+        return about
+    if dataset.fillvalue:
+        about = replace(about, missing=(*about.missing, float(dataset.fillvalue)))
+    bounds = [value for name, value in stated.items() if name.lower().startswith("valid_")]
+    if dataset.dtype.kind != "f" and any(np.asarray(each).dtype.kind == "f" for each in bounds):
+        low, high = sorted((bound - packing[1]) / packing[0] for bound in about.valid)
+        about = replace(about, valid=(low - 0.5, high + 0.5))  # they were of the unpacked values
+    return about
 
 
-def _waveform(dataset: Any) -> Waveform | None:
-    unit = find_unit(_attribute(dataset, _STEP_UNIT, str) or "s", TIME_UNITS)
-    step, rate = _attribute(dataset, _STEP, float), _attribute(dataset, _RATE, float)
+def _waveform(properties: Properties) -> Waveform | None:
+    unit = find_unit(properties.text(*_STEP_UNIT) or "s", TIME_UNITS)
+    step, rate = properties.number(*_STEP), properties.number(*_RATE)
     if unit is None or not 0 < (step or rate or 0) < math.inf:
         return None
-    step = step * TIME_UNITS[unit] if step else 1 / rate
-    if (start := _attribute(dataset, _START, float)) is not None:
-        return Waveform(step, origin=start * TIME_UNITS[unit], basis=Basis.NUMBERS)
+    step = step * TIME_UNITS[unit] if step else 1 / (rate or 1)
+    if (start := properties.number(*_START)) is not None:
+        return Waveform(step, origin=unix_time(start * TIME_UNITS[unit]), basis=Basis.NUMBERS)
     try:
-        moment = parse_moment(_attribute(dataset, _START, str) or "", None)
+        moment = parse_moment(properties.text(*_START), None)
     except MagwlsError:
         return Waveform(step)
-    return Waveform(step, origin=moment.origin + moment.seconds[0], basis=moment.basis)
-
-
-def _filled(dataset: Any, path: Path) -> np.ndarray:
-    """The dataset, with NaN for the numbers that it declares to be missing."""
-    array = _load(dataset, path)
-    for name in ("_fillvalue", "missing_value"):
-        code = _attribute(dataset, (name,), float)
-        if code is not None and array.dtype.kind in "iuf" and (array == code).any():
-            array = np.where(array == code, np.nan, array)
-    return array
+    return Waveform(step, origin=moment.origin, basis=moment.basis)
 
 
 def _load(dataset: Any, path: Path) -> np.ndarray:

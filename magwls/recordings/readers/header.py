@@ -2,12 +2,20 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from magwls.errors import MagwlsError
 from magwls.notices import notice
-from magwls.recordings.readers.cells import WHITESPACE, Kind, comment_text, kind_of, split
+from magwls.physics.units import is_unit
+from magwls.recordings.readers.cells import (
+    WHITESPACE,
+    Kind,
+    comment_text,
+    is_missing,
+    kind_of,
+    split,
+)
 from magwls.recordings.readers.table import matching
-from magwls.recordings.units import is_unit
 
 _LINES_SEARCHED = 200
 _LEAD_IN = re.compile(r"\s*+[\w ]{1,30}[:=]")  # as in `# columns: t, angle`
@@ -70,7 +78,7 @@ def find_labels(
             if rank == 0 and not is_comment and delimiter != WHITESPACE:
                 labels = reading if len(reading) > len(kinds) else labels  # rows may end early
             if labels and any(labels) and _has_all(labels, names):
-                return labels
+                return labels if names or rank else _best_names(lines[:index], labels, delimiter)
             if labels and any(labels) and rank == 0 and not (is_comment and any(fallback)):
                 fallback = labels if delimiter != WHITESPACE or not any(fallback) else fallback
             if not labels and names and not misfit and _has_all(reading, names):
@@ -83,27 +91,47 @@ def find_labels(
     return fallback
 
 
+def _best_names(above: Sequence[str], nearest: list[str], delimiter: str) -> list[str]:
+    """The row above a row of units, under which there may be more, such as a logger's `Smp`."""
+    rows = [next(readings(line, delimiter)) for line in [*filter(str.strip, above)][-3:]]
+    rows = [row + [""] * (len(nearest) - len(row)) for row in [*rows, nearest]]
+    for names, units in reversed(list(pairwise(rows))):
+        is_whole = len(names) == len(nearest) and Kind.NUMBER not in map(kind_of, names[:1])
+        is_fuller = len({*names} - {""}) >= len({*nearest} - {""}) + (units != nearest)
+        if _are_units(units) and is_whole and is_fuller and not _are_units(names):
+            return names
+    return nearest
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    cells = [cell for cell in cells if cell.strip("-") and kind_of(cell) is not Kind.NUMBER]
+    units = [c for c in cells if is_unit(c) or c in ("TS", "RN") or c[0] + c[-1] in ("()", "[]")]
+    return bool(cells) and 2 * len(units) >= len(cells)
+
+
 def find_units(
-    lines: Sequence[str], delimiter: str, labels: Sequence[str], is_named: bool
+    lines: Sequence[str], delimiter: str, labels: Sequence[str], kinds: Sequence[Kind]
 ) -> list[str]:
     """Each column's unit from a row of units among the last `lines` above the data, or empty.
 
     One unit marks such a row if it lies under the header. Elsewhere it may be a name, such as `h`.
     """
-    rows = [_unit_cells(line, delimiter) for line in lines if line.strip()][-4:]
-    rows = [
-        cells
-        for cells in rows
-        if (len(cells) == len(labels) or (delimiter != WHITESPACE and 1 < len(cells) < len(labels)))
-        and Kind.NUMBER not in map(kind_of, cells)
-    ]
+    rows = [_unit_cells(line, delimiter) for line in [*filter(str.strip, lines)][-4:]]
+    rows = [cells[: len(labels)] if not any(cells[len(labels) :]) else cells for cells in rows]
     bare = [label.strip("()[] ") for label in labels]
     headers = [index for index, cells in enumerate(rows) if cells == bare[: len(cells)]]
-    header = 0 if not is_named else headers[-1] if headers else -1
+    header = headers[-1] if headers else -1 if any(labels) else len(rows) - 2
     for index, cells in reversed(list(enumerate(rows))):
+        is_short = delimiter != WHITESPACE and 1 < len(cells) < len(labels)
+        if len(cells) != len(labels) and not is_short:
+            continue
+        # Above an empty column stands a setting, such as an oscilloscope's step.
+        cells = [cell if kind.is_value else "" for cell, kind in zip(cells, kinds, strict=False)]
         known = sum(map(is_unit, cells))
-        if known >= (1 if index > header else max(2, len(cells))):
-            return (cells + [""] * len(labels))[: len(labels)]
+        needed = 1 if index > header else max(2, sum(map(bool, cells)))
+        if known >= needed and Kind.NUMBER not in map(kind_of, cells):
+            cells = ["" if is_missing(cell) else cell for cell in cells]
+            return cells + [""] * (len(labels) - len(cells))
     return [""] * len(labels)
 
 
@@ -126,6 +154,10 @@ def check_skipped(
         return []
     has_failed = any(_FAILED_READING.match(cell) for cell in cells)
     has_number = any(re.match(r"[-+.]?\d", cell) for cell in cells)
+    if (
+        not (has_number or has_failed) and index > start
+    ):  # a row such as "Smp" may follow that of the units
+        cells += [cell for cell in _unit_cells(lines[index - 1], delimiter) if len(cell) > 1]
     if not has_failed and (any(map(is_unit, cells)) or not (names or has_number)):
         return []
     if has_failed and (names or all(_FAILED_READING.match(cell) for cell in cells)):

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from magwls.errors import MagwlsError
+from magwls.recordings import limits
 from magwls.recordings.readers.cells import (
     WHITESPACE,
     Kind,
@@ -13,7 +14,6 @@ from magwls.recordings.readers.cells import (
     kind_of,
     proven_decimal,
     split_row,
-    split_unit,
 )
 from magwls.recordings.readers.header import (
     check_skipped,
@@ -22,7 +22,15 @@ from magwls.recordings.readers.header import (
     names_columns,
     readings,
 )
-from magwls.recordings.readers.table import Request, find_columns, matching, unit_in, without_unit
+from magwls.recordings.readers.labels import unit_in
+from magwls.recordings.readers.row_units import unit_columns
+from magwls.recordings.readers.table import (
+    Request,
+    find_column,
+    find_columns,
+    matching,
+    without_unit,
+)
 
 _DELIMITERS = ("\t", ";", "|", ",", WHITESPACE)  # a later one may occur within an earlier's cells
 _SAMPLED_LINES = 24
@@ -43,8 +51,9 @@ class Layout:
     numbers: list[int]  # the wanted numeric columns, led by the time if it is numeric
     decimals: list[str]  # the decimal mark of each of `numbers`
     time_texts: list[int]  # the column of date-times, or those of its parts
-    suffixes: list[str]  # the unit that follows each reading of each of `numbers`, if any
-    units: list[str]  # of each of `numbers`, wherever the file states it
+    units: list[str]  # of each column, from its label or from a row of units
+    unit_columns: dict[int, int]  # for each column whose unit stands in another, that other
+    selection: dict[int, str]  # the name that a wanted row has in each of these columns
     warnings: list[str]
 
 
@@ -54,6 +63,7 @@ def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) 
     sample = _sample(lines, request.skip_rows)
     delimiter = request.delimiter or _delimiter(lines, sample, request, place)
     rows = {index: split_row(lines[index], delimiter) for index in sample}
+    limits.check_limit(source, max(map(len, rows.values()), default=0), limits.COLUMNS, "columns")
     kinds = _column_kinds(list(rows.values()))
     if Kind.NUMBER not in kinds:
         raise MagwlsError(
@@ -62,6 +72,7 @@ def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) 
         )
     first_row = _first_row(lines, delimiter, kinds, request)
     labels = find_labels(lines[:first_row], delimiter, kinds, request.names, place)
+    limits.check_limit(source, len(labels), limits.COLUMNS, "columns")
     kinds += [Kind.MISSING] * (len(labels) - len(kinds))
     candidates = [
         index
@@ -79,12 +90,12 @@ def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) 
     rows = {index: cells for index, cells in rows.items() if index >= first_row}
     decimals = [request.decimal or _decimal(rows, column, place) for column in numbers]
     title = lines[:first_row]
-    suffixes = [_suffix(rows, column) for column in numbers]
-    unit_row = find_units(title, delimiter, labels, bool(request.names))
-    units = [
-        suffix or unit_in(labels[column]) or unit_row[column]
-        for column, suffix in zip(numbers, suffixes, strict=True)
-    ]
+    unit_row = find_units(title, delimiter, labels, kinds)
+    units = [unit_in(label) or unit for label, unit in zip(labels, unit_row, strict=True)]
+    selection = {
+        find_column(int(key) if key.isdecimal() else key, labels, source): name
+        for key, name in request.select or ()
+    }
     warnings = check_skipped(title, request.skip_rows, delimiter, request.names, place)
     return Layout(
         delimiter,
@@ -94,49 +105,46 @@ def find_layout(lines: Sequence[str], request: Request, source: str, unit: str) 
         numbers,
         decimals,
         time_texts,
-        suffixes,
         units,
+        unit_columns(list(rows.values()), labels, kinds),
+        selection,
         warnings,
     )
 
 
 def under_new_header(layout: Layout, line: str, place: str) -> Layout | None:
     """The layout after `line`, if that is a header with all the wanted columns in some order."""
-    wanted = [layout.labels[column] for column in layout.numbers + layout.time_texts]
-    if not all(wanted):
+    beside = {own: other for own, other in layout.unit_columns.items() if own in layout.numbers}
+    wanted = [*layout.numbers, *layout.time_texts, *layout.selection, *beside.values()]
+    names = [layout.labels[column] for column in wanted]
+    if not all(names):
         return None
     for labels in readings(line, layout.delimiter):
         if comment_text(line) is not None and len({*labels} ^ {*layout.labels} - {""}) > 1:
             continue
-        found = [matching(name, labels) or matching(without_unit(name), labels) for name in wanted]
-        if any(len(positions) != 1 for positions in found):
-            continue
-        columns = [positions[0] for positions in found]
-        for name, column in zip(wanted, columns, strict=True):
-            if unit_in(name) != unit_in(labels[column]):
-                raise MagwlsError(
-                    f"{place}: the column {name!r} becomes {labels[column]!r}; split the file here"
-                )
         if labels == [label for label in layout.labels if label]:
             return layout
+        found = [matching(name, labels) or matching(without_unit(name), labels) for name in names]
+        if any(len(positions) != 1 for positions in found):
+            continue
+        moved = {column: positions[0] for column, positions in zip(wanted, found, strict=True)}
+        for name, column in zip(names, wanted, strict=True):
+            if unit_in(name) != unit_in(label := labels[moved[column]]):
+                raise MagwlsError(
+                    f"{place}: the column {name!r} becomes {label!r}; split the file here"
+                )
         kinds = dict(zip(layout.labels, layout.kinds, strict=True))
+        kinds |= {labels[new]: layout.kinds[old] for old, new in moved.items()}
         return replace(
             layout,
             labels=labels,
-            kinds=[
-                kinds.get(label, Kind.NUMBER if index in columns else Kind.MISSING)
-                for index, label in enumerate(labels)
-            ],
-            numbers=columns[: len(layout.numbers)],
-            time_texts=columns[len(layout.numbers) :],
+            kinds=[kinds.get(label, Kind.MISSING) for label in labels],
+            numbers=[moved[column] for column in layout.numbers],
+            time_texts=[moved[column] for column in layout.time_texts],
+            unit_columns={moved[own]: moved[other] for own, other in beside.items()},
+            selection={moved[column]: name for column, name in layout.selection.items()},
         )
     return None
-
-
-def _suffix(rows: dict[int, list[str]], column: int) -> str:
-    cells = [row[column] for row in rows.values() if len(row) > column]
-    units = Counter(split_unit(cell)[1] for cell in cells if kind_of(cell) is Kind.NUMBER)
-    return units.most_common(1)[0][0] if units else ""
 
 
 def _sample(lines: Sequence[str], skip_rows: int) -> list[int]:
@@ -245,6 +253,8 @@ def _first_row(lines: Sequence[str], delimiter: str, kinds: list[Kind], request:
     header = max((index for index in headers if index < first), default=len(lines))
     for index in range(start, first)[::-1]:
         cells = split_row(lines[index], delimiter)
+        if index > start and _holds_settings(cells, split_row(lines[index - 1], delimiter), kinds):
+            break
         if comment_text(lines[index]) is None and (any(cells) or lines[index] == '""'):
             if not _is_partial_row(cells, kinds, is_under_header=index > header):
                 break
@@ -252,6 +262,17 @@ def _first_row(lines: Sequence[str], delimiter: str, kinds: list[Kind], request:
     while first > start and not any(split_row(lines[first - 1], delimiter)):
         first -= 1
     return first
+
+
+def _holds_settings(cells: list[str], above: list[str], kinds: list[Kind]) -> bool:
+    """Whether `cells` are units, with numbers only under names that have no column of data."""
+    numbers = [column for column, cell in enumerate(cells) if kind_of(cell) is Kind.NUMBER]
+    return bool(numbers) and all(
+        column < len(above)
+        and kind_of(above[column]) is Kind.TEXT
+        and Kind.NUMBER not in kinds[column : column + 1]
+        for column in numbers
+    )
 
 
 def _first_whole_row(lines: Sequence[str], start: int, delimiter: str, kinds: list[Kind]) -> int:

@@ -12,6 +12,7 @@ from magwls.notices import notice
 from magwls.recordings import limits
 from magwls.recordings.readers.lvm_header import Header, describe
 from magwls.recordings.readers.table import (
+    About,
     Heading,
     Request,
     Table,
@@ -31,6 +32,8 @@ def read(request: Request) -> Table:
     lvm_read = optional_library("lvm_read", path)
     if request.time_parts:
         raise MagwlsError(f"{path}: an .lvm file has one time column, X_Value")
+    if request.select:
+        raise MagwlsError(f"{path}: an .lvm file has a column for each sensor, so leave out select")
     warnings: list[str] = []
     blocks = line_blocks(request, warnings)
     head = next(blocks, [])
@@ -84,6 +87,9 @@ def read(request: Request) -> Table:
         columns=[np.concatenate(channel) for channel in pieces],
         labels=[labels[position] for position in positions],
         time=time,
+        time_about=About(
+            headers[0].text("X_Unit_Label", columns[0]) or headers[0].text("X_Unit_Label", 1)
+        ),
         place=lambda row: f"{path}, line {abs(rows[row])}",
         empty=np.array(rows) < 0,
         width=len(labels),
@@ -117,6 +123,7 @@ def _regular_lines(
             in_special = key != "***End_Special***"
         elif key == "X_Value":
             names = [name for name in cells if name.strip() not in ("", "Comment")]
+            limits.check_limit(request.path, len(names), limits.COLUMNS, "columns")
             width, blanks, is_new_segment = len(names), [], True
             header = [[], ["Channels", *[str(width - 1)] * (width - 1)], ["Delta_X", ""], names]
             yield from (separator.join(fields) + "\n" for fields in header)

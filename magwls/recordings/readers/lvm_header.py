@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from magwls.errors import MagwlsError
+from magwls.physics.units import TIME_UNITS, find_unit
 from magwls.recordings.clock import Basis
 from magwls.recordings.date_times import parse_moment
-from magwls.recordings.readers.table import About, Waveform, unit_in
-from magwls.recordings.units import TIME_UNITS, find_unit
+from magwls.recordings.readers.labels import unit_in
+from magwls.recordings.readers.table import About, Waveform
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Header:
             moment = parse_moment(" ".join(parts), None)
         except MagwlsError:
             return None
-        return moment.origin + moment.seconds[0] if moment.basis is Basis.LOCAL else None
+        return moment.origin if moment.basis is Basis.LOCAL else None
 
 
 def describe(headers: list[Header], position: int, label: str, lengths: list[int]) -> About:

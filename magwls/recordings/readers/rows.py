@@ -8,26 +8,41 @@ import math
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.notices import notice
+from magwls.physics.units import TIME_UNITS, find_unit
 from magwls.recordings import limits
+from magwls.recordings.readers import sensors
 from magwls.recordings.readers.cells import (
     SWAP_MARKS,
     WHITESPACE,
     Kind,
     comment_text,
+    is_missing,
     kind_of,
     split_row,
     split_unit,
     to_number,
 )
-from magwls.recordings.readers.headings import headings_of
+from magwls.recordings.readers.head import (
+    apply_title,
+    headings_of,
+    is_selected,
+    refuse_mixed_sensors,
+)
 from magwls.recordings.readers.layout import Layout, find_layout, under_new_header
-from magwls.recordings.readers.table import About, Request, Table, table_of_headings
+from magwls.recordings.readers.row_units import in_one_unit
+from magwls.recordings.readers.table import (
+    About,
+    Request,
+    Table,
+    table_of_headings,
+)
 
 _BATCH_LINES = 2048
 _SMALL_BATCH_LINES = 64
@@ -42,17 +57,23 @@ def read_rows(blocks: Iterator[list[str]], request: Request, source: str, unit: 
     """
     head = next(blocks, [])
     layout = find_layout(head, request, source, unit)
+    title, body = head[: layout.first_row], head[layout.first_row :]
     if not request.keys:
-        return table_of_headings(headings_of(head, layout))
-    has_time = request.time is not None
-    collector = _Collector(layout, head[: layout.first_row], f"{source}, {unit}", has_time)
+        return table_of_headings(headings_of(layout, body))
+    if request.select is not None:
+        refuse_mixed_sensors(layout, body, request, source)
+    collector = _Collector(layout, title, f"{source}, {unit}", request.time is not None)
     line_number = layout.first_row + 1
-    for lines in chain([head[layout.first_row :]], blocks):
+    for lines in chain([body], blocks):
         for start in range(0, len(lines), _BATCH_LINES):
             collector.add(lines[start : start + _BATCH_LINES], line_number + start)
         line_number += len(lines)
         limits.check_limit(source, line_number - 1, limits.SAMPLES, "rows")
-    return collector.table()
+    if layout.selection and not collector.has_selected:
+        raise sensors.none_selected(source, request.select or (), list(collector.passed_over))
+    table = collector.table()
+    apply_title(table, title, layout)
+    return table
 
 
 class _BadRow(Exception):
@@ -64,10 +85,17 @@ class _Collector:
 
     def __init__(self, layout: Layout, title: Sequence[str], place: str, has_time: bool) -> None:
         self.layout, self.place, self.has_time = layout, place, has_time
+        self.stated_units = [layout.units[column] for column in layout.numbers]
+        self.time_label = " ".join(layout.labels[column] for column in layout.time_texts)
+        self.text_unit = " ".join(layout.units[column] for column in layout.time_texts)
         self.title = {line for line in title if line.strip()}
         self.previous: list[str] = []  # the cells of the last row that was parsed
         self.numbers: list[np.ndarray] = []  # each (rows, wanted numeric columns)
+        self.units = {"": 0}  # a code for each that is written in the rows
+        self.unit_codes: list[np.ndarray] = []  # as `numbers`
         self.line_numbers: list[np.ndarray] = []
+        self.has_selected = self.has_lead = False
+        self.passed_over: dict[str, None] = {}  # some names of the rows that were not selected
         self.empty_lines: list[int] = []
         self.time_texts: list[str] = []
         self.faults: list[str] = []  # of the lines since the last good row: a footer, or errors
@@ -80,18 +108,57 @@ class _Collector:
         return next((index for index, kind in enumerate(self.layout.kinds) if kind.is_value), 0)
 
     def add(self, lines: list[str], first_line: int) -> None:
-        if not self.faults and self._add_regular(lines, first_line):
+        numbers = np.arange(first_line, first_line + len(lines), dtype=np.int32)
+        if not self.layout.selection:
+            self._add(lines, numbers)
+            return
+        kept: list[int] = []
+        for index, line in enumerate(lines):
+            cells = split_row(line, self.layout.delimiter)
+            is_row = len(cells) > max(self.lead, *self.layout.selection)
+            is_row = is_row and cells[self.lead].lstrip("+-.")[:1].isdigit()
+            if is_row and not is_selected(cells, self.layout):
+                self._pass_over(cells, first_line + index)
+                continue
+            self.has_selected |= is_row
+            kept.append(index)
+            if not is_row:  # it may be a header, which moves the columns
+                self._add([lines[each] for each in kept], numbers[kept])
+                kept = []
+        if kept:
+            self._add([lines[each] for each in kept], numbers[kept])
+
+    def _pass_over(self, cells: list[str], line_number: int) -> None:
+        """Another sensor's row. If it is the file's first, its time is still the origin."""
+        layout = self.layout
+        if len(self.passed_over) < _SMALL_BATCH_LINES:
+            self.passed_over[" and ".join(cells[column] for column in layout.selection)] = None
+        if self.has_time and not (self.has_selected or self.has_lead):
+            blank = layout.numbers[0 if layout.time_texts else 1 :]
+            cells = ["nan" if column in blank else cell for column, cell in enumerate(cells)]
+            self.numbers, self.unit_codes, self.line_numbers, self.time_texts = [], [], [], []
+            self._add_one_by_one([layout.delimiter.join(f'"{c}"' for c in cells)], [line_number])
+            self.has_lead = True
+
+    def _add(self, lines: list[str], numbers: np.ndarray) -> None:
+        if not self.faults and self._add_regular(lines, numbers):
             return
         if len(lines) <= _SMALL_BATCH_LINES:
-            self._add_one_by_one(lines, first_line)
+            self._add_one_by_one(lines, numbers.tolist())
             return
         for start in range(0, len(lines), _SMALL_BATCH_LINES):
-            self.add(lines[start : start + _SMALL_BATCH_LINES], first_line + start)
+            part = slice(start, start + _SMALL_BATCH_LINES)
+            self._add(lines[part], numbers[part])
 
-    def _add_regular(self, lines: list[str], first_line: int) -> bool:
+    def _code(self, unit: str) -> int:
+        unit = "" if is_missing(unit := unit.strip()) else unit
+        limits.check_limit(self.place.rpartition(",")[0], len(self.units), 255, "different units")
+        return self.units.setdefault(unit, len(self.units))
+
+    def _add_regular(self, lines: list[str], line_numbers: np.ndarray) -> bool:
         """Add `lines` if every one is a plain, complete row; say whether they were."""
         layout = self.layout
-        if len(set(layout.decimals)) > 1 or any(layout.suffixes) or not lines[0].strip():
+        if len(set(layout.decimals)) > 1 or not lines[0].strip():
             return False
         if layout.kinds[0] is not Kind.NUMBER and _COMMENT_LINE.search("\n".join(lines)):
             return False
@@ -99,7 +166,8 @@ class _Collector:
         types = ["U1"] * len(layout.kinds)
         for column in layout.numbers + [self.lead] * (layout.kinds[self.lead] is Kind.NUMBER):
             types[column] = "f8"
-        for column in layout.time_texts:
+        beside = [layout.unit_columns.get(column) for column in layout.numbers]
+        for column in [*layout.time_texts, *(each for each in beside if each is not None)]:
             types[column] = "O"
         try:
             rows = np.loadtxt(
@@ -118,7 +186,12 @@ class _Collector:
         if len(rows) != len(lines):
             return False
         self.numbers.append(np.column_stack([rows[f"f{column}"] for column in layout.numbers]))
-        self.line_numbers.append(np.arange(first_line, first_line + len(rows), dtype=np.int32))
+        self.unit_codes.append(np.zeros(self.numbers[-1].shape, np.uint8))
+        for index, other in enumerate(beside):
+            if other is not None:
+                codes = {unit: self._code(unit) for unit in set(rows[f"f{other}"])}
+                self.unit_codes[-1][:, index] = [codes[unit] for unit in rows[f"f{other}"]]
+        self.line_numbers.append(line_numbers)
         texts = map(
             " ".join, zip(*(rows[f"f{column}"] for column in layout.time_texts), strict=True)
         )
@@ -134,14 +207,14 @@ class _Collector:
             text = text.replace(f"{delimiter}\n", f"{delimiter}nan\n")
         return text.translate(marks).split("\n")[1:-1]
 
-    def _add_one_by_one(self, lines: list[str], first_line: int) -> None:
-        numbers, line_numbers = [], []
-        for line_number, line in enumerate(lines, first_line):
+    def _add_one_by_one(self, lines: list[str], places: list[int]) -> None:
+        numbers, unit_codes, line_numbers = [], [], []
+        for line_number, line in zip(places, lines, strict=True):
             if comment_text(line) is not None:
                 self._follow_header(line, line_number)
                 continue
             try:
-                values, time_text, is_empty = self._parse(line)
+                values, codes, time_text, is_empty = self._parse(line)
             except _BadRow as fault:
                 self._note_fault(line, line_number, str(fault))
                 continue
@@ -150,18 +223,20 @@ class _Collector:
             elif self.faults:
                 raise MagwlsError(self.faults[0])
             numbers.append(values)
+            unit_codes.append(codes)
             line_numbers.append(line_number)
             if self.layout.time_texts:
                 self.time_texts.append(time_text)
         self.numbers.append(np.reshape(numbers, (-1, len(self.layout.numbers))))
+        self.unit_codes.append(np.array(unit_codes, np.uint8).reshape(self.numbers[-1].shape))
         self.line_numbers.append(np.array(line_numbers, dtype=np.int32))
 
-    def _parse(self, line: str) -> tuple[list[float], str, bool]:
-        """A row's wanted numbers, its time as text, and whether it is empty."""
+    def _parse(self, line: str) -> tuple[list[float], list[int], str, bool]:
+        """A row's wanted numbers, their units' codes, its time as text, and whether it is empty."""
         layout = self.layout
         cells = split_row(line, layout.delimiter)
         if not any(cells):
-            return [math.nan] * len(layout.numbers), "", line != '""'
+            return [math.nan] * len(layout.numbers), [0] * len(layout.numbers), "", line != '""'
         written, first = cells, self.lead
         if len(cells) != len(layout.kinds):
             cells = self._fit_to_width(cells)
@@ -169,17 +244,19 @@ class _Collector:
         is_unchecked = first not in layout.numbers and not lead[:1].isdigit()
         if is_unchecked and kind_of(lead) is Kind.TEXT:
             raise _BadRow(f"{lead!r:.60} in {self._name(first)} is text")
-        values = []
-        for column, decimal, suffix in zip(
-            layout.numbers, layout.decimals, layout.suffixes, strict=True
-        ):
+        values, codes = [], []
+        for column, decimal in zip(layout.numbers, layout.decimals, strict=True):
+            number, unit = (
+                (cell, "") if (cell := cells[column])[-1:].isdigit() else split_unit(cell)
+            )
+            if not unit and column in layout.unit_columns:
+                unit = cells[layout.unit_columns[column]]
             try:
-                values.append(to_number(cells[column].removesuffix(suffix).rstrip(), decimal))
+                values.append(to_number(number, decimal))
+                codes.append(self._code(unit) if unit else 0)
             except ValueError:
                 cause = f"{cells[column]!r:.60} in {self._name(column)} is not a number"
-                if split_unit(cells[column])[1] not in ("", suffix):
-                    cause += " in the unit of the other rows"
-                elif kind_of(cells[column]) is Kind.NUMBER:
+                if kind_of(cells[column]) is Kind.NUMBER:
                     cause += f" with {decimal!r} as the decimal mark (see the option decimal)"
                 raise _BadRow(cause) from None
         if len(written) != len(self.previous) and self._has_shifted(written):
@@ -188,7 +265,7 @@ class _Collector:
                 "so a column was dropped or added, and it is unclear which"
             )
         self.previous = written
-        return values, " ".join([cells[column] for column in layout.time_texts]), False
+        return values, codes, " ".join([cells[column] for column in layout.time_texts]), False
 
     def _has_shifted(self, cells: list[str]) -> bool:
         """Whether a wanted number goes on from a neighbouring column as well as from its own."""
@@ -267,21 +344,34 @@ class _Collector:
         if self.faults:
             cause = self.faults[0].rpartition(". Mend")[0]
             self.warnings.append(notice("file_cut_short", f"{cause}; the file was read up to here"))
-        columns = list(np.concatenate(self.numbers).T)
+
+        def place_of(row: int) -> str:
+            return f"{place} {line_numbers[row]}"
+
+        columns, codes = list(np.concatenate(self.numbers).T), np.concatenate(self.unit_codes).T
         labels = [layout.labels[column] for column in layout.numbers]
-        time, time_unit, units = None, "", layout.units
+        found = [
+            in_one_unit(values, own, list(self.units), About(unit), place_of)
+            for values, own, unit in zip(columns, codes, self.stated_units, strict=True)
+        ]
+        time, time_label, time_about = None, self.time_label, About(self.text_unit)
         if layout.time_texts:
             time = np.array(self.time_texts, dtype=object)
         elif self.has_time:
-            time, labels = columns.pop(0), labels[1:]
-            time_unit, *units = units
+            time, time_label, (time_about, factors) = columns.pop(0), labels.pop(0), found.pop(0)
+            time = time if factors is None else time * factors
+            is_in_cells = codes[0].any() and find_unit(time_about.unit, TIME_UNITS)
+            time_about = replace(time_about, is_converted=bool(is_in_cells))
         return Table(
             columns=columns,
             labels=labels,
             time=time,
-            time_unit=time_unit,
-            about=[About(unit) for unit in units],
-            place=lambda row: f"{place} {line_numbers[row]}",
+            time_label=time_label,
+            time_about=time_about,
+            about=[about for about, _ in found],
+            factors={index: each for index, (_, each) in enumerate(found) if each is not None},
+            has_lead=self.has_lead,
+            place=place_of,
             empty=np.isin(line_numbers, self.empty_lines),
             width=sum(kind is not Kind.MISSING for kind in layout.kinds),
             warnings=self.warnings,

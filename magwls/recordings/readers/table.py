@@ -1,28 +1,30 @@
 """The contract of every reader: a request for some columns in, a table of them out."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Protocol
 
 import numpy as np
 
-from magwls._runtime.snapshots import Fingerprint, Snapshot, open_shared
+from magwls._runtime.snapshots import Fingerprint, open_shared
 from magwls.errors import MagwlsError
 from magwls.recordings.block import suggestion
 from magwls.recordings.clock import Basis
 from magwls.recordings.readers.cells import Kind
-from magwls.recordings.units import is_unit
 
 # A name, a position from 0, or None for the only column beside the time.
 ColumnKey = str | int | None
 
 _UNIT_SUFFIX = re.compile(r"[(\[]([^()\[\]]*)[)\]]$")
-_UNIT_WORD = re.compile(r"(?<=.)[_/ ,]([^_/ ,]{2,})$|/ ?(\w)$")
-_NOT_UNITS = ("day", "adc", "amp")  # as in time_of_day, I_adc and I_amp
+
+
+class Openable(Protocol):
+    def open(self) -> BinaryIO: ...
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,9 +45,11 @@ class Request:
     skip_rows: int = 0
     sheet: ColumnKey = None
     variable: str | None = None
+    # The columns that name each row's sensor, and the names that are wanted. None is `all`.
+    select: tuple[tuple[str, str], ...] | None = ()
     is_growing: bool = False  # then a last line with no ending is not yet a row
     earlier: Fingerprint | None = None  # of bytes that were read before, and are wanted again
-    snapshot: Snapshot | None = None  # which `read_table` takes
+    snapshot: Openable | None = None  # which `read_table` takes
 
     def open(self) -> BinaryIO:
         """The file's bytes. A reader uses `path` only in messages, since that file may change."""
@@ -79,6 +83,10 @@ class About:
     unit: str = ""
     packing: tuple[float, float] = (1.0, 0.0)  # the factor and offset that unpack its numbers
     waveform: Waveform | None = None
+    missing: tuple[float, ...] = ()  # the stored numbers that stand for a lost reading
+    valid: tuple[float, float] = (-math.inf, math.inf)  # the lowest and highest stored number
+    hints: tuple[str, ...] = ()  # units that the file mentions, and that may be this column's
+    is_converted: bool = False  # its cells have several units, and are brought to `unit`
 
 
 @dataclass(frozen=True)
@@ -107,7 +115,10 @@ class Table:
     empty: np.ndarray | None = None  # rows with nothing in them, in formats that have such
     width: int = 1  # columns in the file
     about: list[About]  # for each of `columns`
-    time_unit: str = ""  # if the file states it
+    factors: dict[int, np.ndarray] = field(default_factory=dict)  # for the columns to convert
+    time_label: str = ""
+    time_about: About = field(default_factory=About)
+    has_lead: bool = False  # the first row is another sensor's, and gives only the origin of time
     warnings: list[str] = field(default_factory=list)
     headings: Sequence[Heading] = ()
     fingerprint: Fingerprint | None = None  # of the bytes that `read_table` took the columns from
@@ -122,14 +133,6 @@ def key_for(position: int, labels: Sequence[str]) -> str | int:
     label = labels[position]
     is_legible = label and label.isprintable() and "\ufffd" not in label
     return label if is_legible and labels.count(label) == 1 else position
-
-
-def unit_in(label: str) -> str:
-    """The unit in a label such as `angle (urad)`, `t/ms` or `I_mA`, or an empty string."""
-    if match := _UNIT_SUFFIX.search(unicodedata.normalize("NFKC", label)):
-        return match[1].strip().removeprefix("in ")
-    word = (match[1] or match[2]) if (match := _UNIT_WORD.search(label)) else ""
-    return word if is_unit(word) and word.lower() not in _NOT_UNITS else ""
 
 
 def without_unit(label: str) -> str:
@@ -167,7 +170,7 @@ def find_columns(
             candidates = range(len(labels)) if numeric is None else numeric
             positions.append(_only_column(labels, set(candidates) - set(positions), place))
         else:
-            positions.append(_column(key, labels, place))
+            positions.append(find_column(key, labels, place))
     timing = len(positions) - len(request.columns)
     for key, position in zip(request.keys, positions[:timing], strict=False):
         if position in positions[timing:]:
@@ -184,7 +187,7 @@ def _only_column(labels: Sequence[str], candidates: set[int], place: str) -> int
     raise MagwlsError(f"{place}: say which column is the signal with signal.column: {listing}")
 
 
-def _column(key: str | int, labels: Sequence[str], place: str) -> int:
+def find_column(key: str | int, labels: Sequence[str], place: str) -> int:
     if isinstance(key, int):
         if key >= len(labels) and labels.count(str(key)) == 1:
             return labels.index(str(key))

@@ -1,11 +1,13 @@
 """Excel workbooks. A sheet's rows are read as text, so titles and notes work as they do there."""
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 from itertools import islice
+from pathlib import Path
 from typing import Any
 
 from magwls.errors import MagwlsError
@@ -16,6 +18,9 @@ from magwls.recordings.readers.rows import read_rows
 from magwls.recordings.readers.table import Request, Table, optional_library
 
 _BLOCK_ROWS = 4096
+_ROW, _CELL, _SHARED_TEXT = (
+    re.compile(rb"<(?:\w+:)?%s[\s/>]" % tag) for tag in (b"row", b"c", b"si")
+)
 
 
 def read(request: Request) -> Table:
@@ -23,13 +28,32 @@ def read(request: Request) -> Table:
     openpyxl = optional_library("openpyxl", path)
     with request.open() as file, zipfile.ZipFile(file) as archive:
         expanded = sum(member.file_size for member in archive.infolist())
-    limits.check_limit(path, expanded, limits.EXPANDED_BYTES, "bytes once decompressed")
+        limits.check_limit(path, expanded, limits.EXPANDED_BYTES, "bytes once decompressed")
+        _check_cells(archive, path)
     request = replace(request, delimiter="\t")
     with request.open() as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
         sheet = _choose_sheet(book.worksheets, request)
         return read_rows(_line_blocks(sheet, request), request, _source(sheet, request), "row")
+
+
+def _check_cells(archive: zipfile.ZipFile, path: Path) -> None:
+    """Count before parsing, since openpyxl builds a whole row, or all shared texts, at once."""
+    cells = texts = 0
+    for name in archive.namelist():
+        if not name.endswith(".xml") or "calcChain" in name:  # that lists the formulas' cells
+            continue
+        in_row = 0
+        with archive.open(name) as member:
+            while block := member.read(2**20):
+                counts = [len(_CELL.findall(row)) for row in _ROW.split(block)]
+                cells, texts = cells + sum(counts), texts + len(_SHARED_TEXT.findall(block))
+                counts[0] += in_row
+                in_row = counts[-1]
+                limits.check_limit(path, max(counts), limits.COLUMNS, "or more cells in one row")
+                limits.check_limit(path, cells, limits.WORKBOOK_CELLS, "or more cells")
+                limits.check_limit(path, texts, 2 * limits.SHEET_ROWS, "or more different texts")
 
 
 def _source(sheet: Any, request: Request) -> str:
@@ -67,14 +91,16 @@ def _choose_sheet(sheets: list[Any], request: Request) -> Any:
 def _line_blocks(sheet: Any, request: Request) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs state them wrongly
     rows, row_count = sheet.iter_rows(values_only=True), 0
-    while lines := [_line(row) for row in islice(rows, _BLOCK_ROWS)]:
+    source = _source(sheet, request)
+    while lines := [_line(row, source) for row in islice(rows, _BLOCK_ROWS)]:
         row_count += len(lines)
-        limits.check_limit(_source(sheet, request), row_count, limits.SHEET_ROWS, "rows")
+        limits.check_limit(source, row_count, limits.SHEET_ROWS, "rows")
         yield lines
 
 
-def _line(row: tuple[Any, ...]) -> str:
+def _line(row: tuple[Any, ...], source: str) -> str:
     """A row as text. A cell holds a date as its midnight, so beside a clock that is dropped."""
+    limits.check_limit(source, len(row), limits.COLUMNS, "columns")
     if any(isinstance(value, time) for value in row):
         row = tuple(v.date() if isinstance(v, datetime) and v.time() == time() else v for v in row)
     return "\t".join(map(_text, row))
@@ -84,5 +110,5 @@ def _text(value: Any) -> str:
     if isinstance(value, str):
         return " ".join(value.replace('"', "").split())
     if isinstance(value, timedelta):
-        return repr(value.total_seconds())
+        return f"{value.total_seconds()!r} s"
     return "" if value is None else str(value)
