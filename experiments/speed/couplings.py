@@ -5,7 +5,7 @@
 Both sides do the paper's six placements, on the fewest nodes that reach 1e-7, with derivatives by
 each coil's position, tilt and radius and by the cube's size. The peer gets the same reduction to
 the cube's faces, calls magpylib's vectorised core, and recomputes only the coil that moves.
-magwls starts each round with an empty memo.
+magwls starts each call with an empty memo.
 """
 
 import json
@@ -25,6 +25,7 @@ from magwls.physics.setup import Geometry, setups_of
 from magwls.simulation.protocol import stock_protocol
 
 TOLERANCE = 1e-7
+CALLS = 4  # in each side's turn; the first finds the processor's caches filled by the other side
 # Central differences: one-sided ones do not reach the tolerance at any step.
 STEPS = np.array([1e-6, 1e-6, 1e-6, 3e-5, 3e-5, 1e-6, 1e-6])  # position, tilt, radius, cube size
 PROTOCOL = stock_protocol()
@@ -134,7 +135,9 @@ def measure(repeats: int = 50) -> dict[str, Any]:
     face_nodes = next(n for n in range(4, 16) if differences(peer(n)(), converged)[0] < TOLERANCE)
     with_jax, with_magpylib = ours(face_nodes), peer(face_nodes)
     first_call = seconds(with_jax)
-    jax_seconds, magpylib_seconds = interleaved({0: with_jax, 1: with_magpylib}, repeats).values()
+    turns = dict(enumerate([with_jax] * CALLS + [with_magpylib] * CALLS))
+    times = np.reshape([*interleaved(turns, repeats).values()], (2, CALLS))
+    jax_seconds, magpylib_seconds = times.min(axis=1).tolist()
     found = as_the_peers(with_jax())
     values, derivatives = differences(found, with_magpylib())
     return {
@@ -143,6 +146,7 @@ def measure(repeats: int = 50) -> dict[str, Any]:
         "jax_seconds": jax_seconds,
         "magpylib_seconds": magpylib_seconds,
         "speedup": magpylib_seconds / jax_seconds,
+        "speedup_first_in_turn": float(times[1, 0] / times[0, 0]),
         "compile_seconds": first_call - jax_seconds,
         "error_against_converged": differences(found, converged)[0],
         "value_difference": values,

@@ -187,8 +187,8 @@ def responses(fields: Fields, weights: jax.Array, nodes: np.ndarray) -> jax.Arra
 
 def outer_sums(fields: jax.Array, weights: jax.Array) -> jax.Array:
     """Of each component of `fields` (j, 3, points) against each of `weights`: (j, k, 3, 3)."""
-    sums = fields.reshape(3 * len(fields), -1) @ weights.reshape(3 * len(weights), -1).T
-    return sums.reshape(len(fields), 3, len(weights), 3).swapaxes(1, 2)
+    sums = weights.reshape(3 * len(weights), -1) @ fields.reshape(3 * len(fields), -1).T
+    return keep(sums).reshape(len(weights), 3, len(fields), 3).transpose(2, 0, 3, 1)
 
 
 def motions(coils: Coils, edges: jax.Array, change: Coils, edge_change: jax.Array) -> jax.Array:

@@ -45,17 +45,28 @@ def _times(rows: Numbers, matrix: Numbers) -> jax.Array:
     return keep(x + y + z)
 
 
+@jax.custom_jvp
+def _circle(angles: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The cosines and the sines. Its own rule spares taking them again for each direction."""
+    return keep((jnp.cos(angles), jnp.sin(angles)))
+
+
+@_circle.defjvp
+def _circle_jvp(
+    place: tuple[jax.Array], change: tuple[jax.Array]
+) -> tuple[tuple[jax.Array, jax.Array], tuple[jax.Array, jax.Array]]:
+    cosines, sines = _circle(*place)
+    return (cosines, sines), (-sines * change[0], cosines * change[0])
+
+
 def scene_of(geometry: Geometry) -> Scene:
     """The ambient field and the currents' gain play no part in it."""
-    turned = [geometry.twist - geometry.stage_turn, geometry.twist, *geometry.rotation[::-1]]
-    angles = jnp.stack([*turned, geometry.orientation])[:, None, None]
+    angles = [geometry.twist - geometry.stage_turn, geometry.twist, *geometry.rotation[::-1]]
     about = GENERATORS[[0, 0, 2, 1, 0, 1]]
-    sines, cosines = keep((jnp.sin(angles), jnp.cos(angles)))
+    cosines, sines = _circle(jnp.stack([*angles, geometry.orientation])[:, None, None])
     turns = keep(np.eye(3)[None] + sines * about + (1 - cosines) * (about @ about))
     from_stage, twist, *seat = turns
-    (cos_x, cos_y), (sin_x, sin_y) = keep(
-        (jnp.cos(geometry.coil_tilt.T), jnp.sin(geometry.coil_tilt.T))
-    )
+    (cos_x, cos_y), (sin_x, sin_y) = _circle(geometry.coil_tilt.T)
     axes = jnp.column_stack([cos_x * sin_y, -sin_x, cos_x * cos_y])
     on_pendulum = [
         _times(geometry.coil_center, from_stage)

@@ -22,8 +22,8 @@ from magwls.physics.setup import Geometry, Numbers
 # size. There are few steps, so that runs share their tables.
 ANGLE_COUNTS = {0.005: 3, 0.025: 4, 0.12: 6, 0.5: 10}
 WIDEST_SWING = max(ANGLE_COUNTS)
-MOST_POSES = 32  # in one call of a compiled program, or as many as give no more than
-MOST_NUMBERS = 2**14  # for their results
+# A pose is one body at one angle. One call takes so many, or fewer if they give more numbers.
+MOST_POSES, MOST_NUMBERS = 32, 2**14
 MEMO = ArrayMemo(most_bytes=2**23)
 
 
@@ -73,9 +73,9 @@ class _Rule(NamedTuple):
 
 
 def _rule_of(body: Placed) -> _Rule:
-    faces, _, winding = body.quadrature
+    faces, winding = body.quadrature.face_nodes, body.quadrature.winding_nodes
     # The potentials' polynomials are two degrees higher than those through the fields.
-    volume = min(faces, MOST_VOLUME_NODES) - 2 if body.conducts else 0
+    volume = min(faces - 2, MOST_VOLUME_NODES) if body.conducts else 0
     return _Rule(len(body.geometry.coil_radius), faces, winding, volume, bool(body.printed))
 
 
@@ -99,9 +99,10 @@ def _vector(geometry: Geometry) -> np.ndarray:
 def _steps(geometry: Geometry, directions: Geometry) -> np.ndarray:
     """The changes of `_vector`, (directions, numbers)."""
     turns, *others = _parts(directions)
-    parts = (turns * np.sign(geometry.signed_turns), *others)
-    columns = [part.reshape(len(part), math.prod(part.shape[1:])) for part in parts]
-    return np.concatenate(columns, axis=1)
+    if not (count := len(turns)):
+        return np.zeros((0, len(_vector(geometry))))
+    unsigned = turns * np.sign(geometry.signed_turns)
+    return np.concatenate([unsigned, *[part.reshape(count, -1) for part in others]], axis=1)
 
 
 def _scene(vector: jax.Array, coils: int) -> integrals.Scene:
@@ -123,13 +124,14 @@ def _tables(poses: Numbers, count: Numbers, rule: _Rule, differentiated: bool) -
             found += integrals.eddy_couplings(scene, rule.volume, rule.winding)
         return jnp.concatenate([table.ravel() for table in found])
 
-    def add(index: jax.Array, tables: jax.Array) -> jax.Array:
-        vector = poses[index]
+    def table(vector: jax.Array) -> jax.Array:
         if not differentiated:
-            return tables.at[index, 0].set(couplings(vector))
+            return couplings(vector)[None]
         along = jax.vmap(lambda step: jax.jvp(couplings, (vector,), (step,)), out_axes=(None, 0))
-        values, derivatives = along(np.eye(len(vector)))
-        return tables.at[index, 0].set(values).at[index, 1:].set(derivatives)
+        return jnp.vstack(along(np.eye(len(vector))))
+
+    def add(index: jax.Array, tables: jax.Array) -> jax.Array:
+        return jax.lax.dynamic_update_index_in_dim(tables, table(poses[index]), index, 0)
 
     rows = 1 + differentiated * poses.shape[1]
     return jax.lax.fori_loop(0, count, add, jnp.zeros((len(poses), rows, rule.columns)))
@@ -180,14 +182,14 @@ def _series(bodies: Sequence[Placed], differentiated: bool) -> list[np.ndarray]:
 
 
 def _split(rows: np.ndarray, body: Placed) -> Couplings:
+    """From `rows` (..., columns), of which they are views."""
     sources, leading = 3 + len(body.geometry.coil_radius), rows.shape[:-1]
-    moment, square = rows[..., : 3 * sources].reshape(*leading, sources, 3), (sources, sources)
+    moment = rows[..., : 3 * sources].reshape(*leading, sources, 3)
     if not body.conducts:
-        static = rows[..., 3 * sources :].reshape(leading + square)
+        static = rows[..., 3 * sources :].reshape(*leading, sources, sources)
         return Couplings(moment, static, np.zeros(static.shape), np.zeros(static.shape))
-    return Couplings(
-        moment, *np.moveaxis(rows[..., 3 * sources :].reshape(*leading, 3, *square), -3, 0)
-    )
+    squares = rows[..., 3 * sources :].reshape(*leading, 3, sources, sources)
+    return Couplings(moment, *(squares[..., kind, :, :] for kind in range(3)))
 
 
 @in_float64
@@ -205,9 +207,8 @@ def linearised_couplings(
     values, derivatives = [], []
     for series, body, own in zip(_series(bodies, True), bodies, directions, strict=True):
         values.append(_split(series[:, 0].copy(), body))
-        derivatives.append(
-            _split((_steps(body.geometry, own) @ series[:, 1:]).swapaxes(0, 1), body)
-        )
+        along = _steps(body.geometry, own) @ series[:, 1:]
+        derivatives.append(_split(along.swapaxes(0, 1), body))
     return values, derivatives
 
 

@@ -47,10 +47,11 @@ def _modes(nodes: int, zero_at_ends: bool) -> tuple[np.ndarray, np.ndarray]:
 
 def _transformed(fields: jax.Array, matrices: np.ndarray) -> jax.Array:
     """`fields` (fields, 3, nodes³) times a matrix for each axis and each component."""
-    values = fields.swapaxes(0, 1)
+    values, batch = fields, 3 * len(fields)
     for own in matrices[::-1]:  # each product moves its axis from the back to the front
-        values = jnp.einsum("cmn,crn->cmr", own, values.reshape(3, -1, own.shape[-1]))
-    return keep(values.reshape(-1, len(fields)).T.ravel()).reshape(fields.shape)
+        each = np.tile(own, (len(fields), 1, 1))
+        values = jnp.einsum("bmn,brn->bmr", each, values.reshape(batch, -1, own.shape[-1]))
+    return values.reshape(fields.shape)
 
 
 class Potentials(NamedTuple):
@@ -76,8 +77,9 @@ def potentials(fields: jax.Array, edges: jax.Array, nodes: int) -> Potentials:
     amplitudes = _transformed(fields, to_modes).reshape(count, -1)
     solved = keep(amplitudes * (compliance * volume)[None])
     overlaps = solved @ amplitudes.T
-    bending = keep(by_axis * compliance[None])[:, None] * solved[None]
-    bending = (bending.reshape(3 * count, -1) @ amplitudes.T).reshape(3, count, count)
+    shares = keep(by_axis[:2] * compliance[None])  # of x and y; the three add up to one
+    x, y = (keep(share[None] * solved) @ amplitudes.T for share in shares)
+    bending = jnp.stack([x, y, overlaps - x - y])
     weights = _transformed(solved.reshape(fields.shape), to_modes.swapaxes(2, 3))
     return Potentials(overlaps, weights, (overlaps[None] + 2 * bending) / edges[:, None, None])
 
