@@ -63,7 +63,7 @@ def test_files_of_a_pattern(load, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "cells", [b"<c><v>1</v></c>" * 3_000_000, b'<c r="ZZZ1"><v>1</v></c>'], ids=len
+    "cells", [b"<c><v>1</v></c>" * 1_000_000, b'<c r="ZZZ1"><v>1</v></c>'], ids=len
 )
 def test_a_sheet_with_one_huge_row(load, tmp_path, cells):
     openpyxl.Workbook().save(tmp_path / "empty.xlsx")
@@ -85,5 +85,5 @@ def test_a_wide_text_table(load):
 
 
 def test_a_compressed_file_of_endless_lines(load):
-    with pytest.raises(MagwlsError, match="or more lines"):
+    with pytest.raises(MagwlsError, match="once decompressed"):
         load(gzip.compress(b"\n" * 2**20) * 2000)

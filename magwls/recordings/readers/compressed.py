@@ -1,6 +1,7 @@
 """Gzipped files, which are unpacked into a temporary one and then read like any other."""
 
 import gzip
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -43,14 +44,12 @@ class _Contents:
 
 def _unpack(request: Request, target: Path) -> bool:
     """Whether the stream was whole. It is not while a logger is still writing it."""
-    lines = 0
     with request.open() as file, gzip.open(file) as packed, target.open("wb") as copy:
+        size = file.seek(0, io.SEEK_END)
+        file.seek(0)
         try:
             while block := packed.read1(_BLOCK_BYTES):
-                lines += block.count(b"\n")
-                limits.check_limit(request.path, lines, limits.SAMPLES, "or more lines")
-                size = copy.tell() + copy.write(block)
-                limits.check_limit(request.path, size, limits.EXPANDED_BYTES, "or more bytes")
+                limits.check_expansion(request.path, size, copy.tell() + copy.write(block))
         except EOFError:
             if not copy.tell():
                 raise

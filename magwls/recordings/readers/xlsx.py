@@ -1,12 +1,12 @@
 """Excel workbooks. A sheet's rows are read as text, so titles and notes work as they do there."""
 
+import io
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +18,7 @@ from magwls.recordings.readers.rows import read_rows
 from magwls.recordings.readers.table import Request, Table, optional_library
 
 _BLOCK_ROWS = 4096
-_ROW, _CELL, _SHARED_TEXT = (
-    re.compile(rb"<(?:\w+:)?%s[\s/>]" % tag) for tag in (b"row", b"c", b"si")
-)
+_ROW, _CELL = (re.compile(rb"<(?:\w+:)?%s[\s/>]" % tag) for tag in (b"row", b"c"))
 
 
 def read(request: Request) -> Table:
@@ -28,8 +26,8 @@ def read(request: Request) -> Table:
     openpyxl = optional_library("openpyxl", path)
     with request.open() as file, zipfile.ZipFile(file) as archive:
         expanded = sum(member.file_size for member in archive.infolist())
-        limits.check_limit(path, expanded, limits.EXPANDED_BYTES, "bytes once decompressed")
-        _check_cells(archive, path)
+        limits.check_expansion(path, file.seek(0, io.SEEK_END), expanded)
+        _check_width(archive, path)
     request = replace(request, delimiter="\t")
     with request.open() as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles and extensions
@@ -38,9 +36,8 @@ def read(request: Request) -> Table:
         return read_rows(_line_blocks(sheet, request), request, _source(sheet, request), "row")
 
 
-def _check_cells(archive: zipfile.ZipFile, path: Path) -> None:
-    """Count before parsing, since openpyxl builds a whole row, or all shared texts, at once."""
-    cells = texts = 0
+def _check_width(archive: zipfile.ZipFile, path: Path) -> None:
+    """Count each row's cells before parsing, since openpyxl builds a whole row at once."""
     for name in archive.namelist():
         if not name.endswith(".xml") or "calcChain" in name:  # that lists the formulas' cells
             continue
@@ -48,12 +45,9 @@ def _check_cells(archive: zipfile.ZipFile, path: Path) -> None:
         with archive.open(name) as member:
             while block := member.read(2**20):
                 counts = [len(_CELL.findall(row)) for row in _ROW.split(block)]
-                cells, texts = cells + sum(counts), texts + len(_SHARED_TEXT.findall(block))
                 counts[0] += in_row
                 in_row = counts[-1]
                 limits.check_limit(path, max(counts), limits.COLUMNS, "or more cells in one row")
-                limits.check_limit(path, cells, limits.WORKBOOK_CELLS, "or more cells")
-                limits.check_limit(path, texts, 2 * limits.SHEET_ROWS, "or more different texts")
 
 
 def _source(sheet: Any, request: Request) -> str:
@@ -90,17 +84,23 @@ def _choose_sheet(sheets: list[Any], request: Request) -> Any:
 
 def _line_blocks(sheet: Any, request: Request) -> Iterator[list[str]]:
     sheet.reset_dimensions()  # some programs state them wrongly
-    rows, row_count = sheet.iter_rows(values_only=True), 0
-    source = _source(sheet, request)
-    while lines := [_line(row, source) for row in islice(rows, _BLOCK_ROWS)]:
-        row_count += len(lines)
-        limits.check_limit(source, row_count, limits.SHEET_ROWS, "rows")
+    rows, source = sheet.iter_rows(values_only=True), _source(sheet, request)
+    lines, cells = [], 0
+    for count, row in enumerate(rows, start=1):
+        cells += len(row)
+        limits.check_limit(source, len(row), limits.COLUMNS, "columns")
+        limits.check_limit(source, count, limits.SHEET_ROWS, "or more rows")
+        limits.check_limit(source, cells, limits.SHEET_CELLS, "or more cells")
+        lines.append(_line(row))
+        if len(lines) == _BLOCK_ROWS:
+            yield lines
+            lines = []
+    if lines:
         yield lines
 
 
-def _line(row: tuple[Any, ...], source: str) -> str:
+def _line(row: tuple[Any, ...]) -> str:
     """A row as text. A cell holds a date as its midnight, so beside a clock that is dropped."""
-    limits.check_limit(source, len(row), limits.COLUMNS, "columns")
     if any(isinstance(value, time) for value in row):
         row = tuple(v.date() if isinstance(v, datetime) and v.time() == time() else v for v in row)
     return "\t".join(map(_text, row))
