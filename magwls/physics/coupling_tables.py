@@ -4,8 +4,8 @@ import functools
 import math
 import operator
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -143,41 +143,39 @@ def _to_powers(angles: tuple[float, ...]) -> np.ndarray:
 
 
 def _computed(
-    rule: _Rule, bodies: Sequence[tuple[np.ndarray, tuple[float, ...]]], differentiated: bool
-) -> Iterator[np.ndarray]:
-    """The power series of `_tables`, for some vectors and the angles of each."""
-    numbers = len(bodies[0][0])
+    rule: _Rule, angles: tuple[float, ...], vectors: Sequence[bytes], differentiated: bool
+) -> np.ndarray:
+    """The power series of `_tables`, (vectors, powers, rows, columns)."""
+    at_rest = np.frombuffer(b"".join(vectors)).reshape(len(vectors), 1, -1)
+    count, numbers = len(vectors) * len(angles), at_rest.shape[-1]
     size = min(MOST_POSES, 1 + MOST_NUMBERS // (rule.columns * numbers**differentiated))
-    angles = [angle for _, own in bodies for angle in own]
-    poses = np.zeros((math.ceil(len(angles) / size) * size, numbers))
-    poses[: len(angles)] = [vector for vector, own in bodies for _ in own]
-    poses[: len(angles), -1] += angles
-
-    def tables() -> Iterator[np.ndarray]:
-        for first in range(0, len(angles), size):
-            count = np.int32(min(size, len(angles) - first))
-            yield from np.asarray(_tables(poses[first : first + size], count, rule, differentiated))
-
-    each = tables()
-    for _, own in bodies:
-        found = np.array([next(each) for _ in own])
-        yield (_to_powers(own) @ found.reshape(len(own), -1)).reshape(found.shape)
+    poses = np.zeros((count + size, numbers))
+    by_body = poses[:count].reshape(len(vectors), len(angles), numbers)
+    by_body[:] = at_rest
+    by_body[..., -1] += angles
+    tables = np.empty((count, 1 + differentiated * numbers, rule.columns))
+    for first in range(0, count, size):
+        own = min(size, count - first)
+        found = _tables(poses[first : first + size], np.int32(own), rule, differentiated)
+        tables[first : first + own] = np.asarray(found)[:own]
+    series = _to_powers(angles) @ tables.reshape(len(vectors), len(angles), -1)
+    return series.reshape(len(vectors), len(angles), -1, rule.columns)
 
 
 def _series(bodies: Sequence[Placed], differentiated: bool) -> list[np.ndarray]:
     """Each is (powers, rows, columns). Bodies that are alike or remembered cost nothing more."""
-    keys, found, missing = [], {}, defaultdict[_Rule, dict[Any, Any]](dict)
-    for body in bodies:
-        rule, vector = _rule_of(body), _vector(body.geometry)
-        keys.append(key := (rule, differentiated, vector.tobytes(), body.angles))
-        if (known := MEMO.get(key)) is None:
-            missing[rule][key] = (vector, body.angles)
+    keys = [(_rule_of(body), body.angles, _vector(body.geometry).tobytes()) for body in bodies]
+    found, missing = {}, defaultdict(list)
+    for key in dict.fromkeys(keys):
+        if (known := MEMO.get((key, differentiated))) is None:
+            missing[key[:2]].append(key[2])
         else:
             found[key] = known
-    for rule, own in missing.items():
-        for key, series in zip(own, _computed(rule, [*own.values()], differentiated), strict=True):
-            found[key] = series
-            MEMO.put(key, series)
+    for (rule, angles), vectors in missing.items():
+        computed = _computed(rule, angles, vectors, differentiated)
+        for vector, series in zip(vectors, computed, strict=True):
+            found[key := (rule, angles, vector)] = series.copy()
+            MEMO.put((key, differentiated), found[key])
     return [found[key] for key in keys]
 
 
