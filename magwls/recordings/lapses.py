@@ -64,4 +64,5 @@ def glitches(values: np.ndarray) -> np.ndarray:
     steps = median_filter(np.abs(np.diff(values)), 4 * _BRIEF + 1, mode="mirror")
     if span <= 4 * np.median(steps):
         return np.zeros(len(values), bool)
-    return departures > np.maximum(8 * np.append(steps, steps[-1]), span / 20)
+    floor = max(span / 20, 6 * np.median(np.abs(np.diff(values, 2))))  # 10 σ of white noise
+    return departures > np.maximum(8 * np.append(steps, steps[-1]), floor)

@@ -25,10 +25,10 @@ def is_cut_off(values: np.ndarray, at_rail: np.ndarray, levels: np.ndarray) -> b
     """Whether a curve runs into the rail, and does not ramp or settle on to it."""
     steps, grain = np.diff(values), np.diff(levels).min()
     free = steps[~at_rail[1:] & ~at_rail[:-1] & (steps != 0)]
-    if not len(free):
+    if not len(free) or not (at_rail[1:] & ~at_rail[:-1]).any():
         return False
     low, usual, high = np.quantile(np.abs(free), [0.25, 0.5, 0.75])
-    arrival = np.median(np.abs(steps[at_rail[1:] != at_rail[:-1]]))
+    arrival = np.median(np.abs(steps[at_rail[1:] & ~at_rail[:-1]]))
     return bool(high - low > 0.02 * usual and arrival > max(0.05 * usual, 1.5 * grain))
 
 
@@ -47,7 +47,7 @@ def out_of_range(values: np.ndarray, is_signal: bool) -> np.ndarray:
     for level in (means[is_long].min(), means[is_long].max()):
         rail = is_long & (np.abs(means - level) < 0.03 * span) & (spreads < 0.02 * span)
         live = is_long & ~rail
-        if not (rail.any() and live.any()) or (level == 0 and not is_signal):
+        if not (rail.any() and live.any()) or (abs(level) < 0.02 * span and not is_signal):
             continue
         if np.median(spreads[live]) <= max(10 * np.median(spreads[rail]), 2 * np.median(steps)):
             continue

@@ -239,6 +239,15 @@ def test_several_sensors_in_one_column(read, tmp_path, file, column, names, lag)
     assert_allclose(run.drive.currents[own, 0][:-1], current(TIME + lag)[:-1], rtol=0, atol=1e-5)
 
 
+def test_a_damaged_name_is_not_passed_over_in_silence(read):
+    times, names, values = map(list, long_table("coil", "angle", 0))
+    names[1], names[3], names[5] = "Angle.", "ａｎｇｌｅ", "<b>angle</b>"
+    keys = {"signal": {"column": "value", "unit": "urad"}, "select": {"sensor": "angle"}}
+    campaign = read(text("t,sensor,value", times, names, values), drive=SINE, **keys)
+    assert campaign.runs[0].time.tolist() == np.delete(TIME, 2).tolist()
+    assert ["<b>angle</b>" in warning for warning in campaign.warnings] == [True]
+
+
 def test_states_and_flags_are_no_sensors(read):
     square, state = 0.6 * np.sign(CURRENT), np.where(CURRENT > 0, "on", "off")
     content = text("t,angle,I,state,channel", TIME, ANGLE, square, state, TIME % 4)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 from magwls.notices import code_of
 from magwls.recordings.readouts import screen
@@ -76,6 +77,8 @@ TRUE_SET_POINTS = {
     "sawtooth of counts": TIME % 256,
     "switch of counts": np.clip(np.round(4095 * (SINE > 0) + 2 * NOISE), 0, 4095),
     "pulses": (TIME % 400 < 3) + 1e-3 * NOISE,
+    "rounded square": np.round(lfilter([0.2], [1, -0.8], SQUARE), 3),
+    "noisy when off": SINE * (TIME % 1000 < 6 + 3 * 196.3) + 1e-4 * NOISE,
     "heater": (SINE > -0.8) * (1 + 0.1 * np.sin(TIME / 50)),
 }
 

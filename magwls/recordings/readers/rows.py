@@ -6,6 +6,7 @@ line, which is slower but knows the variants and can name the line at fault.
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -72,6 +73,7 @@ def read_rows(blocks: Iterator[list[str]], request: Request, source: str, unit: 
     if layout.selection and not collector.has_selected:
         raise sensors.none_selected(source, request.select or (), list(collector.passed_over))
     table = collector.table()
+    table.warnings += sensors.near_misses(source, layout.selection.values(), collector.passed_over)
     apply_title(table, title, layout)
     return table
 
@@ -95,7 +97,7 @@ class _Collector:
         self.unit_codes: list[np.ndarray] = []  # as `numbers`
         self.line_numbers: list[np.ndarray] = []
         self.has_selected = self.has_lead = False
-        self.passed_over: dict[str, None] = {}  # some names of the rows that were not selected
+        self.passed_over = Counter[str]()  # some names of the rows that were not selected
         self.empty_lines: list[int] = []
         self.time_texts: list[str] = []
         self.faults: list[str] = []  # of the lines since the last good row: a footer, or errors
@@ -131,8 +133,9 @@ class _Collector:
     def _pass_over(self, cells: list[str], line_number: int) -> None:
         """Another sensor's row. If it is the file's first, its time is still the origin."""
         layout = self.layout
-        if len(self.passed_over) < _SMALL_BATCH_LINES:
-            self.passed_over[" and ".join(cells[column] for column in layout.selection)] = None
+        name = " and ".join(cells[column] for column in layout.selection)
+        if name in self.passed_over or len(self.passed_over) < _SMALL_BATCH_LINES:
+            self.passed_over[name] += 1
         if self.has_time and not (self.has_selected or self.has_lead):
             blank = layout.numbers[0 if layout.time_texts else 1 :]
             cells = ["nan" if column in blank else cell for column, cell in enumerate(cells)]

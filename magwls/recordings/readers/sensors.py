@@ -1,13 +1,17 @@
 """Long tables, in which one column holds several sensors and another says whose each row is."""
 
 import re
-from collections.abc import Callable, Sequence
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 
 from magwls.errors import MagwlsError
+from magwls.notices import notice
 
 SAMPLED_ROWS = 1000
 _MOST_SENSORS = 64
@@ -18,12 +22,26 @@ _NAMES_SENSORS = re.compile(
 
 def is_named(cell: str, wanted: str) -> bool:
     """Whether a row's `cell` is the `wanted` name, in any case. 2 is also 2.0 and 02."""
-    if cell.casefold() == wanted.casefold():
+    if _folded(cell) == _folded(wanted):
         return True
     if wanted[:1].isdigit():
         with suppress(ValueError):
             return float(cell) == float(wanted)
     return False
+
+
+@lru_cache(maxsize=1024)
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".:\0")
+
+
+def near_misses(place: str, wanted: Iterable[str], passed_over: Counter[str]) -> list[str]:
+    """A warning for a name that stands in just one row, and may be a wanted one gone wrong."""
+    return [
+        notice("row_skipped", f"{place}: select left out the one row that is named {name!r:.60}")
+        for name, count in passed_over.items()
+        if count == 1 and all(_folded(each) in _folded(name) for each in wanted)
+    ][:1]
 
 
 def names_sensors(label: str) -> bool:
