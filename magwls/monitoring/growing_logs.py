@@ -119,5 +119,5 @@ class GrowingLogs(Logs):
 def _name_of(source: Source) -> str:
     """One file may hold several logs, each with a clock of its own."""
     request = source.request
-    within = (request.sheet, request.variable, request.time)
+    within = (request.sheet, request.variable, request.time, request.select or None)
     return ", ".join(str(part) for part in (source.name, *within) if part is not None)

@@ -7,6 +7,7 @@ from magwls.recordings.readers.table import Table
 
 _FEWEST_ROWS = 20
 _SHORTEST_JUMP = 3.5  # steps
+_LONGEST_LEAD = 50  # steps from a first reading to the next
 _MOST_JUMPS = 50  # that are tried, the longest first
 _FEWEST_BESIDE = 12  # rows on each side of a jump
 
@@ -16,7 +17,7 @@ def refuse_cut_first_row(table: Table, rows: np.ndarray, time: np.ndarray) -> No
     if len(rows) < _FEWEST_ROWS or np.isnan(table.columns[0][rows[0]]):
         return
     step, lead = np.median(np.diff(time[1:_FEWEST_ROWS])), time[1] - time[0]
-    if lead > _SHORTEST_JUMP * step and (lead > time[-1] - time[1] or _lost_digits(table, rows)):
+    if lead > _SHORTEST_JUMP * step and (lead > _LONGEST_LEAD * step or _lost_digits(table, rows)):
         raise MagwlsError(
             f"{table.place(rows[0])}: the first row's time lies {lead:g} s before the next, as if "
             "the line were cut short or the clock not yet set, and the drive's phase counts from "
@@ -32,8 +33,8 @@ def _lost_digits(table: Table, rows: np.ndarray) -> bool:
     first, *later = table.time[rows[:_FEWEST_ROWS]]
     step = np.median(np.diff(later))
     lost = later[0] - step - first
-    place = 10 ** (np.floor(np.log10(first)) + 1) if first >= 1 else 1.0
-    return bool(first > 0 and place > step and abs(lost - place * round(lost / place)) < step / 4)
+    place = 10 ** (np.floor(np.log10(first)) + 1) if first >= 1 else 1 if first else 10
+    return bool(first >= 0 and place > step and abs(lost - place * round(lost / place)) < step / 4)
 
 
 def spread_bursts(time: np.ndarray, choice: str | None, place: str) -> np.ndarray:

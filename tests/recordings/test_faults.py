@@ -172,6 +172,21 @@ def test_a_stated_unit_is_used(read, content):
     assert_true(read(content))
 
 
+def test_a_column_of_units_among_arrays(read, tmp_path):
+    columns = {"t": TIME, "angle": ANGLE, "I": np.array(NUMBERS, float)}
+    keys = {"time": {"column": "t"}, "drive": {"columns": ["I"]}}
+    np.savez(tmp_path / "run.npz", **columns, unit=UNITS)
+    assert_true(read(file="run.npz", **keys))
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file.update(columns, I_unit=list(UNITS))
+    assert_true(read(file="run.h5", **keys))
+    with h5py.File(tmp_path / "run.h5", "w") as file:
+        file.update(columns)
+        file.attrs["current_unit"] = "uA"
+    with pytest.raises(MagwlsError, match="speaks of uA"):
+        read(file="run.h5", **keys)
+
+
 def test_cells_with_their_own_units_are_converted_once(read):
     assert_true(
         read(text("t,angle,I", TIME, ANGLE, PREFIXED), drive={"columns": [2], "unit": "mA"})
@@ -332,7 +347,9 @@ def test_durations_in_a_workbook(read, tmp_path, unit):
     assert_true(read(file="run.xlsx", time={"column": "t", "unit": unit}, drive=SINE))
 
 
-@pytest.mark.parametrize(("first", "second"), [(9, 1000), (2.5, 113.5), (942399, UNIX), (0, UNIX)])
+@pytest.mark.parametrize(
+    ("first", "second"), [(9, 1000), (2.5, 113.5), (942399, UNIX), (0, UNIX), (0, 21)]
+)
 def test_a_first_row_whose_time_is_cut(read, first, second):
     with pytest.raises(MagwlsError, match=r"line 2.*cut short"):
         read(text("t,angle", [first, *(second + TIME)], [1, *ANGLE]), drive=SINE)

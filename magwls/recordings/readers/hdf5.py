@@ -3,7 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,14 @@ from magwls.physics.units import TIME_UNITS, find_unit
 from magwls.recordings import limits
 from magwls.recordings.clock import Basis, unix_time
 from magwls.recordings.date_times import parse_moment
+from magwls.recordings.readers.array_table import read_variables
+from magwls.recordings.readers.cells import as_text
 from magwls.recordings.readers.hdf5_superblock import as_if_closed
+from magwls.recordings.readers.labels import units_mentioned
 from magwls.recordings.readers.properties import Properties
+from magwls.recordings.readers.row_units import says_unit
 from magwls.recordings.readers.table import About, Request, Table, Waveform, optional_library
-from magwls.recordings.readers.variables import Variable, read_variables
+from magwls.recordings.readers.variables import Variable
 
 _MATLAB_NUMBERS = ("double", "single", "logical", "int", "uint")
 # The names of a dataset's attributes, as `Properties` spells them.
@@ -35,12 +39,19 @@ def read(request: Request) -> Table:
     variables: list[Variable] = []
     visited = count(1)
 
+    @cache
+    def hints(group: str) -> tuple[str, ...]:
+        units = (value for name, value in _attributes(file[group]).items() if says_unit(name))
+        return units_mentioned(as_text(each) for value in units for each in np.ravel(value))
+
     def visit(name: str, item: Any) -> None:
         limits.check_limit(path, next(visited), limits.VARIABLES, "groups and datasets")
         limits.check_limit(path, name.count("/"), limits.NESTING, "levels of nesting")
         if isinstance(item, h5py.Dataset) and item.shape and _holds_samples(name, item):
             load, may_grow = partial(_load, item, path), is_open and None in item.maxshape
-            variables.append(Variable(name, item.shape, item.dtype, load, _about(item), may_grow))
+            about = _about(item)
+            about = replace(about, hints=about.hints + hints("/") + hints(item.parent.name))
+            variables.append(Variable(name, item.shape, item.dtype, load, about, may_grow))
 
     with request.open() as stream:
         closed, is_open = as_if_closed(stream)
@@ -59,14 +70,18 @@ def _holds_samples(name: str, dataset: Any) -> bool:
     )
 
 
-def _about(dataset: Any) -> About:
-    attributes = dataset.attrs
-    shapes = {name: attributes.get_id(name).shape for name in attributes}
+def _attributes(item: Any) -> dict[str, Any]:
     stated = {}
-    for name, shape in shapes.items():
+    for name in item.attrs:
+        shape = item.attrs.get_id(name).shape
         if shape is not None and math.prod(shape) <= _MOST_ITEMS:
             with suppress(OSError, TypeError):  # of a type that NumPy lacks
-                stated[name] = attributes[name]
+                stated[name] = item.attrs[name]
+    return stated
+
+
+def _about(dataset: Any) -> About:
+    stated = _attributes(dataset)
     properties = Properties(stated.items())
     packing = properties.number("scalefactor") or 1.0, properties.number("addoffset") or 0.0
     about = replace(properties.about(), packing=packing, waveform=_waveform(properties))

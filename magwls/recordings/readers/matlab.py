@@ -9,9 +9,10 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from magwls.recordings import limits
+from magwls.recordings.readers.array_table import read_variables
 from magwls.recordings.readers.matlab_outline import checked_names
 from magwls.recordings.readers.table import Request, Table
-from magwls.recordings.readers.variables import Variable, read_variables
+from magwls.recordings.readers.variables import Variable
 
 
 def read(request: Request) -> Table:

@@ -10,8 +10,9 @@ from numpy.lib import format as npy
 
 from magwls.errors import MagwlsError
 from magwls.recordings import limits
+from magwls.recordings.readers.array_table import read_variables
 from magwls.recordings.readers.table import Request, Table
-from magwls.recordings.readers.variables import Variable, read_variables
+from magwls.recordings.readers.variables import Variable
 
 
 def read(request: Request) -> Table:

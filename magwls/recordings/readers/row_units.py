@@ -15,12 +15,17 @@ from magwls.recordings.readers.table import About, without_unit
 _SAYS_UNIT = re.compile(r"(?i)(?<![a-z])(?:units?|uom|einheit|unité)(?![a-z])|(?-i:Units?$)|单位")
 
 
+def says_unit(label: str) -> bool:
+    return bool(_SAYS_UNIT.search(label))
+
+
 def unit_columns(
-    rows: Sequence[list[str]], labels: Sequence[str], kinds: Sequence[Kind]
+    rows: Sequence[list[str]], labels: Sequence[str], kinds: Sequence[Kind], is_ordered: bool = True
 ) -> dict[int, int]:
     """For each column of numbers that has one, the column that holds its unit.
 
-    That is the one named after it, as `current unit` is, or else the one that follows it.
+    That is the one named after it, as `current unit` is, or else the one that follows it, if
+    the format keeps its columns in order.
     """
     found: dict[int, int] = {}
     numeric = [column for column, kind in enumerate(kinds) if kind is Kind.NUMBER]
@@ -29,7 +34,7 @@ def unit_columns(
         cells = {row[column] for row in rows if len(row) > column} if kind is Kind.TEXT else set()
         cells = {cell for cell in cells if not is_missing(cell)}
         are_units = all(map(is_measure, cells)) and any(len(cell) > 1 for cell in cells)
-        if not cells or not (are_units or _SAYS_UNIT.search(label)):
+        if not cells or not (are_units or says_unit(label)):
             continue
         free = [each for each in numeric if each not in found and not unit_in(labels[each])]
         before = [each for each in numeric if each < column]
@@ -37,7 +42,7 @@ def unit_columns(
             before = []  # the first column is the time
         nearest = before[-1:] or [each for each in free if each > column][:1]
         named = names.get(without_unit(_SAYS_UNIT.sub("", label)).strip(" _-."))
-        for owner in nearest if named is None else [named]:
+        for owner in nearest * is_ordered if named is None else [named]:
             found.setdefault(owner, column)
     return found
 

@@ -35,7 +35,7 @@ def _folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name).casefold().strip().rstrip(".:\0")
 
 
-def near_misses(place: str, wanted: Iterable[str], passed_over: Counter[str]) -> list[str]:
+def near_misses(place: str, wanted: Iterable[str], passed_over: Counter[str]) -> Sequence[str]:
     """A warning for a name that stands in just one row, and may be a wanted one gone wrong."""
     return [
         notice("row_skipped", f"{place}: select left out the one row that is named {name!r:.60}")

@@ -14,10 +14,11 @@ from magwls.notices import notice
 from magwls.physics.units import TIME_UNITS, find_unit
 from magwls.recordings import limits
 from magwls.recordings.clock import LABVIEW_EPOCH, Basis
+from magwls.recordings.readers.array_table import read_variables
 from magwls.recordings.readers.properties import Properties
 from magwls.recordings.readers.table import Request, Table, Waveform, optional_library
 from magwls.recordings.readers.tdms_segments import History, ends_early, timing_histories
-from magwls.recordings.readers.variables import Variable, choose_variables, read_variables
+from magwls.recordings.readers.variables import Variable, choose_variables
 
 
 def read(request: Request) -> Table:
