@@ -31,6 +31,7 @@ REMEDIES = {
     "short_run": "Record at least three periods of the drive.",
     "drive_frequency": "Check frequency_hz and the time base.",
     "drive_phase": "Check drive.phase, delay and the time of the first row.",
+    "phase_jump": "Correct the times after the jump, or trim the run to the part before it.",
     "quadrature": "Check drive.phase and delay, or state how well the delay is known.",
     "third_harmonic": "Record the current, and check the readout's linearity.",
     "runs_disagree": "Check each run's coils, orientation, current, unit and uncertainties.",

@@ -9,7 +9,7 @@ A change that gives the same rows another fit must raise `noise_model.VERSION`.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from magwls.noise_model.covariance import SegmentNoise, whitener
 from magwls.noise_model.pursuit import pursue
 from magwls.noise_model.settings import STANDARD, NoiseModelSettings
 from magwls.noise_model.spectrum import SpectrumModel
-from magwls.preprocessing.segments import Segment
+from magwls.preprocessing.segments import Segment, extended
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,19 +60,29 @@ def _drift_amplitudes(segment: Segment) -> np.ndarray:
     return np.linalg.lstsq(design, segment.torque, rcond=1e-8)[0][:2]
 
 
-def _pursue_segment(noise: SegmentNoise, lines: bool) -> np.ndarray:
+def searched_afresh(noise: SegmentNoise, data: np.ndarray, signal: np.ndarray) -> SegmentNoise:
+    """The same spectrum, with the disturbances of `data` (rows,) beside other `signal` columns."""
+    basis = extended(noise.segment.own_basis[:, :2], signal, 1e-6)
+    fresh = replace(noise, variances=np.zeros_like(noise.variances))
+    _pursue_segment(fresh, data, basis, lines=True)
+    return fresh
+
+
+def _pursue_segment(
+    noise: SegmentNoise, residual: np.ndarray, basis: np.ndarray, lines: bool
+) -> np.ndarray:
     """Update the segment's disturbances, and return the precision of its residual with them."""
-    segment, search = noise.segment, noise.settings.search
-    whiten = whitener(noise.covariance(transients=False, lines=False), segment.own_basis)
+    search = noise.settings.search
+    whiten = whitener(noise.covariance(transients=False, lines=False), basis)
     shapes = noise.shapes @ whiten.T
     barred = noise.lines_on_the_drive | (not lines)
     noise.dictionary.grid_lines(shapes)[barred] = 0
     noise.variances = pursue(
         shapes,
-        whiten @ segment.residual,
+        whiten @ residual,
         noise.dictionary.places,
         start=np.flatnonzero(noise.variances),
-        freedom=len(segment.rows) - segment.own_basis.shape[1],
+        freedom=len(basis) - basis.shape[1],
         settings=search,
     )
     noise.dictionary.widen_lines(noise.variances, search.line_spread)
@@ -167,7 +177,8 @@ def _alternate(
             # Both the search and the periodogram hardly change unless the spectrum has.
             if round_number == 0 or _change(noise.spectra, new, counts[index]) > converged:
                 noise.spectra = new
-                precision = _pursue_segment(noise, lines)
+                segment = noise.segment
+                precision = _pursue_segment(noise, segment.residual, segment.own_basis, lines)
                 periodogram[index], counts[index] = _periodogram(noise, precision)
         model.refit(periodogram + rounding, counts)
         if max(map(_change, spectra, model.parts(), counts)) < converged:

@@ -21,7 +21,7 @@ def drift_basis(offsets: np.ndarray, degree: int) -> np.ndarray:
     return np.polynomial.legendre.legvander(centred, max(degree, 0))[:, : degree + 1]
 
 
-def _extend(basis: np.ndarray, columns: np.ndarray, tolerance: float) -> np.ndarray:
+def extended(basis: np.ndarray, columns: np.ndarray, tolerance: float) -> np.ndarray:
     """The orthonormal `basis`, widened by what `columns` add to it above a relative `tolerance`."""
     norms = np.linalg.norm(columns, axis=0)
     columns = columns[:, norms > 0] / norms[norms > 0]
@@ -60,7 +60,7 @@ class Segment:
     def in_phase_basis(self) -> np.ndarray:
         """An orthonormal basis for offset and slope, and then for the waveforms."""
         drift = np.linalg.qr(drift_basis(self.offsets, 1))[0]
-        return _extend(drift, self.stream.waveforms[self.rows], 1e-8)
+        return extended(drift, self.stream.waveforms[self.rows], 1e-8)
 
     @cached_property
     def own_basis(self) -> np.ndarray:
@@ -72,7 +72,7 @@ class Segment:
         rates = self.stream.waveform_rates[self.rows]
         size = np.abs(self.stream.waveforms[self.rows]).max(axis=0)
         moving = np.abs(rates).max(axis=0) * self.stream.period_s > 1e-6 * size
-        return _extend(self.in_phase_basis, rates[:, moving], 1e-2)
+        return extended(self.in_phase_basis, rates[:, moving], 1e-2)
 
     @cached_property
     def residual(self) -> np.ndarray:

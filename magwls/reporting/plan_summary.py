@@ -161,7 +161,8 @@ def _budget(plan: Plan) -> Table:
         requirements.susceptibility if name.startswith("chi") else requirements.moment
         for name in found.names
     ]
-    ranked = sorted(found.sources.items(), key=lambda source: -np.max(source[1] / limits))
+    # In single precision, so that sources which are equal but for rounding keep their order.
+    ranked = sorted(found.sources.items(), key=lambda s: -np.float32(np.max(s[1] / limits)))
     rows = [[key, *(f"{s:.1e}" for s in sigmas)] for key, sigmas in ranked[:MOST_LISTED_SOURCES]]
     return Table(f"The largest systematic σ of '{plan.chosen}'", ["source", *found.names], rows)
 

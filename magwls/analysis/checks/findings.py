@@ -24,7 +24,7 @@ from magwls.analysis.checks.consistency import (
 )
 from magwls.analysis.checks.description import description_warnings
 from magwls.analysis.checks.frequency import MEASURABLE_DRIFT, frequency_warnings
-from magwls.analysis.checks.phase import phase_warnings, third_harmonic_warnings
+from magwls.analysis.checks.phase import jump_warnings, phase_warnings, third_harmonic_warnings
 from magwls.analysis.checks.recordings import (
     CHECK_UNITS,
     readout_warnings,
@@ -77,6 +77,10 @@ def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings
     runs = [run_amplitudes(fit, index) for index in range(len(campaign.runs))]
     found, comparable, mistuned = {}, {}, {}
     for index, run in enumerate(runs):
+        noises = [noise for noise in problem.noise.segments if noise.segment.run == index]
+        if jumps := jump_warnings(campaign.runs[index], run, problem.beyond_ideal(index), noises):
+            found[index] = mistuned[index] = jumps
+            continue
         drift, found[index] = frequency_warnings(problem, index, run)
         if _drift_matters(fit, drift, budget):
             mistuned[index] = found[index]
