@@ -58,7 +58,7 @@ def network_inputs(fit: NoiseFit, index: int, rows: int) -> NetworkInputs:
     onsets = count // CHANNELS
     whiten = whitener(noise.covariance(transients=False), segment.own_basis)
     shapes = np.empty((count + len(whiten), len(whiten)))
-    np.matmul(noise.shapes[:count], whiten.T, out=shapes[:count])
+    noise.dictionary.transformed(whiten, segment.offsets, out=shapes[:count])
     shapes[count:] = (whiten @ torque_root(noise)).T
     residual = whiten @ segment.residual
     sensitivity = np.einsum("ar,ar->a", shapes, shapes)

@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, toeplitz
 
 from magwls.errors import MagwlsError
 from magwls.noise_model.disturbances import Dictionary, dictionary
@@ -23,7 +23,7 @@ class SegmentNoise:
     spectra: np.ndarray  # (2, bins): the torque's and the readout's row spectra
     variances: np.ndarray  # of each of the dictionary's shapes; nearly all are zero
 
-    @property
+    @functools.cached_property
     def dictionary(self) -> Dictionary:
         span = int(self.segment.offsets[-1]) + 1
         return dictionary(self.segment.stream.row_filter, span, self.settings.segment_rows)
@@ -34,6 +34,19 @@ class SegmentNoise:
         shapes, offsets = self.dictionary.shapes, self.segment.offsets
         return shapes if shapes.shape[1] == len(offsets) else shapes[:, offsets]
 
+    def whitened_shapes(self, whiten: np.ndarray) -> np.ndarray:
+        """`shapes @ whiten.T`."""
+        known, offsets = self.dictionary, self.segment.offsets
+        white = np.empty((len(known.shapes), len(whiten)))
+        known.transformed(whiten, offsets, out=white[: known.transients])
+        np.matmul(self._lines, whiten.T, out=white[known.transients :])
+        return white
+
+    @property
+    def _lines(self) -> np.ndarray:
+        lines, offsets = self.dictionary.shapes[self.dictionary.transients :], self.segment.offsets
+        return lines if lines.shape[1] == len(offsets) else lines[:, offsets]
+
     @property
     def lags(self) -> np.ndarray:
         """How many rows apart each pair of the segment's rows is."""
@@ -43,9 +56,11 @@ class SegmentNoise:
     @functools.cached_property
     def lines_on_the_drive(self) -> np.ndarray:
         """Which of the grid's lines are so like the signal that fitting them would swallow it."""
-        lines = self.dictionary.grid_lines(self.shapes)
+        lines = self._lines.reshape(2, -1, len(self.segment.rows))[:, :-1]
         alike = np.sum((lines @ self.segment.own_basis[:, 2:]) ** 2, axis=-1)
-        return alike > self.settings.search.line_overlap_limit * np.sum(lines**2, axis=-1)
+        return alike > self.settings.search.line_overlap_limit * np.einsum(
+            "pfr,pfr->pf", lines, lines
+        )
 
     def disturbances(self, transients: bool = True, lines: bool = True) -> np.ndarray:
         """The chosen shapes, each times its σ, (shapes, rows)."""
@@ -56,8 +71,16 @@ class SegmentNoise:
 
     def covariance(self, transients: bool = True, lines: bool = True) -> np.ndarray:
         shapes = self.disturbances(transients, lines)
-        covariance = autocovariance(self.spectra.sum(axis=0), self.settings).take(self.lags)
-        return covariance + shapes.T @ shapes if len(shapes) else covariance
+        covariance = self._of_spectrum(self.spectra.sum(axis=0))
+        if len(shapes):
+            covariance += shapes.T @ shapes
+        return covariance
+
+    def _of_spectrum(self, spectrum: np.ndarray) -> np.ndarray:
+        lags, rows = autocovariance(spectrum, self.settings), len(self.segment.rows)
+        if self.segment.offsets[-1] >= rows:
+            return lags.take(self.lags)
+        return toeplitz(lags[:rows])
 
     @property
     def transients_per_row(self) -> float:
@@ -66,7 +89,7 @@ class SegmentNoise:
 
     def stationary_covariance(self, part: int) -> np.ndarray:
         """Of the torque noise (part 0) or the readout noise (part 1) alone."""
-        return autocovariance(self.spectra[part], self.settings).take(self.lags)
+        return self._of_spectrum(self.spectra[part])
 
     def trust(self, covariance: np.ndarray) -> np.ndarray:
         """The stationary noise's share of the steps to and from each row, under `covariance`."""
@@ -98,7 +121,7 @@ def inverse_root(covariance: np.ndarray) -> np.ndarray:
     """R with RᵀR the inverse, adding to the diagonal as little as rounding may make necessary."""
     for loading in (0.0, 1e-12, 1e-9):
         loaded = covariance + np.diag(loading * np.diag(covariance)) if loading else covariance
-        factor, failed = lapack.dpotrf(loaded, lower=True)
+        factor, failed = lapack.dpotrf(loaded.T, lower=True)  # symmetric, and in LAPACK's order
         if not failed:
             return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     raise MagwlsError("the fitted noise covariance is singular")

@@ -10,6 +10,7 @@ A change that gives the same rows another fit must raise `noise_model.VERSION`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class NoiseFit:
     def settings(self) -> NoiseModelSettings:
         return self.spectrum.settings
 
-    @property
+    @cached_property
     def transients_per_row(self) -> float:
         return _transients_per_row(self.segments)
 
@@ -47,17 +48,9 @@ class NoiseFit:
             segment, drift = noise.segment, noise.segment.own_basis[:, :2]
             net = gain - (gain @ drift) @ drift.T
             total += net @ noise.covariance() @ net.T
-            leak = gain @ drift @ _drift_amplitudes(segment)
+            leak = gain @ drift @ segment.drift_amplitudes
             leaks[segment.run] = leaks.get(segment.run, 0) + leak
         return total + sum(np.outer(leak, leak) for leak in leaks.values())
-
-
-def _drift_amplitudes(segment: Segment) -> np.ndarray:
-    """The noise's own offset and slope: what is left of them beside the run's waveforms."""
-    columns = segment.stream.waveforms[segment.rows]
-    columns = columns[:, np.ptp(columns, axis=0) > 1e-9 * np.abs(columns).max(axis=0)]
-    design = np.hstack([segment.own_basis[:, :2], columns / np.linalg.norm(columns, axis=0)])
-    return np.linalg.lstsq(design, segment.torque, rcond=1e-8)[0][:2]
 
 
 def searched_afresh(noise: SegmentNoise, data: np.ndarray, signal: np.ndarray) -> SegmentNoise:
@@ -74,7 +67,7 @@ def _pursue_segment(
     """Update the segment's disturbances, and return the precision of its residual with them."""
     search = noise.settings.search
     whiten = whitener(noise.covariance(transients=False, lines=False), basis)
-    shapes = noise.shapes @ whiten.T
+    shapes = noise.whitened_shapes(whiten)
     barred = noise.lines_on_the_drive | (not lines)
     noise.dictionary.grid_lines(shapes)[barred] = 0
     noise.variances = pursue(

@@ -24,7 +24,7 @@ def pursue(
     settings: SearchSettings,
 ) -> np.ndarray:
     """A variance for each of `shapes` (shapes, rows), searching from the indices in `start`."""
-    norms = np.sqrt(np.einsum("ar,ar->a", shapes, shapes))
+    norms = np.sqrt(np.vecdot(shapes, shapes))
     scale = np.where(norms > 1e-7 * norms.mean(), 1 / np.maximum(norms, 1e-300), 0.0)
     scores = scale * (shapes @ residual)
     kept = [int(index) for index in start if scale[index]]
@@ -100,7 +100,7 @@ def _best_move(
 
 def _first_best(gains: np.ndarray, tie: float) -> int:
     most = gains.max()
-    return int(np.argmax(gains >= most - tie * abs(most)))
+    return int((gains >= most - tie * abs(most)).argmax())
 
 
 def _root(gram: np.ndarray, ridge: float | np.ndarray) -> np.ndarray:

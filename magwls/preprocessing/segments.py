@@ -18,7 +18,9 @@ FEWEST_SEGMENT_ROWS = 12
 def drift_basis(offsets: np.ndarray, degree: int) -> np.ndarray:
     """Legendre polynomials up to `degree` over the span of `offsets`; -1 gives no column."""
     centred = 2 * (offsets - offsets[0]) / (offsets[-1] - offsets[0]) - 1
-    return np.polynomial.legendre.legvander(centred, max(degree, 0))[:, : degree + 1]
+    if degree > 1:
+        return np.polynomial.legendre.legvander(centred, degree)
+    return np.array([np.ones(len(centred)), centred]).T[:, : degree + 1]
 
 
 def extended(basis: np.ndarray, columns: np.ndarray, tolerance: float) -> np.ndarray:
@@ -40,7 +42,7 @@ class Segment:
     stream: Stream
     rows: np.ndarray
 
-    @property
+    @cached_property
     def offsets(self) -> np.ndarray:
         """The rows' places, counted from the segment's first."""
         return self.rows - self.rows[0]
@@ -81,6 +83,14 @@ class Segment:
         for _ in range(2):
             residual = residual - self.own_basis @ (self.own_basis.T @ residual)
         return residual
+
+    @cached_property
+    def drift_amplitudes(self) -> np.ndarray:
+        """The noise's own offset and slope: what is left of them beside the run's waveforms."""
+        columns = self.stream.waveforms[self.rows]
+        columns = columns[:, np.ptp(columns, axis=0) > 1e-9 * np.abs(columns).max(axis=0)]
+        design = np.hstack([self.own_basis[:, :2], columns / np.linalg.norm(columns, axis=0)])
+        return np.linalg.lstsq(design, self.torque, rcond=1e-8)[0][:2]
 
 
 def signal_basis(stream: Stream) -> np.ndarray:

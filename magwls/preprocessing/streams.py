@@ -42,7 +42,16 @@ class Stream:
 def robust_sigma(values: np.ndarray) -> float:
     """The standard deviation of the Gaussian with the same median absolute deviation."""
     values = values[np.isfinite(values)]
-    return 1.4826 * float(np.median(np.abs(values - np.median(values)))) if len(values) else np.inf
+    return 1.4826 * _median(np.abs(values - _median(values))) if len(values) else np.inf
+
+
+def _median(values: np.ndarray) -> float:
+    """NumPy's own takes a slow path, since it selects several ranks at once."""
+    middle = len(values) // 2
+    parted = np.partition(values, middle)
+    return float(
+        parted[middle] if len(values) % 2 else (parted[:middle].max() + parted[middle]) / 2
+    )
 
 
 def prepare_run(run: Run, setup: Setup, rows_per_period: float = ROWS_PER_PERIOD) -> Stream:

@@ -3,15 +3,19 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from magwls import Campaign, FreeRun, Pendulum, Run, SineDrive, stock_coils
 from magwls.estimators.methods import make_estimator
 from magwls.estimators.names import METHODS
 from magwls.estimators.problem import Problem
+from magwls.noise_model.disturbances import dictionary
 from magwls.noise_model.pursuit import pursue
 from magwls.noise_model.settings import STANDARD
 from magwls.noise_model.spectrum import row_responses
 from magwls.physics.pendulum import torque_to_angle
+from magwls.preprocessing.row_filter import RowFilter
 from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.simulation.backgrounds.generator import simulate_record
 from magwls.simulation.backgrounds.settings import Background, Events
@@ -156,3 +160,24 @@ def test_no_line_is_fitted_where_it_would_swallow_the_signal(make_campaign):
     lines = noise.disturbances(transients=False)
     drive = np.exp(2j * np.pi * 5e-3 * noise.segment.stream.time) / np.sqrt(len(noise.lags) / 2)
     assert len(lines) and np.all(np.abs(lines @ drive) < 0.6 * np.linalg.norm(lines, axis=1))
+
+
+@given(
+    quantity=st.sampled_from(["angle", "torque"]),
+    stride=st.sampled_from([1, 2, 3, 7, 48, 100, 1000]),
+    resonance_hz=st.floats(1e-4, 5e-2),
+    quality_factor=st.floats(0.3, 1e6),
+    span=st.integers(12, SEGMENT_ROWS),
+    missing=st.integers(0, 5),
+)
+def test_the_quick_product_with_the_transients_is_the_plain_one(
+    quantity, stride, resonance_hz, quality_factor, span, missing
+):
+    pendulum = Pendulum(resonance_hz=resonance_hz, quality_factor=quality_factor)
+    known = dictionary(RowFilter(pendulum, quantity, 10 / stride, stride), span, SEGMENT_ROWS)
+    offsets = np.delete(np.arange(span), np.s_[3 : 3 + missing])
+    matrix = np.random.default_rng(span).standard_normal((9, len(offsets)))
+    found = np.full((known.transients, 9), np.nan)
+    known.transformed(matrix, offsets, out=found)
+    expected = known.shapes[: known.transients, offsets] @ matrix.T
+    np.testing.assert_allclose(found, expected, rtol=0, atol=1e-11)
