@@ -21,7 +21,8 @@ FALSE_ALARM = 1e-6  # the most for each run, if its noise is as the fit says
 SMALLEST_TURN = 1e-3  # rad; a model's small errors can mimic less
 LEFT_OVER = 0.25  # of the change's χ²: the most for a second change, or for one of amplitude
 DRIFT_DEGREE = 2  # of the smooth change that a jump must beat
-FEW_SHAPES = 16  # more disturbances in a segment can hide a jump from the first scan
+# More disturbances in a segment can hide a jump from the first scan: near its ends, or anywhere.
+FEW_SHAPES, MANY_SHAPES = 6, 13
 END_ROWS = 10  # at either end, in which a jump cannot be told from a glitch: half a period
 SEARCH_LUCK = 3.0  # in χ², for each shape: what a second search can gain by chance. Empirical.
 BY_CHANCE = 9.0  # a difference in χ² that decides nothing
@@ -95,9 +96,12 @@ def _likeliest_edge(
         return int(edges[np.argmax(record.step_gains(record.steady)[edges])])
 
     starts, shapes = [scanned(fitted)], [segment.shapes for segment in fitted.segments]
-    if max(shapes) > FEW_SHAPES:
-        busiest = np.split(np.arange(len(fitted.data)), fitted.cuts)[np.argmax(shapes)]
+    busiest = np.split(np.arange(len(fitted.data)), fitted.cuts)[np.argmax(shapes)]
+    if max(shapes) > MANY_SHAPES:
         starts += busiest[::END_ROWS].tolist()
+    if max(shapes) > FEW_SHAPES:  # a jump in the angle leaves a large glitch in the torque
+        glitches = fitted.segments[np.argmax(shapes)].noise.disturbances()
+        starts.append(int(busiest[np.argmax(np.sum(glitches**2, axis=0))]))
     record, _ = cheapest(starts)
     record, edge = cheapest(scanned(record))
     change = record.misfit(record.steady) - record.misfit(record.stepping(edge))
