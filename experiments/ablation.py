@@ -11,7 +11,7 @@ from experiments.networks import CAMPAIGNS, COLUMNS, CURRENT, configured, scored
 from experiments.pages import write_table
 from magwls.commands.train import train_network
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 PAPER_OPTIMISER = ["training.learning_rate=5e-5", "training.clip_norm=null"]
 PAPER_MODEL = ["model.causal=true", "model.features=torque", "model.drift_degree=-1"]

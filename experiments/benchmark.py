@@ -12,7 +12,7 @@ from experiments.pictures import run, save
 from experiments.trials import FRESH_SEED
 from magwls.commands.benchmark_outputs import BENCHMARK_FILE
 from magwls.reporting.score_tables import Entry, paper_table
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 FIGURES = ("background", "templates", "weights", "loss", "errors")
 TARGETS = {"moment": ("Δm", 1e-9), "susceptibility": ("Δχ", 1e-7)}

@@ -11,21 +11,18 @@ from dataclasses import replace
 import numpy as np
 
 from experiments.pages import write_table
-from magwls.analysis.budget import (
-    monte_carlo_covariance,
-    systematic_budget,
-)
+from magwls.analysis.budget import monte_carlo_covariance
 from magwls.analysis.needs import needed_uncertainties
 from magwls.estimators.fit import Fit
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.full_fit import full_fit
+from magwls.estimators.methods import fit_campaign
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.problem import Problem
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
-from magwls.reporting.table import Table
 from magwls.simulation.as_built import inject_as_built
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, Protocol, stock_protocol
+from magwls.text.table import Table
 
 CAMPAIGNS = 300
 TOLERANCE = Uncertainty(coil_position=1.73e-4)  # the σ of a uniform ±0.3 mm
@@ -50,22 +47,21 @@ def fits(
     campaigns: int, uncertainty: Uncertainty, protocol: Protocol | None = None, seed: int = 0
 ) -> Iterator[Fit]:
     """Each campaign has its own noise, and its own draw of the apparatus."""
-    protocol, estimator = protocol or stock_protocol(), make_estimator(DEFAULT_METHOD)
+    protocol = protocol or stock_protocol()
     source = NoiseSource(NoiseSettings(), 1000.0)
     for index in range(campaigns):
         rng = np.random.default_rng([seed, index])
         noise = source.windows("test", [run.duration_s for run in protocol.runs], rng)
         campaign = inject_as_built(protocol, PAPER_TRUTH, noise, uncertainty, rng)
-        yield estimator(Problem(replace(campaign, self_calibration=False)))
+        yield fit_campaign(replace(campaign, self_calibration=False), DEFAULT_METHOD)
 
 
 def displaced(campaigns: int, uncertainty: Uncertainty, seed: int = 0) -> dict[str, np.ndarray]:
     """RMS over campaigns that are really built with errors of the stated size."""
     rows = []
     for fit in fits(campaigns, uncertainty, seed=seed):
-        budget, error = systematic_budget(fit), fit.values - PAPER_TRUTH
-        assert budget is not None
-        statistical, systematic = np.diag(fit.covariance), np.diag(budget.covariance)
+        budget, error = full_fit(fit).budget, fit.values - PAPER_TRUTH
+        statistical, systematic = np.diag(fit.covariance), np.diag(budget.systematic)
         rows.append([systematic, error**2 / (statistical + systematic), error**2 / statistical])
     names = ("systematic σ", "error / total σ", "error / statistical σ")
     return dict(zip(names, np.sqrt(np.mean(rows, axis=0)), strict=True))
@@ -76,18 +72,17 @@ def ambient(campaigns: int, seed: int = 0) -> dict[str, np.ndarray]:
     errors, protocol = [], replace(stock_protocol(), ambient_field=EARTH)
     for fit in fits(campaigns, Uncertainty(), protocol, seed):
         errors.append(fit.values - PAPER_TRUTH)
-    unaware = Problem(replace(fit.problem.campaign, ambient_field=(0.0, 0.0, 0.0)))
+    unaware = replace(fit.problem.recorded, ambient_field=(0.0, 0.0, 0.0))
     return {
         "mean error": np.mean(errors, axis=0),
         "its standard error": np.std(errors, axis=0, ddof=1) / np.sqrt(campaigns),
-        "error if not stated": make_estimator(DEFAULT_METHOD)(unaware).values - PAPER_TRUTH,
+        "error if not stated": fit_campaign(unaware, DEFAULT_METHOD).values - PAPER_TRUTH,
     }
 
 
 def one_budget() -> Table:
-    fit = next(fits(1, EVERYTHING))
-    budget, needed = systematic_budget(fit), needed_uncertainties(fit)
-    assert budget is not None
+    fit = full_fit(next(fits(1, EVERYTHING)))
+    budget, needed = fit.budget, needed_uncertainties(fit)
     rows = [
         [
             source,
@@ -97,7 +92,7 @@ def one_budget() -> Table:
         ]
         for source, covariance in budget.sources.items()
     ]
-    rows.append(["all", "", *_sigmas(budget.covariance), ""])
+    rows.append(["all", "", *_sigmas(budget.systematic), ""])
     rows.append(["all, by 4000 draws", "", *_sigmas(monte_carlo_covariance(fit, 4000, 0)), ""])
     rows.append(["statistical", "", *_sigmas(fit.covariance), ""])
     return Table("One campaign's budget", ["source", "σ", *TRUE_PARAMETERS, "needed σ"], rows)

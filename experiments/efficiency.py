@@ -15,12 +15,11 @@ from experiments.pages import write_table
 from experiments.trials import options_for
 from magwls._runtime.threads import on_one_thread
 from magwls._runtime.workers import worker_pool
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.methods import Lineup, fit_each
 from magwls.estimators.names import GLS_METHODS
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import Rows
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
-from magwls.reporting.table import Table
 from magwls.simulation.backgrounds.generator import simulate_parts
 from magwls.simulation.backgrounds.settings import Background
 from magwls.simulation.backgrounds.spectra import torque_psd
@@ -28,13 +27,14 @@ from magwls.simulation.floor import floor_covariance, row_autocovariance, silent
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
 from magwls.solve import covariance_of, weighted_without
+from magwls.text.table import Table
 
 RATE_HZ, BACKGROUND = 10.0, Background()
 CASES = {"1,000 s": (1e3, 1000), "100,000 s": (1e5, 60)}  # each run's length, and the campaigns
 
 
 @functools.cache
-def ideal_estimator(duration_s: float) -> tuple[Problem, list[np.ndarray], np.ndarray]:
+def ideal_estimator(duration_s: float) -> tuple[Rows, list[np.ndarray], np.ndarray]:
     """The rows, each run's gain on them, and the variances."""
     protocol = stock_protocol(duration_s=duration_s)
     problem = silent_problem(protocol, PAPER_PENDULUM, RATE_HZ, ROWS_PER_PERIOD)
@@ -68,8 +68,8 @@ def distances(duration_s: float, seed: list[int]) -> np.ndarray:
     )
     rows = [silent.streams[0].row_filter.data(record.values) for record in steady]
     ideal = sum(gain @ own for gain, own in zip(gains, rows, strict=True))
-    problem = Problem(inject(stock_protocol(duration_s=duration_s), PAPER_TRUTH, whole))
-    fits = [make_estimator(method)(problem) for method in GLS_METHODS]
+    campaign = inject(stock_protocol(duration_s=duration_s), PAPER_TRUTH, whole)
+    fits = [fit for _, fit in fit_each(campaign, Lineup(GLS_METHODS)())]
     errors = np.array([ideal, *(fit.values - PAPER_TRUTH for fit in fits)])
     sigmas = np.sqrt([variances, *(np.diag(fit.covariance) for fit in fits)])
     return np.stack([errors - ideal, errors, sigmas]) / np.sqrt(variances)

@@ -16,10 +16,10 @@ from experiments.suite import GROUPS
 from experiments.trials import analysed, noise_source, options_for, percent
 from magwls import Campaign
 from magwls._runtime.workers import worker_pool
-from magwls.reporting.table import Table
 from magwls.simulation.cube import COPPER_TUNGSTEN, IDEAL, Grain
 from magwls.simulation.protocol import PAPER_TRUTH, PlannedRun, Protocol, stock_protocol
 from magwls.simulation.study import Study
+from magwls.text.table import Table
 
 PAGE = "validation-verdict.md"
 MISTAKEN_CAMPAIGNS, SOUND_CAMPAIGNS = 30, 75

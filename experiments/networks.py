@@ -7,11 +7,12 @@ from hydra import compose, initialize_config_dir
 from omegaconf import OmegaConf
 
 from magwls._runtime.threads import on_one_thread
+from magwls.campaign import Campaign
 from magwls.commands import train
 from magwls.commands.runner import CONFIG_DIRECTORY
 from magwls.estimators.ai_wls import AiWls
-from magwls.estimators.fit import assemble_fit, row_by_row, weighted_gains
-from magwls.estimators.problem import Problem
+from magwls.estimators.fit import row_by_row, through, weighted_gains
+from magwls.inference.rows import prepare
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.scores import score, target_errors
 from magwls.simulation.study import Study, Trials
@@ -27,16 +28,15 @@ def configured(overrides: list[str]) -> train.TrainConfig:
         return OmegaConf.to_object(compose("train", overrides))
 
 
-def _estimate(network: AiWls | None, problem: Problem) -> np.ndarray:
+def _estimate(network: AiWls | None, campaign: Campaign) -> np.ndarray:
     """With no network, plain least squares. Error bars cost most of a fit, and are left out."""
     if network is None:
-        gains = weighted_gains(
-            problem, [row_by_row(np.ones(len(s.rows))) for s in problem.segments], -1
-        )
+        rows = prepare(campaign)
+        gains = weighted_gains(rows, [row_by_row(np.ones(len(s.rows))) for s in rows.segments], -1)
     else:
-        problem = network.on_own_rows(problem)
-        gains = network.gains(problem, network.weights(problem.segments))
-    return assemble_fit(problem, gains, np.eye(len(gains[0]))).values
+        rows = prepare(campaign, network.model.rows_per_period, network.model.segment_rows)
+        gains = network.gains(rows, network.weights(rows.segments))
+    return through(gains, [segment.torque for segment in rows.segments])
 
 
 @on_one_thread
@@ -47,11 +47,11 @@ def scored(
     study = Study(config.protocols()[CURRENT], config.source(), CAMPAIGNS, part, stream)
     values: dict[str, list[np.ndarray]] = {label: [] for label in networks}
     for chunk in study.chunks:
-        for problem in study.problems(chunk):
+        for campaign, _ in study.recorded(chunk):
             for label, network in networks.items():
-                values[label].append(_estimate(network, problem))
+                values[label].append(_estimate(network, campaign))
 
-    noise, names = config.noise, problem.determined.names
+    noise, names = config.noise, prepare(campaign).determined.names
     facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz)
     floor = np.sqrt(np.diag(floor_covariance(study.protocol, *facility)))
     cells = {}

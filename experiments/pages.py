@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from magwls._runtime.storage import write_atomically
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -18,7 +18,7 @@ from magwls._runtime.storage import write_json
 from magwls.commands.train import train_network
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
 from magwls.networks.row_weights import initial_params
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 TEST_STREAM = int.from_bytes(b"paper recipe")
 BARE = [

@@ -14,9 +14,9 @@ from experiments.pages import write_table
 from experiments.trials import noise_source
 from magwls import Campaign, Result
 from magwls.analysis.measurement import measure
-from magwls.reporting.table import Table
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.study import Study
+from magwls.text.table import Table
 
 CAMPAIGNS = 20
 STREAM = 100  # of the noise; lower ones have prompted changes to the test

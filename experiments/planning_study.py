@@ -17,12 +17,12 @@ from magwls import plan
 from magwls._runtime.threads import on_one_thread
 from magwls.planning.best_runs import best_runs
 from magwls.planning.settings import Goal, Limits
-from magwls.reporting.table import Table
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.designs import WORKSHOP
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, Protocol, stock_protocol
+from magwls.text.table import Table
 
 # The current, clearance, stage, twist and Helmholtz pair of the one-day design, for six hours.
 SIX_HOURS = {

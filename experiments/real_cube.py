@@ -19,11 +19,11 @@ from magwls import Coil, SineDrive, TestMass
 from magwls._runtime.workers import worker_pool
 from magwls.estimators.methods import Lineup
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.reporting.table import Table
 from magwls.simulation.cube import COPPER_TUNGSTEN, GOLD_PLATINUM
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol, stock_protocol
 from magwls.simulation.study import Study, run_study
+from magwls.text.table import Table
 
 CAMPAIGNS = 300
 OTHER_PENDULUM = ("inertia=1.2e-4", "resonance_hz=3.1e-3", "quality_factor=3000")

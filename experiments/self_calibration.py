@@ -14,12 +14,12 @@ from experiments.planning_study import UNEVEN_WORKSHOP, six_hour_protocol
 from experiments.trials import Outcomes, analysed, noise_source, options_for, percent
 from magwls import Uncertainty
 from magwls._runtime.workers import worker_pool
-from magwls.reporting.table import Table
 from magwls.simulation.cube import COPPER_TUNGSTEN, GOLD_PLATINUM
 from magwls.simulation.designs import WORKSHOP, one_day_protocol
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import stock_protocol
 from magwls.simulation.study import Study
+from magwls.text.table import Table
 
 # The σ of the moment and of χ that no fit can beat, calculated independently of this package.
 ONE_DAY_BOUND, SIX_RUN_BOUND = (2.1e-10, 3.6e-8), (1.1e-9, 4.6e-7)

@@ -20,9 +20,9 @@ from magwls.commands.train import train_network
 from magwls.estimators.fit import Estimator, Fit, assemble_fit, row_by_row, weighted_gains
 from magwls.estimators.methods import Lineup, make_estimator
 from magwls.estimators.names import DEFAULT_METHOD, METHODS
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
 from magwls.reporting.score_tables import Entry, statistics_numbers
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 PAGE, CAMPAIGNS = "validation-backgrounds.md", 1000
 OWN_STEPS = 300  # of a network that is trained on a measured record

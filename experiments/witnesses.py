@@ -13,18 +13,17 @@ from scipy.signal import lfilter
 
 from experiments.pages import write_table
 from magwls import Campaign
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.methods import fit_campaign
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.problem import Problem
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.physics.pendulum import torque_to_angle
-from magwls.reporting.table import Table
 from magwls.simulation.backgrounds.generator import simulate_parts
 from magwls.simulation.backgrounds.settings import Background, NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
+from magwls.text.table import Table
 
 PAGE = "validation-witnesses.md"
 RATE_HZ, SAMPLES, MARGIN = 10.0, 10_000, 3_000
@@ -66,9 +65,9 @@ def accuracy_table(cases: dict[str, Callable[[int], Campaign]], campaigns: int) 
     floor = np.sqrt(
         np.diag(floor_covariance(stock_protocol(), Background(), PAPER_PENDULUM, RATE_HZ))
     )
-    estimator, rows = make_estimator(DEFAULT_METHOD), []
+    rows = []
     for name, campaign_for in cases.items():
-        fits = (estimator(Problem(campaign_for(seed))) for seed in range(campaigns))
+        fits = (fit_campaign(campaign_for(seed), DEFAULT_METHOD) for seed in range(campaigns))
         found = [(fit.values - PAPER_TRUTH, np.sqrt(np.diag(fit.covariance))) for fit in fits]
         errors, sigmas = np.stack(found, axis=1)
         covered = 100 * np.mean(np.abs(errors) < 1.96 * sigmas, axis=0)

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from magwls.errors import MagwlsError, check_limit, finite, finite_vector, positive
+from magwls.errors import MagwlsError, check_limit, finite, finite_vector, non_negative, positive
 from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, settle
 from magwls.physics.arrays import is_convertible, real_array, unit_of
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.physics.setup import placements_of
+from magwls.physics.terms import MAGNETIC
 from magwls.physics.tolerances import Uncertainty
 from magwls.physics.units import same_unit
 
@@ -188,7 +189,7 @@ class Run(FreeRun):
         self._check_drive()
 
     def _regressor(self, name: str) -> np.ndarray:
-        if not isinstance(name, str) or not name or name in _coil_parameters():
+        if not isinstance(name, str) or not name or name in MAGNETIC:
             raise MagwlsError(f"{name!r} cannot be the name of a regressor")
         return self._channel(f"regressor {name!r}", self.regressors[name])
 
@@ -237,6 +238,9 @@ class Campaign:
     default angle records are free and torque records held. With `self_calibration` the stated
     uncertainties are priors of the fit, and without it they are only propagated. `holder` is the
     shape of what the blank runs measure; by default it is the test mass's.
+
+    With `laboratory` set to `ordinary`, the model allows for a laboratory's faults at their usual
+    sizes. A mapping does the same with those sizes replaced, and 0 turns a fault off.
     """
 
     runs: Sequence[Run]
@@ -252,6 +256,7 @@ class Campaign:
     motion: str | None = None
     self_calibration: bool = True
     holder: TestMass | None = None
+    laboratory: str | Mapping[str, float] | None = None
 
     def __post_init__(self) -> None:
         settle(
@@ -259,6 +264,7 @@ class Campaign:
             runs=_all_of(Run, "runs", self.runs),
             ambient_field=finite_vector("ambient_field", self.ambient_field, 3),
             holder=_optional(TestMass, "holder", self.holder),
+            laboratory=checked_laboratory(self.laboratory),
         )
         if not self.runs:
             raise MagwlsError("a campaign needs at least one run")
@@ -326,7 +332,7 @@ class Campaign:
     @property
     def parameters(self) -> tuple[str, ...]:
         """The unknowns: the test mass's if any run has coils, then the regressors'."""
-        magnetic = _coil_parameters() if any(run.coils for run in self.runs) else ()
+        magnetic = MAGNETIC if any(run.coils for run in self.runs) else ()
         return (*magnetic, *dict.fromkeys(name for run in self.runs for name in run.regressors))
 
 
@@ -349,10 +355,12 @@ def _in_seconds(time: Any) -> Any:
     return time
 
 
-def _coil_parameters() -> tuple[str, ...]:
-    from magwls.physics.terms import coil_parameters  # on demand, since it loads JAX
-
-    return tuple(coil_parameters())
+def checked_laboratory(given: Any) -> str | dict[str, float] | None:
+    if isinstance(given, Mapping):
+        return {str(key): non_negative(f"laboratory.{key}", size) for key, size in given.items()}
+    if given is not None and given != "ordinary":
+        raise MagwlsError(f"laboratory must be ordinary, or list the faults' sizes, not {given!r}")
+    return given
 
 
 def _check_motion(motion: str | None) -> None:

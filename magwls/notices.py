@@ -48,6 +48,7 @@ REMEDIES = {
     "mostly_rejected": "Look at the record in the report, and exclude what is at fault.",
     "log_rotated": "Keep every part of the log, or give drive.phase_at and trim as dates.",
     "runs_waiting": "Nothing is needed while the logger writes. Otherwise, mend what it names.",
+    "taken_as_exact": "Measure those quantities, and state how well under uncertainty.",
     "budget_incomplete": "Add the runs that runs_to_add lists.",
 }
 

@@ -13,14 +13,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.linalg import cho_solve
 from jax.typing import ArrayLike
+from scipy.linalg import lapack
 
-from magwls._runtime.compiling import quick_jit
-from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 
 PAPER_RIDGE = 1e-12  # added after the scaling; in SI units it would rival χ's own entry
 SMALLEST_PIVOT = 1e-14  # of a unit column: what the others must leave of its squared norm
-PADDED_SIZES = (8, 64)  # and then multiples of the last, so that few shapes are ever compiled
 
 Weighting = Callable[[np.ndarray], np.ndarray]  # from columns (rows, k) to W times them
 
@@ -81,12 +79,6 @@ def solve_weighted(
     return jnp.where(determined, values[:, 0], jnp.nan)
 
 
-@quick_jit()
-def _solve(normal: ArrayLike, right: ArrayLike, precision: ArrayLike, ridge: float) -> Solution:
-    return solve_normal(jnp.asarray(normal), jnp.asarray(right), Prior(precision), ridge)
-
-
-@in_float64
 def solved(
     normal: np.ndarray,
     right: np.ndarray,
@@ -95,21 +87,19 @@ def solved(
 ) -> np.ndarray:
     """(AᵀWA + the priors' precision)⁻¹ `right`, for `right` of shape (k, n).
 
-    Without a `ridge`, a singular system is refused.
+    It is `solve_normal` with nothing to compile. Without a `ridge`, a singular system is refused.
     """
-    count, step = len(normal), PADDED_SIZES[-1]
-    size = next((size for size in PADDED_SIZES if size >= count), count + -count % step)
-    padded, precision = np.zeros((size, size)), np.ones(size)
-    padded[:count, :count], precision[:count] = normal, prior_precision
-    solution = np.zeros(right.shape)
-    for first in range(0, right.shape[1], size):
-        part, block = solution[:, first : first + size], np.zeros((size, size))
-        block[:count, : part.shape[1]] = right[:, first : first + size]
-        values, determined = map(np.asarray, _solve(padded, block, precision, float(ridge)))
-        if not (np.isfinite(values).all() and (determined or ridge)):
-            raise MagwlsError("the weighted fit is singular: too little usable data is left")
-        part[:] = values[:count, : part.shape[1]]
-    return solution
+    if not right.size:
+        return np.zeros(right.shape)
+    diagonal = np.diagonal(normal) + prior_precision
+    scale = np.where(diagonal > 0, diagonal, 1.0)[:, None] ** -0.5
+    scaled = normal * scale * scale.T
+    np.fill_diagonal(scaled, (diagonal > 0) + ridge)
+    factor, solution, failed = lapack.dposv(scaled, scale * right, lower=True)
+    determined = ridge or (np.diagonal(factor) ** 2 > SMALLEST_PIVOT).all()
+    if failed or not (determined and np.isfinite(solution).all() and np.isfinite(diagonal).all()):
+        raise MagwlsError("the weighted fit is singular: too little usable data is left")
+    return scale * solution
 
 
 def covariance_of(

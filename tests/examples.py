@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from magwls import Campaign, Pendulum, Run
+from magwls.inference.problem import calibrate
+from magwls.inference.rows import prepare
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
@@ -30,6 +32,15 @@ def real_campaign(
     source = NoiseSource(noise or NoiseSettings(), 1000.0, seed)
     study = Study(protocol or stock_protocol(), source, 1, truth=truth, cube=cube, **study)
     return next(study.recorded(0))
+
+
+def problem_of(campaign, *shape, **options):
+    return calibrate(prepare(campaign, *shape, **options))
+
+
+def warnings_of(result):
+    """Their codes, but for the one that any campaign gets whose apparatus is stated as exact."""
+    return [w["code"] for w in result.warning_details if w["code"] != "taken_as_exact"]
 
 
 def pulls(result, truth=PAPER_TRUTH):

@@ -14,12 +14,14 @@ errors notices
 __init__ _runtime
 solve
 physics
+text
 campaign
 recordings
 preprocessing
 noise_model
 networks
-calibration
+model
+inference
 estimators
 analysis
 monitoring

@@ -25,9 +25,9 @@ def test_each_warning_has_a_code_its_runs_and_a_remedy():
         campaign = with_run(campaign, index, signal=signal)
     result = magwls.estimate(campaign, "robust_gls")
     found = [(entry["code"], entry["runs"]) for entry in result.warning_details]
-    assert found == [("note", []), ("missing_samples", [2, 5])]
+    assert found == [("taken_as_exact", []), ("note", []), ("missing_samples", [2, 5])]
     assert [entry["message"] for entry in result.warning_details] == result.warnings
-    assert result.warning_details[1]["remedy"] == REMEDIES["missing_samples"]
+    assert result.warning_details[2]["remedy"] == REMEDIES["missing_samples"]
 
 
 def test_a_readers_warning_names_its_run(tmp_path):

@@ -12,9 +12,9 @@ import magwls
 from experiments.speed.timing import interleaved, seconds
 from magwls._runtime.threads import on_one_thread
 from magwls.estimators.kalman import PRIOR_WIDTH, kalman_gains
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.methods import fit_campaign
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import Rows, prepare
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.floor import floor_covariance
@@ -26,9 +26,9 @@ PROCESS_RATIO = 1e-4
 AUTOREGRESSION_ORDER = 6
 
 
-def reference_problems() -> list[Problem]:
+def reference_problems() -> list[Rows]:
     study = Study(stock_protocol(), NoiseSource(NoiseSettings(), 1000.0), CAMPAIGNS)
-    return [problem for chunk in study.chunks for problem in study.problems(chunk)]
+    return [prepare(each) for chunk in study.chunks for each, _ in study.recorded(chunk)]
 
 
 def filterpy_estimate(design: np.ndarray, torque: np.ndarray) -> np.ndarray:
@@ -72,7 +72,7 @@ def kalman() -> dict[str, Any]:
 @on_one_thread
 def statsmodels_estimate(campaign: magwls.Campaign, robust: bool) -> np.ndarray:
     """Bisquare weights with a quintic for each run, or autoregressive errors with a line."""
-    problem = Problem(campaign)
+    problem = prepare(campaign)
     design = np.vstack(problem.designs)
     scale = np.abs(design).max(axis=0)
     drifts = [np.vander(s.time / 500 - 1, 6 if robust else 2) for s in problem.streams]
@@ -88,11 +88,11 @@ def statsmodels_estimate(campaign: magwls.Campaign, robust: bool) -> np.ndarray:
 def default_estimator() -> dict[str, Any]:
     """Median seconds from a campaign in memory to its estimate, and RMS error over the floor."""
     campaigns = [problem.campaign for problem in reference_problems()]
-    settings, estimator = NoiseSettings(), make_estimator(DEFAULT_METHOD)
+    settings = NoiseSettings()
     facility = (settings.background, settings.pendulum.build(), settings.sample_rate_hz)
     floor = np.sqrt(np.diag(floor_covariance(stock_protocol(), *facility)))
     contenders = {
-        DEFAULT_METHOD: lambda campaign: estimator(Problem(campaign)).values,
+        DEFAULT_METHOD: lambda campaign: fit_campaign(campaign, DEFAULT_METHOD).values,
         "estimate_with_checks": lambda campaign: [
             parameter.value for parameter in magwls.estimate(campaign).parameters.values()
         ],

@@ -3,7 +3,7 @@
 from statistics import median
 from typing import Any
 
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 _FITS = {
     "ai_gls": "ai_gls",

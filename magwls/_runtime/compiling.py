@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import numpy as np
 
 from magwls._runtime import code_cache
 
@@ -66,7 +67,7 @@ def quick_jit(
             if any(isinstance(leaf, jax.core.Tracer) for leaf in leaves):
                 return jitted()(*arguments, **keywords)
             settings = tuple(given.arguments[name] for name in static)
-            types = tuple(map(jax.typeof, leaves))
+            types = tuple(map(_type_of, leaves))
             key = (settings, tree, types, jax.dtypes.canonicalize_dtype(float))
             if key in programs:
                 return programs[key](**arrays)
@@ -79,6 +80,11 @@ def quick_jit(
         return call
 
     return decorate
+
+
+def _type_of(leaf: Any) -> object:
+    """JAX takes longer to name a NumPy array's type than many a program takes to run."""
+    return (leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray) else jax.typeof(leaf)
 
 
 def _first_call(

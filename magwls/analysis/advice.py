@@ -4,17 +4,17 @@ import numpy as np
 
 from magwls.campaign import Campaign
 from magwls.errors import MagwlsError
-from magwls.estimators.identifiability import Determined, determined_by
+from magwls.inference.identifiability import Determined, determined_by
 from magwls.physics.apparatus import CONFIGURATIONS, Coil
 from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
 from magwls.physics.setup import Setup
-from magwls.physics.terms import coil_parameters, coil_terms, drive_of, waveforms
+from magwls.physics.terms import MAGNETIC, waveforms
 
 
 def runs_to_add(campaign: Campaign, determined: Determined) -> list[str]:
     """Descriptions of a few further runs which, together, determine all that is still open."""
-    magnetic = tuple(coil_parameters())
+    magnetic = tuple(MAGNETIC)
     advice = []
     if set(determined.undetermined) & set(magnetic):
         advice += _magnetic_runs(campaign, determined, magnetic)
@@ -62,14 +62,14 @@ def _candidates(
             placements.setdefault(coils, stock.get(coils, f"the coils of run {number}"))
     candidates = {}
     for coils, label in (placements | stock).items():
-        drive = drive_of(SineDrive(1.0, 1.0).currents(np.arange(8) / 8, len(coils)))
+        currents = SineDrive(1.0, 1.0).currents(np.arange(8) / 8, len(coils))
         for degrees in (0.0, 90.0):
             setup = Setup(coils, campaign.test_mass, degrees, campaign.ambient_field)
             try:
                 values, sizes = coefficients_of(setup, names)
             except MagwlsError:  # these coils do not fit round this test mass
                 continue
-            shapes = waveforms(coil_terms(setup), drive)
+            shapes = waveforms(currents)
             shapes -= shapes.mean(axis=0)
             candidates[f"a driven run with {label} at orientation {degrees:g}°"] = (
                 shapes @ values,

@@ -5,75 +5,50 @@ from typing import Any
 
 import numpy as np
 
-from magwls.calibration.bodies import PARAMETER
-from magwls.calibration.run_model import MEAN_ANGLE
-from magwls.calibration.unknowns import parameter_of, stated_values
-from magwls.estimators.fit import Fit
-from magwls.physics.terms import CONDUCTIVITY
-from magwls.physics.tolerances import TOLERANCES, Error
+from magwls.estimators.full_fit import FullFit
+from magwls.model.components.pendulum import MEAN_ANGLE
+from magwls.model.parameters import Name, Parameter
+from magwls.model.stated import CONDUCTIVITY
+from magwls.model.unknowns import SQUARE
 
 Apparatus = dict[str, dict[str, Any]]
 FAR_OUTSIDE = 4.0  # in σ of the prior
 UNDETERMINED = 0.3  # of a plausible size: an unstated quantity with a larger σ gets no value
 
 
-def fitted_apparatus(fit: Fit) -> Apparatus:
-    """By name: each fitted quantity, and the test mass's conductivity whether fitted or stated."""
-    campaign, stated = fit.problem.campaign, stated_values(fit.point.models)
-    entries, conductivity = {}, Error(CONDUCTIVITY.name, "")
-    if conductivity in stated and campaign.test_mass.conductivity is not None:
-        prior = (stated[conductivity], campaign.uncertainty.conductivity)
-        entries[conductivity] = _entry(conductivity, *prior, prior)
-    if fit.problem.calibration:
-        unknowns = fit.linear.unknowns
-        for index, (name, change, sigma) in enumerate(
-            zip(unknowns.names, *_fitted(fit), strict=True)
-        ):
-            if name not in stated or name.key == PARAMETER:
-                continue
-            width = float(unknowns.sigmas[index])
-            if unknowns.stated[index]:
-                entries[name] = _entry(name, stated[name] + change, sigma, (stated[name], width))
-            else:
-                entries[name] = _entry(
-                    name, change if sigma < UNDETERMINED * width else None, sigma, None
-                )
+def fitted_apparatus(fit: FullFit) -> tuple[Apparatus, dict[int, dict[str, float]]]:
+    """By name: each fitted quantity, and the test mass's conductivity whether fitted or stated.
+
+    And by its index, each swinging run's mean angle from rest, in the readout's rad.
+    """
+    posterior, unknowns = fit.posterior, fit.posterior.unknowns
+    propagated = ~posterior.fitted & (unknowns.sigmas > 0) & ~unknowns.owned_by(SQUARE)
+    effects = posterior.solve(posterior.normal[:, propagated]) * unknowns.sigmas[propagated]
+    sigmas = np.sqrt(posterior.variances() + np.sum(effects**2, axis=1)).tolist()
+    changes, conductivity = (posterior.start + posterior.step()).tolist(), Name(CONDUCTIVITY.name)
+    entries, found = {}, {}
+    for each, change, sigma, is_free in zip(
+        unknowns.parameters, changes, sigmas, posterior.free, strict=True
+    ):
+        found[each.name] = {"value": change, "sigma": sigma}
+        if each.name == conductivity or (each.is_shown and is_free):
+            entries[each.name] = _entry(each, change, sigma if is_free else each.prior.sigma)
     first = sorted(entries, key=lambda name: name != conductivity)
-    return {str(name): entries[name] for name in first}
-
-
-def mean_angles(fit: Fit) -> dict[int, dict[str, float]]:
-    """For each run that swings, by its index: its mean angle from rest in the readout's rad."""
-    if not fit.problem.calibration:
-        return {}
-    found = dict(zip(fit.linear.unknowns.names, zip(*_fitted(fit), strict=True), strict=True))
-    return {
-        index: dict(
-            zip(("value", "sigma"), found[Error(MEAN_ANGLE, f"run {model.number}")], strict=True)
-        )
-        for index, model in enumerate(fit.point.models)
-        if model.swing
+    angles = {
+        m.number - 1: found[Name(MEAN_ANGLE, f"run {m.number}")]
+        for m in fit.problem.models
+        if m.swing
     }
+    return {str(name): entries[name] for name in first}, angles
 
 
-def _fitted(fit: Fit) -> tuple[list[float], list[float]]:
-    """The fitted unknowns' values, and their total σ."""
-    linear, propagated = fit.linear, fit.doubts.propagated
-    variances = linear.variances
-    if len(propagated):
-        effects = fit.marginal.keeping(~fit.marginal.unknowns.stated).freeing(propagated).effects
-        variances = variances + np.sum(effects**2, axis=1)
-    return (linear.start + linear.step).tolist(), np.sqrt(variances).tolist()
-
-
-def _entry(
-    name: Error, value: float | None, sigma: float, prior: tuple[float, float] | None
-) -> dict[str, Any]:
-    departure = abs(value - prior[0]) if prior and value is not None else 0.0
+def _entry(parameter: Parameter, change: float, sigma: float) -> dict[str, Any]:
+    width, is_stated, _ = parameter.prior
+    is_known = is_stated or sigma < UNDETERMINED * width
     return {
-        "value": value,
+        "value": parameter.value + change if is_known else None,
         "sigma": sigma,
-        "prior": prior and {"value": prior[0], "sigma": prior[1]},
-        "unit": TOLERANCES[name.key].unit if name.key in TOLERANCES else parameter_of(name).unit,
-        "outside_prior": departure > FAR_OUTSIDE * (prior[1] if prior else math.inf),
+        "prior": {"value": parameter.value, "sigma": width} if is_stated else None,
+        "unit": parameter.unit,
+        "outside_prior": abs(change) > FAR_OUTSIDE * (width if is_stated else math.inf),
     }

@@ -8,7 +8,7 @@ from magwls._runtime.threads import on_one_thread
 from magwls.analysis.measurement import Measurement
 from magwls.analysis.result import Estimate
 from magwls.estimators.fit import Fit
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.methods import make_estimator, problem_for
 from magwls.estimators.names import GLS_METHODS
 
 # For each method, its estimates with their statistical σ, or why it failed.
@@ -20,12 +20,14 @@ def compare_methods(measurement: Measurement, methods: Sequence[str]) -> Compari
     """The measurement's own method comes first. The networks beside it have shipped weights."""
     if measurement.fit is None:
         return {}
-    own, problem = measurement.result.method, measurement.problem.as_recorded
+    own, problem = measurement.result.method, measurement.fit.problem
     found: Comparison = {own: _estimates(measurement.fit)}
-    # GLS needs the most memory, so it comes before the other methods fill the problem's caches.
+    campaign, classical = problem.recorded, measurement.fit.classical
     for method in sorted(set(methods) - {own}, key=lambda name: (name not in GLS_METHODS, name)):
         try:
-            found[method] = _estimates(make_estimator(method)(problem))
+            problem = problem_for(campaign, method, problem)
+            fit = (method == "robust_gls" and classical) or make_estimator(method)(problem)
+            found[method], classical = _estimates(fit), classical or fit.classical
         except Exception as error:  # whatever befalls a second opinion, the measurement stands
             found[method] = str(error) or type(error).__name__
     return {method: found[method] for method in [own, *methods]}

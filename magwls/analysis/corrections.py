@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from magwls.campaign import Campaign
+from magwls.model.parameters import Name
+from magwls.model.unknowns import MODE
 from magwls.physics.drive import SineDrive
-from magwls.physics.tolerances import TOLERANCES, Error
+from magwls.physics.tolerances import TOLERANCES
 
 ORIENTATIONS_DEG = (0.0, 90.0, 180.0, 270.0)
 
@@ -28,18 +30,14 @@ class Correction:
 
 
 def for_tolerance(
-    campaign: Campaign,
-    key: str,
-    errors: Mapping[Error, tuple[float, float]],
-    size: float,
-    stated: Mapping[Error, float],
+    campaign: Campaign, key: str, errors: Mapping[Name, tuple[float, float]], size: float
 ) -> Correction:
     """`errors` holds each one's fitted value and σ, and `size` is the σ that suits them best."""
     unit = f" {TOLERANCES[key].unit}".rstrip()
     name = max(errors, key=lambda name: abs(errors[name][0] / errors[name][1]))
     value, sigma = map(float, errors[name])
-    needed = math.hypot(getattr(campaign.uncertainty, key), size)
-    if name in stated:
+    needed, is_single = math.hypot(getattr(campaign.uncertainty, key), size), name.owner != MODE
+    if is_single:
         needed = max(needed, abs(value) / 2)
         message = f"{name} is off by {value:+.3g} ± {sigma:.1g}{unit}"
         message += ", the clearest of its errors" * (len(errors) > 1)
@@ -49,7 +47,7 @@ def for_tolerance(
         field = np.add(campaign.ambient_field, [amount for amount, _ in errors.values()])
         message += f"; the field is about {_listed(field, 3)} T"
     line = f"uncertainty: {{{key}: {needed:.1e}}}"
-    return Correction(key, None, value, sigma if name in stated else None, line, message)
+    return Correction(key, None, value, sigma if is_single else None, line, message)
 
 
 def for_current(campaign: Campaign, index: int, change: float, sigma: float) -> Correction:

@@ -42,6 +42,7 @@ def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -
             "holder": campaign.holder and to_entry(campaign.holder),
             "requirements": asdict(campaign.requirements),
             "uncertainty": to_entry(campaign.uncertainty),
+            "laboratory": campaign.laboratory,
             "runs": [_run_settings(run) for run in campaign.runs],
             "free_run": campaign.free_run and _recording_settings(campaign.free_run),
         },

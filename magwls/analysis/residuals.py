@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem, beyond_paper
 from magwls.noise_model.settings import NoiseModelSettings
 from magwls.physics.pendulum import thermal_psd
 from magwls.preprocessing.segments import drift_basis
@@ -58,7 +58,7 @@ def run_residuals(
     return Residuals(
         time=stream.time,
         torque=np.where(stream.valid, problem.models[index].stream.torque, np.nan),
-        fitted=fitted + problem.beyond_ideal(index),
+        fitted=fitted + beyond_paper(problem, index),
         frequency_hz=frequency,
         residual_asd=density(periodograms)[shown],
         noise_asd=density([noise.spectra.sum(axis=0) for noise in noises])[shown],

@@ -3,12 +3,11 @@
 import json
 import math
 from dataclasses import asdict, dataclass, field, fields
-from importlib import import_module
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from magwls.errors import MagwlsError, finite, non_negative
+from magwls.text.overview import overview_html, overview_text
 
 FORMAT = 1
 
@@ -59,10 +58,10 @@ class Result:
     apparatus: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return _overview().overview_text(self)
+        return overview_text(self)
 
     def _repr_html_(self) -> str:
-        return _overview().overview_html(self)
+        return overview_html(self)
 
     @property
     def estimates(self) -> dict[str, Estimate]:
@@ -92,11 +91,6 @@ class Result:
             raise MagwlsError(f"{path}: not a result file: it has no {error}") from error
         except (ValueError, TypeError, AttributeError, RecursionError) as error:
             raise MagwlsError(f"{path}: cannot read as a result: {error}") from error
-
-
-def _overview() -> ModuleType:
-    """The one use of a later layer: Python and notebooks ask an object itself how to show it."""
-    return import_module("magwls.reporting.overview")
 
 
 def _known(kind: Any, entry: dict[str, Any]) -> Any:

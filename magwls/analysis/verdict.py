@@ -7,7 +7,7 @@ from typing import Any
 
 from magwls.analysis.result import Estimate
 from magwls.campaign import Campaign
-from magwls.physics.terms import parameter_named
+from magwls.physics.terms import measurand_named
 
 _WORST_FIRST = ("inconsistent", "not met", "undetermined", "met")
 
@@ -27,7 +27,7 @@ def judge(
     """
     requirements = {}
     for quantity, limit in asdict(campaign.requirements).items():
-        names = [n for n in campaign.parameters if parameter_named(n).requirement == quantity]
+        names = [n for n in campaign.parameters if measurand_named(n).requirement == quantity]
         if not names:
             continue
         expanded, status = None, "undetermined"

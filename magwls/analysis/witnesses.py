@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from magwls.calibration.run_model import WITNESS
-from magwls.calibration.witnesses import SEES_THE_DRIVE, USED
-from magwls.estimators.fit import Fit
-from magwls.estimators.problem import Problem
+from magwls.estimators.full_fit import FullFit
+from magwls.inference.rows import Rows
+from magwls.inference.witnesses import SEES_THE_DRIVE, USED
+from magwls.model.components.witnesses import WITNESS
 from magwls.notices import notice
 from magwls.preprocessing.witness_rows import responses
 
 
-def witness_entries(fit: Fit) -> dict[str, dict[str, Any]]:
+def witness_entries(fit: FullFit) -> dict[str, dict[str, Any]]:
     """By name: its status and, if it was used, what it removed and its response at the drive."""
     return {
         name: {"status": status} | (_removed(fit, name) if status == USED else {})
@@ -20,7 +20,7 @@ def witness_entries(fit: Fit) -> dict[str, dict[str, Any]]:
     }
 
 
-def witness_warnings(problem: Problem) -> list[str]:
+def witness_warnings(problem: Rows) -> list[str]:
     return [
         notice(
             "witness_sees_drive",
@@ -32,16 +32,20 @@ def witness_warnings(problem: Problem) -> list[str]:
     ]
 
 
-def _removed(fit: Fit, name: str) -> dict[str, float]:
-    linear = fit.linear
-    own = [n.key == WITNESS and n.owner.rpartition(", ")[0] == name for n in linear.unknowns.names]
-    taps, rows, white = (linear.start + linear.step)[own], [], []
-    for model, whiten in zip(fit.problem.models, linear.information.whitenings, strict=True):
+def _removed(fit: FullFit, name: str) -> dict[str, float]:
+    posterior, rows, white = fit.posterior, [], []
+    own = posterior.unknowns.having(WITNESS) & posterior.unknowns.owned_by(name)
+    taps = (posterior.start + posterior.step())[own]
+    for model, whiten in zip(fit.problem.models, fit.marginal.whitenings, strict=True):
         if name in model.stream.witnesses:
             stream, removed = model.stream, model.stream.witnesses[name] @ taps
             rows.append(removed[stream.valid])
             white.append(whiten(removed))
-    response = responses(stream.row_filter, 1 / stream.period_s) @ taps
+    response = (
+        responses(stream.row_filter, 1 / stream.period_s)
+        @ taps
+        * fit.problem.witnesses.sigmas[name]
+    )
     turn = np.angle(response**2) / 2  # a turn by over a quarter of a period is a change of sign
     return {
         "removed_rms": float(np.concatenate(rows).std()),

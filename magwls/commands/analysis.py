@@ -91,7 +91,7 @@ def analyze(config: AnalyzeConfig) -> None:
 
         campaign = load_campaign(Path(config.campaign).expanduser())
         activity.update("Fitting")
-        from magwls.calibration.bodies import compile_derivatives
+        from magwls.model.point import compile_derivatives
 
         ahead.submit(compile_derivatives, campaign)  # what fails there fails again, and is told
         report = make_report(

@@ -24,7 +24,7 @@ from magwls.commands.scoring import (
     study_of,
 )
 from magwls.errors import MagwlsError
-from magwls.estimators.methods import Lineup
+from magwls.estimators.methods import Lineup, fit_each, problem_for
 from magwls.estimators.names import TRAINED_METHODS
 from magwls.reporting import benchmark_figures as figures
 from magwls.reporting.score_tables import (
@@ -35,10 +35,10 @@ from magwls.reporting.score_tables import (
     statistics_numbers,
     summary_table,
 )
-from magwls.reporting.table import SUFFIXES, table_files
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.scores import dkw_epsilon, paper_entry
 from magwls.simulation.study import Trials, run_study
+from magwls.text.table import SUFFIXES, table_files
 from magwls.training.run_folder import METRICS
 
 FORMAT = 1
@@ -172,15 +172,16 @@ def _figures(
 ) -> dict[Path, bytes]:
     noise, current = config.noise, config.current.amplitudes[0]
     study = replace(study_of(config, source, current, 1, config.cube), fresh=False)
-    problem, estimators = next(study.problems(0)), lineup()
+    (campaign, _), estimators = next(study.recorded(0)), lineup()
     weighing = [name for name in (*TRAINED_METHODS, "robust_gls") if name in estimators][:2]
+    fits = dict(fit_each(campaign, {name: estimators[name] for name in weighing}))
     drawn = {
         "background": figures.background(
             source.parts["test"][0], None if noise.measured else noise.background, noise.label
         ),
         "templates": figures.templates(study.protocol, study.truth, current),
         "weights": figures.weights(
-            problem, {name: estimators[name](problem) for name in weighing}, noise.label
+            problem_for(campaign, "ols"), {name: fits[name] for name in weighing}, noise.label
         ),
         "errors": figures.errors(
             {entry["method"]: trials for entry, trials in scored}, f"{current:g} A, {noise.label}"

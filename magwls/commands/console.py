@@ -8,7 +8,7 @@ from typing import TextIO
 
 from magwls._runtime.storage import write_together
 from magwls.errors import MagwlsError, visible
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 _SPELLED_OUT = {
     **{"σ": "sigma", "χ": "chi", "Δ": "d", "ε": "epsilon", "µ": "u", "μ": "u"},

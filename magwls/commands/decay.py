@@ -9,7 +9,7 @@ from omegaconf import MISSING
 from magwls.commands.console import show
 from magwls.commands.progress import working
 from magwls.errors import MagwlsError
-from magwls.reporting.rounding import rounded_to
+from magwls.text.rounding import rounded_to
 
 
 @dataclass

@@ -16,7 +16,7 @@ from magwls.commands.console import show, show_table
 from magwls.commands.runner import AT_COMMAND_END
 from magwls.errors import MagwlsError
 from magwls.reporting.score_tables import Entry, statistics_numbers, statistics_table
-from magwls.reporting.table import SUFFIXES, table_files
+from magwls.text.table import SUFFIXES, table_files
 
 SCORES_FORMAT = 1
 SCORES_FILE = "scores.json"

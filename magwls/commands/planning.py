@@ -148,6 +148,7 @@ def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:
         uncertainty,
         cube,
         by_file if config.self_calibration is None else config.self_calibration,
+        laboratory.faults if laboratory else None,
     )
 
 

@@ -166,6 +166,7 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     from magwls.simulation.backgrounds.sources import NoiseSource
     from magwls.simulation.designs import workshop_tolerances
     from magwls.simulation.injection import record_campaign
+    from magwls.simulation.laboratory import faults_in, with_faults
     from magwls.simulation.true_apparatus import build_apparatus
 
     protocol, pendulum, uncertainty = (
@@ -183,7 +184,10 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     settings = replace(config.noise, pendulum=PendulumSettings(**asdict(pendulum)))
     noise = NoiseSource(settings, max(durations), config.seed).windows("test", durations, rng)
     apparatus = build_apparatus(protocol, astuple(config.truth), pendulum, cube, rng, uncertainty)
+    if laboratory.faults is not None:
+        apparatus = with_faults(apparatus, noise, rng, **faults_in(laboratory.faults))
     campaign = record_campaign(protocol, apparatus, noise, uncertainty)
+    campaign = replace(campaign, laboratory=laboratory.faults)
     origin = {"noise": config.noise.label, "seed": config.seed}
     truth = asdict(config.truth) | origin | apparatus.to_dict()
     return Simulation(campaign, truth, laboratory, apparatus.cube)
@@ -221,5 +225,6 @@ def _campaign_text(
         uncertainty,
         laboratory.self_calibration,
         name_configurations=True,
+        laboratory=laboratory.faults,
     )
     return text + _HINT if uncertainty == Uncertainty() else text

@@ -10,7 +10,7 @@ from magwls._runtime.precision import in_float64
 from magwls._runtime.threads import on_one_thread
 from magwls.estimators.fit import Fit
 from magwls.estimators.gls import generalised_fit, robust_gls
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
 from magwls.networks.settings import ModelSettings
 from magwls.networks.variances import (
     NetworkInputs,
@@ -37,10 +37,13 @@ class AiGls:
 
     @on_one_thread
     def __call__(self, problem: Problem) -> Fit:
-        fit = generalised_fit(problem, self.covariances(problem))
-        classical = robust_gls(problem, with_leakage=False)
-        margin = np.diag(classical.covariance) / np.diag(fit.covariance)
-        fit = replace(fit, weights=tuple(_against_their_level(own) for own in fit.weights))
+        fit, classical = generalised_fit(problem, self.covariances(problem)), robust_gls(problem)
+        plain = np.diag(classical.covariance) / classical.variance_factors["disturbance_leakage"]
+        weights = tuple(_against_their_level(own) for own in fit.weights)
+        fit, margin = (
+            replace(fit, weights=weights, classical=classical),
+            plain / np.diag(fit.covariance),
+        )
         return fit.widened("network_margin", np.clip(margin, 1.0, LARGEST_MARGIN))
 
     @in_float64

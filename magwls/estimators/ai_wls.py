@@ -10,9 +10,12 @@ import numpy as np
 
 from magwls._runtime.compiling import quick_jit
 from magwls._runtime.precision import in_float64
-from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
+from magwls.errors import MagwlsError
+from magwls.estimators.fit import Fit, assemble_fit, through, weighted_gains
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem, of_paper_cube
+from magwls.inference.rows import Rows, prepare
+from magwls.model.point import evaluate
 from magwls.networks.low_pass import LowPass
 from magwls.networks.row_weights import initial_params, row_weights
 from magwls.networks.settings import ModelSettings
@@ -32,27 +35,37 @@ class AiWls:
     def __call__(self, problem: Problem) -> Fit:
         own = self.on_own_rows(problem)
         weights = self.weights(own.segments)
-        gains = self.gains(own, weights)
-        trust = [_trust(weight) for weight in weights]
+        gains, trust = self.gains(own, weights), [_trust(weight) for weight in weights]
         if own is problem:
             return assemble_fit(problem, gains, weights=trust)
         # The noise model holds for the standard rows only. An efficient estimate is uncorrelated
         # with its distance from any other, so that distance squared estimates the excess variance.
-        efficient = robust_gls(problem)
-        fit = assemble_fit(own, gains, efficient.covariance, trust)
-        distance = fit.values - efficient.values
-        if problem.calibration:  # only the standard rows have the gains through the apparatus
-            fit = replace(efficient, values=fit.values)
-        return replace(fit, covariance=fit.covariance + np.outer(distance, distance))
+        efficient, values = robust_gls(problem), through(gains, [s.torque for s in own.segments])
+        distance, by_run = values - efficient.values, [np.zeros(len(s.time)) for s in own.streams]
+        for segment, each in zip(own.segments, trust, strict=True):
+            by_run[segment.run][segment.rows] = each
+        triples = zip(problem.streams, own.streams, by_run, strict=True)
+        return replace(
+            efficient,
+            values=values,
+            covariance=efficient.covariance + np.outer(distance, distance),
+            weights=tuple(np.interp(at.time, of.time, each) for at, of, each in triples),
+        )
 
-    def on_own_rows(self, problem: Problem) -> Problem:
+    def on_own_rows(self, problem: Problem) -> Rows:
         """`problem`, with the rows and segments that the network was trained on."""
-        rows = (self.model.rows_per_period, self.model.segment_rows)
-        if rows == (problem.rows_per_period, problem.segment_rows):
+        shape = (self.model.rows_per_period, self.model.segment_rows)
+        if shape == (problem.rows_per_period, problem.segment_rows):
             return problem
-        return Problem(problem.campaign, *rows, calibrated_by=problem.calibration)
+        if problem.joint is None:
+            return prepare(problem.campaign, *shape)
+        if any(run.witnesses for run in problem.campaign.runs):
+            raise MagwlsError("witnesses need a network that was trained on the standard rows")
+        own = prepare(problem.campaign, *shape)
+        point = evaluate(own.models, problem.joint.point.changes)
+        return of_paper_cube(own, point, problem.joint.posterior.start)
 
-    def gains(self, problem: Problem, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
+    def gains(self, problem: Rows, weights: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Each segment's gain (combinations, rows), with the drift terms that it trained with."""
         weightings, degrees = [], []
         for segment, weight in zip(problem.segments, weights, strict=True):

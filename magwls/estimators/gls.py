@@ -7,8 +7,8 @@ import numpy as np
 
 from magwls._runtime.threads import on_one_thread
 from magwls.estimators.fit import Fit, assemble_fit, normal_matrix
-from magwls.estimators.problem import Problem
 from magwls.estimators.quadrature import design_rates, immune_to_delay, peak_allowance
+from magwls.inference.problem import Problem
 from magwls.noise_model.covariance import SegmentNoise, invert
 from magwls.preprocessing.segments import Segment, drift_basis
 from magwls.solve import covariance_of, weighted_without
@@ -71,9 +71,9 @@ def _leaked_variances(noises: Sequence[SegmentNoise], gains: Sequence[np.ndarray
 
 
 @on_one_thread
-def robust_gls(problem: Problem, with_leakage: bool = True) -> Fit:
+def robust_gls(problem: Problem) -> Fit:
     covariances = [noise.covariance() for noise in problem.noise.segments]
-    return generalised_fit(problem, covariances, with_leakage)
+    return generalised_fit(problem, covariances, with_leakage=True)
 
 
 @on_one_thread

@@ -14,7 +14,8 @@ import numpy as np
 from magwls._runtime.compiling import quick_jit
 from magwls._runtime.precision import in_float64
 from magwls.estimators.fit import Fit, assemble_fit
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
+from magwls.inference.rows import Rows
 from magwls.preprocessing.segments import Segment
 from magwls.solve import covariance_of
 
@@ -91,7 +92,7 @@ class KalmanFilter:
 
     process_ratio: float = 0.0
 
-    def gains(self, problem: Problem) -> list[np.ndarray]:
+    def gains(self, problem: Rows) -> list[np.ndarray]:
         def centred(segment: Segment, rows: np.ndarray) -> np.ndarray:
             return rows - problem.has_arbitrary_zero(segment) * rows.mean(axis=0)
 
@@ -104,7 +105,7 @@ class KalmanFilter:
         return assemble_fit(problem, self.gains(problem))
 
 
-def tune_kalman(noise_only: Sequence[Problem]) -> KalmanFilter:
+def tune_kalman(noise_only: Sequence[Rows]) -> KalmanFilter:
     """The filter that errs least on campaigns of training noise with no signal in them."""
 
     def error(candidate: KalmanFilter) -> float:

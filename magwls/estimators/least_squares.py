@@ -1,7 +1,7 @@
 """Least squares with equal weights: `ols` and `ols_drift`."""
 
 from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
 
 DRIFT_DEGREE = 3
 

@@ -1,16 +1,20 @@
 """The methods by name."""
 
 import functools
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from magwls.campaign import Campaign
 from magwls.errors import MagwlsError
-from magwls.estimators.fit import Estimator
+from magwls.estimators.fit import Estimator, Fit
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.kalman import KalmanFilter
 from magwls.estimators.least_squares import ols, ols_drift
 from magwls.estimators.names import GLS_METHODS, TRAINED_METHODS, require_methods
 from magwls.estimators.psd_wls import psd_wls
+from magwls.inference.problem import Problem, calibrate
+from magwls.inference.rows import prepare
 
 
 def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimator:
@@ -18,11 +22,6 @@ def make_estimator(method: str, checkpoint: str | Path | None = None) -> Estimat
     require_methods(method)
     if checkpoint is not None and method not in TRAINED_METHODS:
         raise MagwlsError(f"{method} takes no checkpoint; {' and '.join(TRAINED_METHODS)} do")
-    estimator = _estimator(method, checkpoint)
-    return (lambda problem: estimator(problem.refined)) if method in GLS_METHODS else estimator
-
-
-def _estimator(method: str, checkpoint: str | Path | None) -> Estimator:
     if method in TRAINED_METHODS:
         return _shipped(method) if checkpoint is None else _network(method, checkpoint)
     classical: dict[str, Estimator] = {
@@ -44,6 +43,29 @@ def _network(method: str, checkpoint: str | Path | None = None) -> Estimator:
 
 
 _shipped = functools.cache(_network)
+
+
+def problem_for(campaign: Campaign, method: str, known: Problem | None = None) -> Problem:
+    """`known` is that of another method on the same campaign. It is given back if it will do."""
+    refined = method in GLS_METHODS
+    if known and (known.is_refined == refined or (known.is_refined and not known.spikes)):
+        return known
+    rows = prepare(campaign, refined=refined)
+    if known and refined and not rows.spikes:
+        return known
+    return calibrate(rows, known.joint if known else None)
+
+
+def fit_campaign(campaign: Campaign, method: str) -> Fit:
+    return make_estimator(method)(problem_for(campaign, method))
+
+
+def fit_each(campaign: Campaign, estimators: Mapping[str, Estimator]) -> Iterator[tuple[str, Fit]]:
+    """By the methods' names. They share their problems."""
+    problem = None
+    for name in sorted(estimators, key=lambda name: name not in GLS_METHODS):
+        problem = problem_for(campaign, name, problem)
+        yield name, estimators[name](problem)
 
 
 @dataclass(frozen=True)

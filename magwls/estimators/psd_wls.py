@@ -14,7 +14,7 @@ from scipy.linalg import orth
 
 from magwls._runtime.threads import on_one_thread
 from magwls.estimators.fit import Fit, assemble_fit, weighted_gains
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
 from magwls.preprocessing.segments import Segment, drift_basis
 
 ROUNDS = 4

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from magwls.estimators.fit import Fit, normal_matrix
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
+from magwls.model.run_model import paper_design
 from magwls.preprocessing.segments import Segment
 from magwls.solve import covariance_of, weighted_without
 
@@ -16,7 +17,8 @@ LARGEST_SCORE = 4.0  # in σ; a larger quadrature is a fault of the apparatus, n
 
 def design_rates(problem: Problem, segment: Segment) -> np.ndarray:
     """The time derivative of the segment's design, (rows, combinations)."""
-    return problem.models[segment.run].design_rates[segment.rows][:, problem.determined.pivots]
+    rates = paper_design(problem.models[segment.run], of_rates=True)
+    return rates[segment.rows][:, problem.determined.pivots]
 
 
 def immune_to_delay(

@@ -6,11 +6,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.analysis.result import Result
 from magwls.errors import MagwlsError, positive
+from magwls.inference.requirements import COVERAGE_FACTOR
 from magwls.monitoring.rotation import Bookmark, Bookmarks
-from magwls.physics.terms import parameter_named
+from magwls.physics.terms import measurand_named
 
 FORMAT = 1
 LEAST_STEP = 1.01  # from one kept point's recorded time to the next one's
@@ -78,7 +78,7 @@ def expanded_uncertainties(result: Result) -> dict[str, float]:
     others = {
         name: COVERAGE_FACTOR * estimate.sigma_total
         for name, estimate in result.estimates.items()
-        if not judged.get(parameter_named(name).requirement or "")
+        if not judged.get(measurand_named(name).requirement or "")
     }
     return others | {name: size for name, size in judged.items() if size}
 

@@ -9,7 +9,7 @@ from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Result
 from magwls.campaign import Campaign, Run
 from magwls.errors import MagwlsError
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import prepare
 from magwls.monitoring.growing_files import GrowingFiles, Reading
 from magwls.monitoring.outlook import recorded_time, total_time_needed
 from magwls.monitoring.provisional import provisional_result
@@ -109,7 +109,7 @@ class Watcher:
             return ""
         try:
             alone = self.files.file.campaign([(replace(run, witnesses={}), [])], None, {})
-            stream = Problem(alone).models[0].stream
+            stream = prepare(alone).streams[0]
         except MagwlsError as error:
             return str(error).partition(": ")[2]
         if periods_in(run, stream) >= FEWEST_PERIODS:

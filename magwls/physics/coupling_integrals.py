@@ -13,7 +13,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.lax import optimization_barrier as keep
 
-from magwls.physics.coil_gradients import (
+from magwls.physics.couplings import unit_cube_faces
+from magwls.physics.eddy import potentials, volume_nodes
+from magwls.physics.fields import (
+    MU_0,
     Coils,
     answer,
     coil_fields,
@@ -22,9 +25,6 @@ from magwls.physics.coil_gradients import (
     outer_sums,
     responses,
 )
-from magwls.physics.couplings import unit_cube_faces
-from magwls.physics.eddy import potentials, volume_nodes
-from magwls.physics.fields import MU_0
 from magwls.physics.setup import Geometry, Numbers
 
 GENERATORS = np.cross(np.eye(3)[None], np.eye(3)[:, None])  # of turns about x, y and z

@@ -109,7 +109,7 @@ def _scene(vector: jax.Array, coils: int) -> integrals.Scene:
     shapes = _shapes(coils)
     parts = jnp.split(vector, np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
     named = {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}
-    return integrals.scene_of(Geometry(**named, current_gain=None, ambient_field=None))
+    return integrals.scene_of(Geometry(**named))
 
 
 @quick_jit("rule", "differentiated", in_stages=True)

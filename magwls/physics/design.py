@@ -1,20 +1,26 @@
-"""The design matrix A = waveforms @ coefficients, assembled from a run's terms under jit."""
+"""The paper's design matrix A = waveforms @ coefficients, for a held insulator as it is stated."""
 
 import functools
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from scipy.linalg import block_diag
 
-from magwls._runtime.compiling import quick_jit
-from magwls._runtime.precision import in_float64
-from magwls.physics.couplings import Body, Quadrature, quadrature_for
-from magwls.physics.setup import Geometry, Setup
-from magwls.physics.terms import Coefficients, Term, coil_terms, parameters_of, regressor_terms
-from magwls.physics.tolerances import with_errors
+from magwls.physics.coupling_tables import Couplings, Placed, coupling_series, field_scales
+from magwls.physics.couplings import quadrature_for
+from magwls.physics.fields import MU_0
+from magwls.physics.setup import Numbers, Setup
+from magwls.physics.terms import MAGNETIC, by_pair, pairs
 
 ROUNDING = 1e-13  # of a coefficient's natural size: what rounding leaves of an exact symmetry
-_STATIC = ("terms", "quadrature", "printed")
+
+
+class Coefficients(NamedTuple):
+    """Each has the shape (waveforms, parameters)."""
+
+    values: np.ndarray  # N m for one unit of the waveform and one of the parameter
+    sizes: np.ndarray  # what they would be were no symmetry to cancel them; this tells a true zero
 
 
 @jax.jit
@@ -23,90 +29,53 @@ def design_matrix(waveform_rows: jax.Array, waveform_coefficients: jax.Array) ->
     return waveform_rows @ waveform_coefficients
 
 
-@quick_jit(*_STATIC)
-def term_coefficients(
-    geometry: Geometry, terms: tuple[Term, ...], quadrature: Quadrature, printed: bool = False
-) -> list[Coefficients]:
-    body = Body(geometry, quadrature, printed)
-    return [term.coefficients(body) for term in terms]
+def placed(setup: Setup, conducts: bool = True) -> Placed:
+    """The setup's test mass at rest among its coils, as it is stated."""
+    orientation = 0.0 if setup.body else setup.orientation_deg
+    rules = _quadrature(setup.coils, setup.test_mass, orientation, setup.twist_deg, setup.stage)
+    return Placed(setup.geometry, rules, setup.torque_model == "printed", (0.0,), conducts)
 
 
-@quick_jit(*_STATIC)
-def term_derivatives(
-    geometry: Geometry,
-    directions: jax.Array | np.ndarray,
-    terms: tuple[Term, ...],
-    quadrature: Quadrature,
-    printed: bool = False,
-) -> list[jax.Array]:
-    """Of each term's coefficients along `directions` (directions, errors of the geometry)."""
-
-    def values(errors: jax.Array) -> list[jax.Array]:
-        body = Body(with_errors(geometry, errors), quadrature, printed)
-        return [term.coefficients(body).values for term in terms]
-
-    return jax.vmap(lambda step: jax.jvp(values, (0 * directions[0],), (step,))[1])(directions)
+_quadrature = functools.lru_cache(maxsize=1024)(quadrature_for)
 
 
-def assemble(
-    terms: Sequence[Term], blocks: Sequence[jax.Array | np.ndarray], parameters: Sequence[str]
-) -> np.ndarray:
-    """Each term's block under its own parameters, as one array (..., waveforms, parameters)."""
-    names = [[parameter.name for parameter in term.parameters] for term in terms]
-    places = [np.equal.outer(own, list(parameters)) for own in names]
-    parts = [np.asarray(block) @ place for block, place in zip(blocks, places, strict=True)]
-    return np.concatenate(parts, axis=-2)
+def source_matrix(ambient_field: Numbers, coil_gains: Numbers) -> Numbers:
+    """(3 + coils, 1 + coils): from 1 and the stated currents to the sources of `Couplings`."""
+    sources, stated = np.eye(3 + len(coil_gains)), np.eye(1 + len(coil_gains))
+    steady = (sources[:, :3] @ ambient_field)[:, None] * stated[:1]
+    return steady + sources[:, 3:] @ (coil_gains[:, None] * stated[1:])
+
+
+def driven(couplings: Couplings, sources: Numbers) -> Couplings:
+    """For 1 and the stated currents, by their `source_matrix`."""
+    moment, *matrices = couplings
+    return Couplings(sources.T @ moment, *(sources.T @ each @ sources for each in matrices))
+
+
+def paper_coefficients(setup: Setup, couplings: Couplings) -> np.ndarray:
+    """(..., waveforms, 4), from the setup's `couplings` or from their derivatives."""
+    signs = np.array([float(coil.sign) for coil in setup.coils])
+    moment, susceptibility, *_ = driven(
+        couplings, source_matrix(np.array(setup.ambient_field), signs)
+    )
+    quadratic = by_pair(susceptibility)[..., None]
+    return np.concatenate([moment @ np.eye(3, 4), quadratic @ np.eye(1, 4, 3)], axis=-2)
 
 
 @functools.lru_cache(maxsize=512)
-@in_float64
 def coefficients_of(setup: Setup, parameters: tuple[str, ...]) -> Coefficients:
-    """For the run's waveforms, with the test mass at rest in the apparatus as it is stated."""
-    on_body, own = coil_terms(setup), regressor_terms(setup)
-    blocks = [term.coefficients(Body(setup.geometry)) for term in own]
-    if on_body:
-        found = term_coefficients(setup.geometry, on_body, *rules_of(setup))
-        blocks[:0] = [Coefficients(np.asarray(v) * (not setup.blank), s) for v, s in found]
+    """For the run's waveforms: those of its coils, if it has any, and then its regressors."""
+    values = sizes = np.zeros((0, len(MAGNETIC)))
+    if setup.coils:
+        body = placed(setup, conducts=False)
+        values = paper_coefficients(setup, coupling_series([body])[0])[0] * (not setup.blank)
+        fields = np.append(np.linalg.norm(setup.ambient_field), field_scales(body)[3:])
+        energies = pairs(fields) * np.prod(setup.test_mass.edges) / MU_0
+        sizes = block_diag(np.outer(fields, np.ones(3)), energies[:, None])
+        values[np.abs(values) < ROUNDING * sizes] = 0.0
+    own, places = np.eye(len(setup.regressors)), [*MAGNETIC, *setup.regressors]
     values, sizes = (
-        assemble(on_body + own, part, parameters) for part in zip(*blocks, strict=True)
+        block_diag(part, own) @ np.equal.outer(places, parameters) for part in (values, sizes)
     )
-    values[np.abs(values) < ROUNDING * sizes] = 0.0
     values.flags.writeable = sizes.flags.writeable = False
     return Coefficients(values, sizes)
-
-
-@functools.lru_cache(maxsize=1024)
-@in_float64
-def angle_series(
-    body: Setup,
-    terms: tuple[Term, ...],
-    errors: tuple[float, ...],
-    angles: tuple[float, ...],
-    differentiated: bool = False,
-) -> np.ndarray:
-    """The coefficients of each power of the angle from rest, (powers, waveforms, parameters).
-
-    They go through `angles`, with `errors` added to the geometry. If `differentiated`, they are
-    the derivatives by each of those errors, along a new first axis.
-    """
-    geometry, rules = with_errors(body.geometry, np.array(errors)), (terms, *rules_of(body))
-    turned = [geometry._replace(twist=geometry.twist + angle) for angle in angles]
-    if differentiated:
-        blocks = [term_derivatives(each, np.eye(len(errors)), *rules) for each in turned]
-    else:
-        blocks = [[c.values for c in term_coefficients(each, *rules)] for each in turned]
-    tables = np.array([assemble(terms, each, list(parameters_of(terms))) for each in blocks])
-    series = np.linalg.solve(np.vander(angles, increasing=True), tables.reshape(len(angles), -1))
-    series = np.moveaxis(series.reshape(tables.shape), 0, -3)
-    series.flags.writeable = False
-    return series
-
-
-@functools.lru_cache(maxsize=512)
-def rules_of(setup: Setup) -> tuple[Quadrature, bool]:
-    """The nodes that its integrals need, and whether they follow the paper's printed formula."""
-    orientation = 0.0 if setup.body else setup.orientation_deg
-    quadrature = quadrature_for(
-        setup.coils, setup.test_mass, orientation, setup.twist_deg, setup.stage
-    )
-    return quadrature, setup.torque_model == "printed"

@@ -84,22 +84,6 @@ def potentials(fields: jax.Array, edges: jax.Array, nodes: int) -> Potentials:
     return Potentials(overlaps, weights, (overlaps[None] + 2 * bending) / edges[:, None, None])
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
-def potential_overlaps(fields: jax.Array, edges: jax.Array, nodes: int) -> jax.Array:
-    """The overlaps of `potentials`, with a quick derivative by the fields' values."""
-    return potentials(fields, edges, nodes).overlaps
-
-
-@potential_overlaps.defjvp
-def _potential_overlaps_jvp(
-    nodes: int, place: tuple[jax.Array, jax.Array], change: tuple[jax.Array, jax.Array]
-) -> tuple[jax.Array, jax.Array]:
-    (fields, edges), (field_changes, edge_changes) = place, change
-    overlaps, weights, by_edges = potentials(fields, edges, nodes)
-    one_side = field_changes.reshape(len(fields), -1) @ weights.reshape(len(fields), -1).T
-    return overlaps, one_side + one_side.T + jnp.tensordot(edge_changes, by_edges, 1)
-
-
 def loss_susceptibility(conductivity: float, side: float, frequency_hz: float) -> float:
     """χ″ of a cube in a uniform field. Self-inductance, which is left out, mimics a χ of −χ″²."""
     return 2 * np.pi * frequency_hz * MU_0 * conductivity * SAINT_VENANT * side**2

@@ -1,4 +1,13 @@
-"""Biot-Savart fields of circular coils, differentiable in every dimension of the coil."""
+"""The fields of circular coils at many points, with their derivatives.
+
+Biot and Savart give a loop of radius a the vector potential A_φ = μ0 I ρ a² h(m) / (4 Q^(3/2)),
+where Q = a² + ρ² + z² and m = (2aρ/Q)². The profile h is the mean of (1 − √m cos φ)^(−3/2) round
+the loop, weighted by sin²φ. That quadrature depends on m alone, so it is done once, for a table
+that a polynomial follows. Every derivative of the field follows from those of h, and nothing is
+divided by ρ.
+
+The barriers mark the results that are worth keeping; see `quick_jit`'s `in_stages`.
+"""
 
 import functools
 from typing import NamedTuple
@@ -6,125 +15,207 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.typing import ArrayLike
+from jax.lax import optimization_barrier as keep
+
+from magwls.physics.setup import Numbers
 
 MU_0 = 1.25663706127e-6  # N/A², CODATA 2022
+LOOP_NODES = 96
+NEAREST = 1e-7  # the least 1 − m that is fitted; about the square of a wire's distance in radii
+DEGREES = (36, 26, 26, 26)  # keep h and its first three derivatives within 1e-12
 
 
-class CoilGeometry(NamedTuple):
-    """One coil, or several along a leading axis. Metres and radians, laboratory frame."""
+class Coils(NamedTuple):
+    """Along a leading axis, in the frame of a box that is centred on the origin. Metres."""
 
-    center: ArrayLike  # (3,)
-    axis: ArrayLike  # (3,), of unit length
-    radius: ArrayLike
-    width: ArrayLike
-    depth: ArrayLike
-    signed_turns: ArrayLike
+    center: jax.Array  # (coils, 3)
+    axis: jax.Array  # (coils, 3), of unit length
+    sizes: jax.Array  # (coils, 3): the radius, the width and the depth
+    turns: jax.Array  # (coils,)
 
 
-class FactoredField(NamedTuple):
-    """A coil's field at nodes X of shape (4, points): B = radial (outward @ X) + axial axis.
+class Fields(NamedTuple):
+    """For one ampere. A thin coil's only size is its radius."""
 
-    Only two numbers vary from node to node, which is what makes derivatives cheap.
-    """
-
-    radial: jax.Array  # (points,), B_ρ/ρ in T/(A m)
-    axial: jax.Array  # (points,), T/A
-    outward: jax.Array  # (3, 4), from a node to its offset from the coil's axis in m
-    axis: jax.Array  # (3,)
-
-    def at(self, nodes: jax.Array | np.ndarray) -> jax.Array:
-        """B, of shape (3, points), in T/A."""
-        return (self.outward @ nodes) * self.radial[None] + self.axis[:, None] * self.axial[None]
+    values: jax.Array  # (coils, 3, points), T
+    gradients: jax.Array  # (coils, 3 + sizes, 3, points): by x, y, z and each size, T/m
 
 
-def rotation(about_x: ArrayLike, about_y: ArrayLike, about_z: ArrayLike) -> jax.Array:
-    """The matrix that turns right-handedly about the laboratory's x, then y, then z (rad)."""
-    angles = jnp.array([about_x, about_y, about_z])[:, None, None]
-    generators = np.cross(np.eye(3)[None], np.eye(3)[:, None])
-    turns = jnp.sin(angles) * generators + (1 - jnp.cos(angles)) * (generators @ generators)
-    x, y, z = np.eye(3)[None] + turns
-    return z @ y @ x
+def _stretched(nearness: Numbers, root: Numbers = np.sqrt) -> Numbers:
+    """1 − m on a scale from −1 to 1, on which h's logarithm at the wire is smooth."""
+    least = NEAREST ** (1 / 8)
+    return (root(root(root(nearness))) - least) * (2 / (1 - least)) - 1
 
 
-def _loop_means(nearest: jax.Array, rho: jax.Array, nodes: int, order: int) -> jax.Array:
-    """⟨s^k / D^(2 order + 1)⟩ around a loop for k = 0 ... order, along a new first axis.
-
-    Here s = 1 − cos φ and D² = `nearest` + 2ρs. Equal steps in φ converge geometrically, and the
-    two halves of the loop are alike.
-    """
-    versine = 1 - np.cos(np.pi * (np.arange(nodes // 2) + 0.5) / (nodes // 2))
-    square = jax.vmap(lambda s: nearest + 2 * rho * s)(versine)
-    powers = np.vander(versine, order + 1, increasing=True).T / len(versine)
-    return powers @ (1 / (square**order * jnp.sqrt(square)))
+@functools.cache
+def _polynomial(order: int) -> np.ndarray:
+    """(1 − m)^order times that derivative of h, in falling powers of the stretched scale."""
+    least = NEAREST ** (1 / 8)
+    nodes = np.polynomial.chebyshev.chebpts1(DEGREES[order] + 1)
+    nearness = (least + (1 - least) * (1 + nodes) / 2) ** 8
+    values = nearness**order * profile_by_quadrature(nearness[:, None], order)
+    return np.linalg.solve(np.vander(_stretched(nearness)), values)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
-def _fifth_power_means(nearest: jax.Array, rho: jax.Array, nodes: int) -> tuple[jax.Array, ...]:
-    return tuple(_loop_means(nearest, rho, nodes, 2))
+def profile_by_quadrature(nearness: np.ndarray, order: int) -> np.ndarray:
+    """That derivative of h, for 1 − m of shape (points, 1). Nodes crowd at the nearest wire."""
+    places, weights = np.polynomial.legendre.leggauss(LOOP_NODES)
+    width, root = np.sqrt(nearness), np.sqrt(1 - nearness)
+    spread = np.arcsinh(np.pi / width) * (1 + places[None]) / 2
+    angle = width * np.sinh(spread)
+    weights = weights * np.cosh(spread) * np.sin(angle) ** (2 + 2 * order)
+    distance = nearness / (1 + root) + 2 * root * np.sin(angle / 2) ** 2  # 1 − √m cos φ
+    at_zero = np.prod([(k + 0.75) * (k + 1.25) / (k + 2) for k in range(order)])
+    return at_zero * np.average(distance ** -(1.5 + 2 * order), axis=1, weights=weights)
 
 
-@_fifth_power_means.defjvp
-def _fifth_power_means_jvp(
-    nodes: int, place: tuple[jax.Array, jax.Array], change: tuple[jax.Array, jax.Array]
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _profile(m: jax.Array, orders: int) -> tuple[jax.Array, ...]:
+    """h and its derivatives, `orders` functions in all."""
+    stretched, pole = keep((_stretched(1 - m, jnp.sqrt), 1 / (1 - m)))
+    return keep(
+        tuple(
+            functools.reduce(lambda total, next_: total * stretched + next_, _polynomial(order))
+            * pole**order
+            for order in range(orders)
+        )
+    )
+
+
+@_profile.defjvp
+def _profile_jvp(
+    orders: int, place: tuple[jax.Array], change: tuple[jax.Array]
 ) -> tuple[tuple[jax.Array, ...], tuple[jax.Array, ...]]:
-    """One pass around the loop serves every direction: D⁻⁵ = D² D⁻⁷ and dD⁻⁵ = −5/2 dD² D⁻⁷."""
-    seventh = _loop_means(*place, nodes, 3)
-
-    def times(nearest: jax.Array, rho: jax.Array) -> tuple[jax.Array, ...]:
-        return tuple(nearest * seventh[k] + 2 * rho * seventh[k + 1] for k in range(3))
-
-    return times(*place), times(-2.5 * change[0], -2.5 * change[1])
+    found = _profile(place[0], orders + 1)
+    return found[:-1], tuple(slope * change[0] for slope in found[1:])
 
 
-def _unit_loop_field(rho: jax.Array, z: jax.Array, nodes: int) -> tuple[jax.Array, jax.Array]:
-    """B_ρ/ρ and B_z of a loop of unit radius, in units of μ0 I.
+def _loop(radius: jax.Array, s: jax.Array, z: jax.Array, slopes: bool) -> tuple[jax.Array, ...]:
+    """R = B_ρ/ρ and Z = B_z for μ0 I = 1, at s = ρ². With `slopes`, then ∂R/∂s and ∂R/∂z."""
+    inverse = keep(1 / (radius**2 + s + z**2))
+    m, scale = keep((4 * radius**2 * s * inverse**2, radius**2 / 4 * inverse * jnp.sqrt(inverse)))
+    h = _profile(m, 2 + slopes)
+    first = 1.5 * h[0] + 2 * m * h[1]  # −∂/∂Q of h/Q^(3/2), times Q^(5/2)
+    falling = scale * inverse * first
+    field = (2 * z * falling, scale * h[0] / 2 + (radius**2 + z**2 - s) * falling)
+    if not slopes:
+        return keep(field)
+    by_m = 3.5 * h[1] + 2 * m * h[2]  # of `first`
+    second = scale * inverse**2 * (2.5 * first + 2 * m * by_m)
+    by_s = 2 * z * (4 * radius**2 * scale * inverse**3 * by_m - second)
+    return keep((*field, by_s, 2 * falling - 4 * z**2 * second))
 
-    Biot-Savart gives B_ρ = z ⟨cos φ / D³⟩ / 2 and B_z = ⟨(1 − ρ cos φ) / D³⟩ / 2. By parts,
-    ⟨cos φ / D³⟩ = 3ρ ⟨sin² φ / D⁵⟩, so that nothing is divided by ρ.
+
+def _winding(
+    sizes: jax.Array, s: jax.Array, z: jax.Array, nodes: int, slopes: bool
+) -> tuple[jax.Array, ...]:
+    """The mean of `_loop` over the winding. With `slopes`, then of R and Z by each size."""
+    radius, width, depth = sizes.T[..., None]
+
+    def loop(across: Numbers, along: Numbers) -> tuple[jax.Array, ...]:
+        own, height = radius + across * depth, z - along * width
+        found = _loop(own, s, height, slopes)
+        if not slopes:
+            return found
+        radial, axial, by_s, by_z = found
+        by_height = (by_z, -2 * (radial + s * by_s))  # there is no divergence
+        by_radius = (  # and a loop twice as large has half the field at twice the distance
+            -(2 * radial + 2 * s * by_s + height * by_z) * (1 / own),
+            -(axial + s * by_z + height * by_height[1]) * (1 / own),
+        )
+        thick = [-along * part for part in by_height] + [across * part for part in by_radius]
+        return (*found, *by_radius, *(thick if nodes > 1 else ()))
+
+    if nodes == 1:
+        return keep(loop(0.0, 0.0))
+    places, weights = np.polynomial.legendre.leggauss(nodes)
+    grid = [part.ravel() / 2 for part in np.meshgrid(places, places)]
+
+    def add(sums: tuple[jax.Array, ...], node: jax.Array) -> tuple[tuple[jax.Array, ...], None]:
+        return tuple(
+            a + node[2] * b for a, b in zip(sums, loop(node[0], node[1]), strict=True)
+        ), None
+
+    rule = np.column_stack([*grid, np.outer(weights, weights).ravel() / 4])
+    return jax.lax.scan(add, (jnp.zeros_like(s),) * (10 if slopes else 2), jnp.asarray(rule))[0]
+
+
+def dot(first: jax.Array, second: jax.Array) -> jax.Array:
+    """Of vectors (..., 3, points), written out so that XLA makes one vectorised loop of it."""
+    x, y, z = (first[..., axis, :] * second[..., axis, :] for axis in range(3))
+    return x + y + z
+
+
+def coil_fields(
+    coils: Coils, edges: jax.Array, nodes: np.ndarray, winding_nodes: int, gradients: bool = False
+) -> Fields:
+    """At the `nodes` (3, points) of the centred unit cube, which is stretched to `edges`.
+
+    Without `gradients`, those are left empty.
     """
-    nearest = (1 - rho) ** 2 + z**2
-    plain, first, second = _fifth_power_means(nearest, rho, nodes)
-    sine_squared = 1.5 * (2 * first - second)
-    return z * sine_squared, nearest * plain / 2 + rho * first - rho**2 * sine_squared
+    coils, edges = keep((coils, edges))
+    axis, strength = coils.axis[..., None], MU_0 * coils.turns[:, None, None]
+    offset = (edges[:, None] * nodes)[None] - coils.center[..., None]
+    z = keep(dot(offset, axis))
+    outward = keep(offset - axis * z[:, None])
+    s = keep(dot(outward, outward))
+    radial, axial, *slopes = (
+        strength * part[:, None] for part in _winding(coils.sizes, s, z, winding_nodes, gradients)
+    )
+    values = keep(radial * outward + axial * axis)
+    if not gradients:
+        return Fields(values, values[:, :0, None])
+    by_s, by_z, *by_sizes = slopes
+    of_outward, of_axis = keep(
+        (
+            2 * by_s * outward + by_z * axis,
+            by_z * outward - (3 * radial + 2 * s[:, None] * by_s) * axis,
+        )
+    )
+    in_space = (
+        outward[:, :, None] * of_outward[:, None]
+        + axis[:, :, None] * of_axis[:, None]
+        + np.eye(3)[None, :, :, None] * radial[:, None]
+    )
+    pairs = zip(by_sizes[::2], by_sizes[1::2], strict=True)
+    by_size = [(r * outward + a * axis)[:, None] for r, a in pairs]
+    return Fields(values, keep(jnp.concatenate([in_space, *by_size], axis=1)))
 
 
-def factored_field(
-    coil: CoilGeometry,
-    to_lab: jax.Array | np.ndarray,
-    nodes: jax.Array | np.ndarray,
-    loop_nodes: int,
-    winding_nodes: int,
-) -> FactoredField:
-    """The field at the points `to_lab @ nodes`, for an affine map (3, 4) and nodes (x, y, z, 1).
-
-    `loop_nodes` is a multiple of 4. The winding's cross-section is summed by Gauss-Legendre.
-    """
-    axis = jnp.asarray(coil.axis)
-    to_offset = to_lab - jnp.asarray(coil.center)[:, None] * np.eye(4)[3:]
-    to_height = axis[None] @ to_offset
-    outward = to_offset - axis[:, None] * to_height
-    *sideways, height = jnp.concatenate([outward, to_height]) @ nodes
-    # The field is even in ρ, so lifting ρ off zero changes nothing but keeps its gradient finite.
-    rho = jnp.sqrt(sum(part**2 for part in sideways) + 1e-24)
-
-    def loop(across: ArrayLike, along: ArrayLike) -> tuple[jax.Array, jax.Array]:
-        curvature = 1 / jnp.asarray(coil.radius + across * coil.depth / 2)
-        z = (height - along * coil.width / 2) * curvature
-        radial, axial = _unit_loop_field(rho * curvature, z, loop_nodes)
-        return radial * curvature**2, axial * curvature
-
-    places, weights = np.polynomial.legendre.leggauss(winding_nodes)
-    shares = np.outer(weights, weights).reshape(-1, 1) / 4 * (MU_0 * coil.signed_turns)
-    grid = [part.ravel() for part in np.meshgrid(places, places)]
-    loops = jax.lax.map(lambda place: loop(*place), grid)  # in turn, to bound the memory
-    radial, axial = ((shares * part).sum(axis=0) for part in loops)
-    return FactoredField(radial, axial, outward, axis)
+def responses(fields: Fields, weights: jax.Array, nodes: np.ndarray) -> jax.Array:
+    """How the sum of each coil's field against each of `weights` (k, 3, points) answers each
+    number of its `motions`: (coils, k, numbers). `nodes` are (x, y, z, 1), (4, points)."""
+    (count, rows), points = fields.gradients.shape[:2], nodes.shape[1]
+    along = keep(dot(fields.gradients[:, None], weights[None, :, None]))
+    moments = (along.reshape(-1, points) @ nodes.T).reshape(count, -1, rows, 4)
+    return jnp.concatenate(
+        [
+            moments[:, :, :3].reshape(count, -1, 12),
+            outer_sums(fields.values, weights).reshape(count, -1, 9),
+            moments[:, :, 3:, 3],
+        ],
+        axis=-1,
+    )
 
 
-def coil_field(
-    coil: CoilGeometry, points: jax.Array, loop_nodes: int = 64, winding_nodes: int = 1
-) -> jax.Array:
-    """The field of one coil at `points` (points, 3), in T/A. Smooth on the coil's axis."""
-    nodes = jnp.concatenate([points.T, jnp.ones((1, len(points)))])
-    return factored_field(coil, np.eye(3, 4), nodes, loop_nodes, winding_nodes).at(nodes).T
+def outer_sums(fields: jax.Array, weights: jax.Array) -> jax.Array:
+    """Of each component of `fields` (j, 3, points) against each of `weights`: (j, k, 3, 3)."""
+    sums = weights.reshape(3 * len(weights), -1) @ fields.reshape(3 * len(fields), -1).T
+    return keep(sums).reshape(len(weights), 3, len(fields), 3).transpose(2, 0, 3, 1)
+
+
+def motions(coils: Coils, edges: jax.Array, change: Coils, edge_change: jax.Array) -> jax.Array:
+    """A small change as each coil sees it, (coils, 24): the affine map by which the nodes move
+    through its field, the matrix that turns and scales that field, and the change of its sizes."""
+    spin = change.axis[:, :, None] * coils.axis[:, None]
+    spin = spin - spin.swapaxes(1, 2)
+    strain = (np.eye(3) * edge_change[None])[None] - spin * edges[None, None]
+    shift = (spin * coils.center[:, None]).sum(axis=-1) - change.center
+    growth = (change.turns / coils.turns)[:, None, None] * np.eye(3)[None]
+    parts = [jnp.concatenate([strain, shift[..., None]], axis=-1), growth - spin, change.sizes]
+    return jnp.concatenate([part.reshape(len(spin), -1) for part in parts], axis=-1)
+
+
+def answer(response: jax.Array, motion: jax.Array) -> jax.Array:
+    """The change of the sums, (coils, k), from their `responses` and the coils' `motions`."""
+    return jnp.einsum("jkn,jn->jk", response, motion[:, : response.shape[-1]])

@@ -1,4 +1,4 @@
-"""One run's apparatus: as the user states it, and as the numbers that can be in error."""
+"""One run's apparatus: as the user states it, and as the numbers that its couplings depend on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -21,7 +21,7 @@ Numbers = Any  # a float, or an array of NumPy's or of JAX's
 
 
 class Geometry(NamedTuple):
-    """All that the couplings depend on, as a pytree. Metres, radians, tesla; laboratory frame."""
+    """All that the couplings depend on, as a pytree. Metres and radians; laboratory frame."""
 
     coil_center: Numbers  # (coils, 3)
     coil_tilt: Numbers  # (coils, 2): about x, then about y
@@ -29,34 +29,13 @@ class Geometry(NamedTuple):
     coil_width: Numbers
     coil_depth: Numbers
     signed_turns: Numbers
-    current_gain: Numbers  # the true current over the stated one
     edges: Numbers  # (3,), along the body's axes
     center: Numbers  # (3,)
     rotation: Numbers  # (3,), applied after the orientation
     orientation: Numbers
-    ambient_field: Numbers  # (3,)
     twist: Numbers  # of the pendulum about the fibre; it carries the centre round too
     stage_turn: Numbers  # of the coils about the fibre
     stage_shift: Numbers  # (3,), of the coils after that
-
-
-class Instrument(NamedTuple):
-    """The single numbers that lie between a torque and its record, in SI units."""
-
-    signal_gain: Numbers  # the true angle or torque over the recorded one
-    inertia: Numbers
-    resonance_hz: Numbers
-    quality_factor: Numbers
-    delay: Numbers
-    generator_gain: Numbers  # a sine drive's true frequency over the stated one
-    feedback_gain: Numbers  # the actuator's true torque over the recorded one
-
-
-class Material(NamedTuple):
-    """What can be wrong with the metal itself."""
-
-    conductivity: Numbers  # S/m
-    uneven_moment: Numbers  # A m², the root sum square of the grains' moments
 
 
 @dataclass(frozen=True)
@@ -111,22 +90,14 @@ class Setup:
             coil_width=each_coil("width"),
             coil_depth=each_coil("depth"),
             signed_turns=each_coil("sign") * each_coil("turns"),
-            current_gain=np.float64(1),
             edges=np.array(self.test_mass.edges),
             center=np.array(self.test_mass.center),
             rotation=np.radians(self.test_mass.rotation_deg),
             orientation=np.radians(0.0 if self.body else self.orientation_deg),
-            ambient_field=np.array(self.ambient_field, dtype=float),
             twist=np.radians(self.twist_deg),
             stage_turn=np.radians(stage.turn_deg),
             stage_shift=np.array(stage.shift),
         )
-
-    @property
-    def instrument(self) -> Instrument:
-        pendulum = self.pendulum
-        oscillator = (pendulum.inertia, pendulum.resonance_hz, pendulum.quality_factor)
-        return Instrument(*map(np.float64, (1, *oscillator, self.delay, 1, 1)))
 
 
 def placements_of(runs: Sequence[Any]) -> list[Placement]:

@@ -5,11 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from magwls.analysis.budget import systematic_budget
-from magwls.analysis.needs import total_variances
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.full_fit import full_fit
+from magwls.estimators.methods import fit_campaign
 from magwls.estimators.names import DEFAULT_METHOD
-from magwls.estimators.problem import Problem
 from magwls.planning.expectation import calibrates
 from magwls.planning.settings import Goal
 from magwls.simulation.as_built import inject_as_built
@@ -37,16 +35,24 @@ def inject_campaigns(
     protocol: Protocol, source: NoiseSource, goal: Goal, campaigns: int
 ) -> Injected:
     """On the test part of the noise, which no forecast has seen. Every campaign has its own draw
-    of the apparatus."""
-    estimator, durations = make_estimator(DEFAULT_METHOD), [r.duration_s for r in protocol.runs]
-    errors, variances = [], []
+    of the apparatus, and of the laboratory's faults."""
+    durations, errors, variances = [run.duration_s for run in protocol.runs], [], []
     for index in range(campaigns):
         rng = np.random.default_rng([source.seed, 3, index])
         noise = source.windows("test", durations, rng)
-        campaign = inject_as_built(protocol, goal.expected, noise, goal.uncertainty, rng, goal.cube)
-        fit = estimator(Problem(replace(campaign, self_calibration=goal.self_calibration)))
+        campaign = inject_as_built(
+            protocol,
+            goal.expected,
+            noise,
+            goal.uncertainty,
+            rng,
+            goal.cube,
+            laboratory=goal.laboratory,
+        )
+        campaign = replace(campaign, self_calibration=goal.self_calibration)
+        fit = full_fit(fit_campaign(campaign, DEFAULT_METHOD))
         errors.append(fit.values - fit.problem.determined.combine(goal.expected))
-        variances.append(total_variances(fit, systematic_budget(fit)))
+        variances.append(fit.budget.variances)
     return Injected(
         np.sqrt(np.mean(np.square(errors), axis=0)), np.sqrt(np.mean(variances, axis=0))
     )

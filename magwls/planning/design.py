@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from magwls.errors import MagwlsError
-from magwls.planning.amplitudes import amplitude_slopes, driven
+from magwls.planning.amplitudes import amplitude_jacobians, driven
 from magwls.planning.candidates import candidate_runs, mountings, with_runs
 from magwls.planning.frequencies import surveyed_noises
 from magwls.planning.order import in_working_order
@@ -43,16 +43,16 @@ def design(
     def pool(mounted: Sequence[PlannedRun], settings: int) -> list[PlannedRun]:
         return candidate_runs(mounted, start, limits, settings, source.seed)
 
-    def slopes_of(runs: Sequence[PlannedRun], noise: RowNoise) -> np.ndarray:
+    def jacobians_of(runs: Sequence[PlannedRun], noise: RowNoise) -> np.ndarray:
         protocol = driven(with_runs(start, runs), current, noise.frequency_hz)
-        return amplitude_slopes(protocol, noise, goal) * math.sqrt(limits.total_time_s)
+        return amplitude_jacobians(protocol, noise, goal) * math.sqrt(limits.total_time_s)
 
     def promise(mounted: Sequence[PlannedRun]) -> float:
-        return free_shares(slopes_of(pool(mounted, SAMPLED_SETTINGS), quietest)).shortfall
+        return free_shares(jacobians_of(pool(mounted, SAMPLED_SETTINGS), quietest)).shortfall
 
     def shares_at(noise: RowNoise) -> Shares:
         least = min(_shortest(noise.frequency_hz) / limits.total_time_s, 1 / len(ORIENTATIONS_DEG))
-        return practical_shares(slopes_of(runs, noise), first, least, limits.most_runs)
+        return practical_shares(jacobians_of(runs, noise), first, least, limits.most_runs)
 
     options = [mounted for mounted in mountings(placed, limits) if pool(mounted, 1)]
     if not options:
@@ -61,8 +61,8 @@ def design(
             "within limits.reach and limits.stage_travel; all four are in metres"
         )
     every = pool(min(options, key=promise) if options[1:] else options[0], MOST_SETTINGS)
-    slopes = slopes_of(every, quietest)
-    listed = thinned(slopes, free_shares(slopes), max(SHORT_LIST, limits.most_runs))
+    jacobians = jacobians_of(every, quietest)
+    listed = thinned(jacobians, free_shares(jacobians), max(SHORT_LIST, limits.most_runs))
     runs, first = [every[index] for index in listed.runs], listed.shares
     best, noise = min(((shares_at(n), n) for n in noises), key=lambda found: found[0].shortfall)
     grid = _grid(noise.frequency_hz)

@@ -4,12 +4,12 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq
 
 from magwls._runtime.threads import on_one_thread
-from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.campaign import Requirements
-from magwls.planning.planned_fit import PlannedFit, Variances, plan_fit
+from magwls.inference.posterior import Budget
+from magwls.inference.requirements import COVERAGE_FACTOR, just_met
+from magwls.planning.planned_fit import PlannedFit, plan_fit
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import FEWEST_PERIODS, Goal
 from magwls.simulation.protocol import TRUE_PARAMETERS, Protocol
@@ -25,7 +25,7 @@ class Forecast:
 
     protocol: Protocol
     fit: PlannedFit
-    variances: Variances
+    budget: Budget
     # (2, names): the factors on the statistical and the systematic variance from changing noise.
     unsteadiness: np.ndarray
 
@@ -39,22 +39,20 @@ class Forecast:
 
     @property
     def statistical(self) -> np.ndarray:
-        return np.sqrt(self.variances.statistical)
+        return np.sqrt(np.diag(self.budget.statistical))
 
     @property
     def sources(self) -> dict[str, np.ndarray]:
         """The systematic part, by key. Of a fitted tolerance, it is what the runs leave."""
-        fit, stated = self.fit, self.fit.stated & (self.fit.sigmas > 0)
-        keys = dict.fromkeys(fit.errors[index].key for index in np.flatnonzero(stated))
-        return {key: np.sqrt(self.variances.by_error @ fit.having(key)) for key in keys}
+        return {key: np.sqrt(np.diag(own)) for key, own in self.budget.sources.items()}
 
     @property
     def systematic(self) -> np.ndarray:
-        return np.sqrt(self.variances.by_error.sum(axis=1))
+        return np.sqrt(np.diag(self.budget.systematic))
 
     @property
     def total(self) -> np.ndarray:
-        return np.hypot(self.statistical, self.systematic)
+        return np.sqrt(self.budget.variances)
 
     @property
     def durations(self) -> np.ndarray:
@@ -74,8 +72,10 @@ class Forecast:
         return replace(self, protocol=replace(self.protocol, runs=runs))._solved()
 
     def with_sigmas(self, sigmas: np.ndarray) -> "Forecast":
-        """With other priors for the fit's errors."""
-        return replace(self, fit=replace(self.fit, sigmas=sigmas))._solved()
+        """With other priors for the fit's unknowns."""
+        return replace(
+            self, fit=replace(self.fit, unknowns=self.fit.unknowns.with_sigmas(sigmas))
+        )._solved()
 
     def time_needed(self, requirements: Requirements) -> float | None:
         """The total time (s), shared as now, at which `COVERAGE_FACTOR` σ meets `requirements`.
@@ -86,26 +86,17 @@ class Forecast:
         if not self.complete:
             return None
 
-        def excess(log_factor: float) -> float:
-            return math.log(self.stretched(math.exp(log_factor)).shares(requirements).max())
+        def share(factor: float) -> float:
+            return float(self.stretched(factor).shares(requirements).max())
 
-        most = math.log(LONGEST_CAMPAIGN_S / self.durations.sum())
-        found = math.log(np.min(self.stretched(0.0).durations / self.durations))
-        # Doubling, since an error of the drive's frequency makes long runs worse again.
-        step = math.log(2)
-        if excess(found) > 0:
-            while excess(found + step) > 0:
-                found += step
-                if found > most:
-                    return None
-            found = brentq(excess, found, found + step, xtol=1e-4)
-        return float(self.stretched(math.exp(found)).durations.sum())
+        factor: float | None = np.min(self.stretched(0.0).durations / self.durations)
+        if factor and share(factor) > 1:
+            factor = just_met(share, factor, LONGEST_CAMPAIGN_S / self.durations.sum())
+        return factor and float(self.stretched(factor).durations.sum())
 
     def _solved(self) -> "Forecast":
-        statistical, by_error = self.fit.variances(self.durations)
-        factors = self.unsteadiness
-        found = Variances(statistical * factors[0], by_error * factors[1, :, None])
-        return replace(self, variances=found)
+        budget = self.fit.posterior(self.durations).budget()
+        return replace(self, budget=budget.scaled(*self.unsteadiness))
 
 
 def judged(sigmas: np.ndarray) -> np.ndarray:
@@ -122,14 +113,19 @@ def forecast(protocol: Protocol, noises: dict[float, RowNoise], goal: Goal) -> F
     """
     own = [noises[run.drive.frequency_hz] for run in protocol.runs]
     fit, durations = plan_fit(protocol, own, goal), np.array([r.duration_s for r in protocol.runs])
-    timings = int(np.clip(MOST_TIMINGS * (20 / len(fit.errors)) ** 2, FEWEST_TIMINGS, MOST_TIMINGS))
+    timings = int(
+        np.clip(MOST_TIMINGS * (20 / len(fit.unknowns)) ** 2, FEWEST_TIMINGS, MOST_TIMINGS)
+    )
     rng = np.random.default_rng(0)
     ratios = [n.information_ratios(d, timings, rng) for n, d in zip(own, durations, strict=True)]
-    timed = [fit.variances(durations, each) for each in np.swapaxes(ratios, 0, 1)]
-    mean = Variances(*(np.mean(part, axis=0) for part in zip(*timed, strict=True)))
+    timed = [fit.posterior(durations, each).budget() for each in np.swapaxes(ratios, 0, 1)]
+    sources = {
+        key: np.mean([each.sources[key] for each in timed], axis=0) for key in timed[0].sources
+    }
+    mean = Budget(np.mean([each.statistical for each in timed], axis=0), sources)
     changing, steady = (
-        np.array([each.statistical, each.by_error.sum(axis=1)])
-        for each in (mean, fit.variances(durations))
+        np.array([np.diag(each.statistical), np.diag(each.systematic)])
+        for each in (mean, fit.posterior(durations).budget())
     )
     factors = np.divide(changing, steady, out=np.ones_like(steady), where=steady > 0)
     return Forecast(protocol, fit, mean, factors)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from magwls._runtime.threads import on_one_thread
-from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.errors import MagwlsError
 from magwls.estimators.names import DEFAULT_METHOD
+from magwls.inference.requirements import COVERAGE_FACTOR
 from magwls.physics.apparatus import Stage
 from magwls.planning.best_runs import best_runs
 from magwls.planning.candidates import folded, with_mechanics

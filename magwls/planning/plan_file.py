@@ -45,6 +45,7 @@ class Laboratory:
     recording: Mapping[str, Any]  # of the first run's entry: how files are saved
     free_run: Mapping[str, Any]  # empty if there is none
     folder: Path  # what its file is relative to
+    faults: str | Mapping[str, float] | None = None  # what stands under `laboratory`
 
 
 def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
@@ -67,7 +68,7 @@ def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
     free_run = top.block("free_run", RECORDING_KEYS)
     if "free_run" in top:
         free_run.require("file")
-    recording = entries[0].given(*RECORDING_KEYS)
+    recording, apparatus["faults"] = entries[0].given(*RECORDING_KEYS), apparatus.pop("laboratory")
     return Laboratory(
         protocol, recording=recording, free_run=free_run.entry, folder=path.parent, **apparatus
     )
@@ -156,5 +157,11 @@ def plan_text(
     if protocol.test_mass.conductivity:
         notes.append("Put the measured value into test_mass.conductivity; the result rests on it.")
     return "".join(f"# {note}\n" for note in notes) + protocol_text(
-        protocol, runs, noise.pendulum, goal.requirements, goal.uncertainty, self_calibration
+        protocol,
+        runs,
+        noise.pendulum,
+        goal.requirements,
+        goal.uncertainty,
+        self_calibration,
+        laboratory=goal.laboratory,
     )

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from magwls.calibration.whitening import LEVEL_PARTS, WANDER_S
 from magwls.campaign import FreeRun
 from magwls.errors import MagwlsError
+from magwls.inference.whitening import MEAN_PARTS, WANDER_S
 from magwls.noise_model.covariance import invert
 from magwls.noise_model.fit import fit_noise
 from magwls.preprocessing.row_filter import SPLINE_ORDER, RowFilter
@@ -28,7 +28,7 @@ class RowNoise:
     frequency_hz: float  # of the drive, which sets the rows
     row_filter: RowFilter
     covariance: np.ndarray  # (rows, rows)
-    level_sigma: float  # N m: the slow noise on a run's mean torque, which gives its mean angle
+    mean_sigma: float  # N m: the slow noise on a run's mean torque, which gives its mean angle
     # (windows, 2), in order of time: 1/σ² per second on the amplitude (N m) of a torque at the
     # drive frequency, and at twice it.
     information_rates: np.ndarray
@@ -86,13 +86,13 @@ def learn_row_noise(source: NoiseSource, frequency_hz: float, segments: int) -> 
         )
     rates = [_information_rates(precision, row_filter, frequency_hz) for precision in precisions]
     covariance = invert(np.sum(precisions, axis=0) / len(windows))
-    level = float(np.median([_slow_noise(stream) for stream in streams]))
-    return RowNoise(frequency_hz, row_filter, covariance, level, np.array(rates))
+    slow = float(np.median([_slow_noise(stream) for stream in streams]))
+    return RowNoise(frequency_hz, row_filter, covariance, slow, np.array(rates))
 
 
 def _slow_noise(stream: Stream) -> float:
     """The σ that the analysis would give to this stream's mean torque."""
-    parts = np.array_split(stream.torque[stream.valid], LEVEL_PARTS)
+    parts = np.array_split(stream.torque[stream.valid], MEAN_PARTS)
     unseen = np.sqrt(max(WANDER_S / np.ptp(stream.time), 1.0))
     return float(unseen * np.std([part.mean() for part in parts], ddof=1))
 

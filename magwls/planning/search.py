@@ -8,26 +8,22 @@ import itertools
 import math
 from dataclasses import replace
 
-import jax.numpy as jnp
 import numpy as np
 from scipy.optimize import minimize
 
-from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil
+from magwls.physics.coupling_tables import Placed
 from magwls.physics.couplings import quadrature_at
-from magwls.physics.design import assemble, term_coefficients, term_derivatives
 from magwls.physics.drive import SineDrive
-from magwls.physics.setup import Geometry, Setup
-from magwls.physics.terms import PAPER_TERMS
-from magwls.physics.tolerances import errors_of
+from magwls.physics.setup import Setup
 from magwls.planning.clearance import spare_clearance
 from magwls.planning.frequencies import surveyed_noises
 from magwls.planning.row_noise import sample_of
 from magwls.planning.settings import FEWEST_PERIODS, ORIENTATIONS_DEG, Goal, Limits
-from magwls.planning.tones import ToneModel
+from magwls.planning.tones import ToneModel, tone_tables
 from magwls.simulation.backgrounds.sources import NoiseSource
-from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol
+from magwls.simulation.protocol import PlannedRun, Protocol
 
 GRID = 1e-4  # m; positions are rounded to this, and searched with this much to spare
 LENGTH = 0.02  # m, the search's unit
@@ -99,21 +95,13 @@ class _Space:
         )
         return least + (self.limits.total_time_s - least * len(claims)) * claims / claims.sum()
 
-    @in_float64
     def _tables(self, coils: Placement, orientation_deg: float) -> np.ndarray:
         start = self.start
         setup = Setup(coils, start.test_mass, orientation_deg, start.ambient_field)
-        rules = (PAPER_TERMS, self.quadrature, start.torque_model == "printed")
-        errors = errors_of(setup, Geometry)
-        stated = np.flatnonzero([getattr(self.goal.uncertainty, error.key) for error in errors])
-        values = [term.values for term in term_coefficients(setup.geometry, *rules)]
-        at_rest = assemble(PAPER_TERMS, values, TRUE_PARAMETERS)
-        slopes = np.zeros((len(errors), *at_rest.shape))
-        if len(stated):
-            directions = jnp.asarray(np.eye(len(errors))[stated])
-            blocks = term_derivatives(setup.geometry, directions, *rules)
-            slopes[stated] = assemble(PAPER_TERMS, blocks, TRUE_PARAMETERS)
-        return np.vstack([at_rest[None], slopes])
+        body = Placed(
+            setup.geometry, self.quadrature, start.torque_model == "printed", (0.0,), False
+        )
+        return tone_tables(setup, body, self.goal.uncertainty)
 
     def shortfall(self, vector: np.ndarray, model: ToneModel) -> float:
         placements = self.placements(vector)
@@ -168,7 +156,6 @@ def _settable(phases: np.ndarray) -> tuple[float, ...]:
     return tuple(np.round(np.angle(np.exp(1j * phases)), 2) + 0.0)
 
 
-@in_float64
 def optimise(
     start: Protocol, current: float, limits: Limits, source: NoiseSource, goal: Goal, starts: int
 ) -> Protocol:

@@ -1,5 +1,6 @@
 """What a plan must keep to, and what it is judged by. Importing this does not load JAX."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from magwls.campaign import Requirements
@@ -62,3 +63,4 @@ class Goal:
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     cube: Cube = field(default_factory=Cube)  # what the test mass is taken to be like
     self_calibration: bool = True  # whether the analysis will fit the stated uncertainties
+    laboratory: str | Mapping[str, float] | None = None  # as in a campaign

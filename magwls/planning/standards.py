@@ -4,15 +4,13 @@ The runs measure the geometry against itself, but something must fix the scale o
 test mass's conductivity, the scales of angle, inertia and current together, or a reference.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 
-from magwls.calibration.bodies import REFERENCE
-from magwls.calibration.unknowns import parameter_of
-from magwls.physics.terms import CONDUCTIVITY
+from magwls.inference.requirements import just_met
+from magwls.model.parameters import REFERENCE
+from magwls.model.stated import CONDUCTIVITY
 from magwls.planning.forecast import Forecast
 from magwls.planning.planned_fit import SCALES
 from magwls.planning.settings import Goal
@@ -31,40 +29,27 @@ class Standard:
 
 def standards_of(found: Forecast, goal: Goal, inertia: float) -> dict[str, Standard]:
     """By name. All else is as stated, but the conductivity is left free beside the other two."""
-    fit, conductivity = found.fit, goal.cube.conductivity_of(found.protocol.test_mass)
-    conducts = fit.having(CONDUCTIVITY.name)
+    unknowns, conductivity = found.fit.unknowns, goal.cube.conductivity_of(found.protocol.test_mass)
+    conducts = unknowns.having(CONDUCTIVITY.name)
+    # What is plausible for a reference is the size of its moment or of its χ.
+    wholes = np.array([parameter.plausible for parameter in unknowns.parameters])
     sizes = {
         CONDUCTIVITY.name: conducts * conductivity,
-        "scales": fit.having(*SCALES) * np.where(fit.having("inertia"), inertia, 1.0),
-        REFERENCE: _reference_sizes(found),
+        "scales": unknowns.having(*SCALES) * np.where(unknowns.having("inertia"), inertia, 1.0),
+        REFERENCE: (unknowns.having(REFERENCE) & unknowns.stated) * wholes,
     }
-    others = np.where(conducts & (conductivity > 0), CONDUCTIVITY.plausible, fit.sigmas)
+    others = np.where(conducts & (conductivity > 0), CONDUCTIVITY.plausible, unknowns.sigmas)
     return {name: _standard(found, goal, own, others) for name, own in sizes.items() if own.any()}
 
 
-def _reference_sizes(found: Forecast) -> np.ndarray:
-    """For each error of a reference, the size of that reference's moment or of its χ."""
-    references = {run.reference.name: run.reference for run in found.protocol.runs if run.reference}
-    sizes = np.zeros(len(found.fit.errors))
-    for index in np.flatnonzero(found.fit.having(REFERENCE) & found.fit.stated):
-        error = found.fit.errors[index]
-        reference = references[error.owner.rpartition(", ")[0]]
-        of_moment = parameter_of(error).requirement == "moment"
-        sizes[index] = math.hypot(*reference.moment) if of_moment else abs(reference.susceptibility)
-    return sizes
-
-
 def _standard(found: Forecast, goal: Goal, sizes: np.ndarray, others: np.ndarray) -> Standard:
-    def excess(log_sigma: float) -> float:
-        sigmas = np.where(sizes > 0, math.exp(log_sigma) * sizes, others)
-        return math.log(found.with_sigmas(sigmas).shares(goal.requirements).max())
+    def share(relative: float) -> float:
+        sigmas = np.where(sizes > 0, relative * sizes, others)
+        return float(found.with_sigmas(sigmas).shares(goal.requirements).max())
 
-    own, (low, high) = sizes > 0, np.log([FINEST, LOOSEST])
-    stated = np.max(found.fit.sigmas[own] / sizes[own])
-    sufficient = excess(low) < 0
-    matters = sufficient and excess(high) > 0
+    own, sufficient = found.fit.unknowns.where(sizes > 0), share(FINEST) < 1
     return Standard(
-        stated=float(stated) if found.fit.stated[own].all() else None,
+        stated=float(np.max(own.sigmas / sizes[sizes > 0])) if own.stated.all() else None,
         sufficient=sufficient,
-        needed=math.exp(brentq(excess, low, high, xtol=1e-3)) if matters else None,
+        needed=just_met(share, FINEST, LOOSEST) if sufficient and share(LOOSEST) > 1 else None,
     )

@@ -28,48 +28,50 @@ class Shares(NamedTuple):
     shares: np.ndarray  # of the time; they add up to one
 
 
-def free_shares(slopes: np.ndarray) -> Shares:
+def free_shares(jacobians: np.ndarray) -> Shares:
     """With runs that may be as short as they like, the longest first.
 
-    `slopes` are `amplitude_slopes`, over the noise of the whole time.
+    `jacobians` are `amplitude_jacobians`, over the noise of the whole time.
     """
-    found = Shares(np.inf, np.arange(len(slopes)), np.full(len(slopes), 1 / len(slopes)))
+    found = Shares(np.inf, np.arange(len(jacobians)), np.full(len(jacobians), 1 / len(jacobians)))
     for _ in range(FIRST_ITERATIONS // LATER_ITERATIONS):
-        worth = _merit(_felt(slopes[found.runs]), found.shares)[1]
+        worth = _merit(_felt(jacobians[found.runs]), found.shares)[1]
         kept = (found.shares > NEGLIGIBLE_SHARE / len(worth)) | (worth > LITTLE_WORTH)
-        found = _improved(slopes, _keeping(found, kept), least=0.0)
+        found = _improved(jacobians, _keeping(found, kept), least=0.0)
     return _keeping(found, np.argsort(-found.shares))
 
 
-def thinned(slopes: np.ndarray, found: Shares, count: int) -> Shares:
+def thinned(jacobians: np.ndarray, found: Shares, count: int) -> Shares:
     """Down to `count` runs. A run's share is no guide: one that needs little time may be vital."""
     while len(found.runs) > count:
         for _ in range(len(found.runs) - max(count, int(THINNING * len(found.runs)))):
-            spared = _least_missed(_felt(slopes[found.runs]), found.shares)
+            spared = _least_missed(_felt(jacobians[found.runs]), found.shares)
             found = _keeping(found, np.arange(len(found.runs)) != spared)
-        found = _improved(slopes, found, least=0.0)
+        found = _improved(jacobians, found, least=0.0)
     return found
 
 
-def practical_shares(slopes: np.ndarray, first: np.ndarray, least: float, most_runs: int) -> Shares:
+def practical_shares(
+    jacobians: np.ndarray, first: np.ndarray, least: float, most_runs: int
+) -> Shares:
     """The best set of at most `most_runs` runs, none with a share below `least`, starting from
     the shares `first`."""
-    found = _improved(slopes, Shares(np.inf, np.arange(len(first)), first), least=0.0)
+    found = _improved(jacobians, Shares(np.inf, np.arange(len(first)), first), least=0.0)
     options = []
     for count in range(min(most_runs, int(1 / least + 1e-9), len(first)), 0, -1):
-        found = thinned(slopes, found, count)
-        options.append(_improved(slopes, found, least))
+        found = thinned(jacobians, found, count)
+        options.append(_improved(jacobians, found, least))
         if options[-1].shortfall > min(option.shortfall for option in options) + PAST_THE_BEST:
             break
     return min(options, key=lambda option: option.shortfall)
 
 
-def _least_missed(slopes: np.ndarray, shares: np.ndarray) -> int:
+def _least_missed(jacobians: np.ndarray, shares: np.ndarray) -> int:
     """The run whose time the others can best take over, by Woodbury's identity."""
-    weighted = slopes * np.sqrt(shares)[:, None, None]
-    design = weighted.reshape(-1, slopes.shape[-1])
+    weighted = jacobians * np.sqrt(shares)[:, None, None]
+    design = weighted.reshape(-1, jacobians.shape[-1])
     covariance = covariance_of(design.T @ design, 1.0, RIDGE)
-    gains = (design @ covariance).reshape(slopes.shape)
+    gains = (design @ covariance).reshape(jacobians.shape)
     leverages, axes = np.linalg.eigh(gains @ weighted.transpose(0, 2, 1))
     noise = (axes.transpose(0, 2, 1) @ gains[..., :4]) ** 2
     lost = np.sum(noise / np.maximum(1 - leverages, 1e-12)[..., None], axis=1)
@@ -82,14 +84,14 @@ def _keeping(found: Shares, kept: np.ndarray | slice) -> Shares:
     return Shares(found.shortfall, found.runs[kept], found.shares[kept] / found.shares[kept].sum())
 
 
-def _felt(slopes: np.ndarray) -> np.ndarray:
-    felt = np.sum(slopes**2, axis=1).max(axis=0) > NEGLIGIBLE_TRACE
+def _felt(jacobians: np.ndarray) -> np.ndarray:
+    felt = np.sum(jacobians**2, axis=1).max(axis=0) > NEGLIGIBLE_TRACE
     felt[:4] = True
-    return slopes[..., felt]
+    return jacobians[..., felt]
 
 
-def _improved(slopes: np.ndarray, found: Shares, least: float) -> Shares:
-    own, shares = _felt(slopes[found.runs]), _at_least(found.shares, least)
+def _improved(jacobians: np.ndarray, found: Shares, least: float) -> Shares:
+    own, shares = _felt(jacobians[found.runs]), _at_least(found.shares, least)
     (shortfall, worth), power = _merit(own, shares), POWER
     for _ in range(LATER_ITERATIONS):
         tried = _at_least(shares * worth**power + 1e-300, least)
@@ -111,12 +113,12 @@ def _at_least(claims: np.ndarray, least: float) -> np.ndarray:
     return shares
 
 
-def _merit(slopes: np.ndarray, shares: np.ndarray) -> tuple[float, np.ndarray]:
+def _merit(jacobians: np.ndarray, shares: np.ndarray) -> tuple[float, np.ndarray]:
     """The shortfall, and how fast each run's time lowers it, over the mean of that."""
-    design = (slopes * np.sqrt(shares)[:, None, None]).reshape(-1, slopes.shape[-1])
+    design = (jacobians * np.sqrt(shares)[:, None, None]).reshape(-1, jacobians.shape[-1])
     columns = solved(design.T @ design, np.eye(design.shape[1], 4), 1.0, RIDGE)
     variances = np.diag(columns) * WIDEST_PRIOR**2
     judged = np.array([variances[:3].sum()] * 3 + [variances[3]])
     pulls = (judged / judged.max()) ** (SHARPNESS - 1)
-    worth = np.sum((slopes @ columns) ** 2, axis=1) @ pulls
+    worth = np.sum((jacobians @ columns) ** 2, axis=1) @ pulls
     return smooth_worst(variances), worth / (shares @ worth or 1.0)

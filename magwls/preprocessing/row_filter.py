@@ -12,11 +12,10 @@ import numpy as np
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
 from magwls.physics.pendulum import angle_to_torque, recurrence
-from magwls.physics.terms import Term, drive_of, waveforms
+from magwls.physics.terms import waveforms
 
 ROWS_PER_PERIOD = 20
 SPLINE_ORDER = 4
-HARMONICS = 8  # of a sine drive, counting the constant, that a term's waveforms may hold
 
 
 @functools.lru_cache(maxsize=64)
@@ -87,17 +86,19 @@ class RowFilter:
         later, middle, earlier = recurrence(self.pendulum, self.interval)[1]
         return self.average(later * torque[2:] + middle * torque[1:-1] + earlier * torque[:-2])
 
-    def templates_of_products(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        """`template` of each column of `first` times each of `second`: (rows, first, second)."""
+    def template_taps(self) -> np.ndarray:
+        """The weights that `template` gives to the samples of one row."""
         smoothing = [0.0, 1.0, 0.0]
         if self.quantity == "angle":
             smoothing = recurrence(self.pendulum, self.interval)[1].tolist()
-        taps = np.convolve(self.kernel, smoothing[::-1])
-        one, other = (
-            np.lib.stride_tricks.sliding_window_view(series, len(taps), axis=0)[:: self.stride]
-            for series in (first, second)
-        )
-        return (one * taps) @ other.transpose(0, 2, 1)
+        return np.convolve(self.kernel, smoothing[::-1])
+
+    def tones(self, frequency_hz: np.ndarray, row_times: np.ndarray) -> np.ndarray:
+        """What `template` makes of exp(2πi f t) in the rows centred at those times: (rows, f)."""
+        taps, omega = self.template_taps(), 2 * np.pi * np.asarray(frequency_hz)
+        offsets = self.interval * (np.arange(len(taps)) - (len(taps) - 1) / 2)
+        gains = taps @ np.exp(1j * np.outer(offsets, omega))
+        return gains * np.exp(1j * np.outer(row_times, omega))
 
     def average(self, series: np.ndarray) -> np.ndarray:
         windows = np.lib.stride_tricks.sliding_window_view(series, len(self.kernel), axis=0)
@@ -116,41 +117,19 @@ class RowFilter:
         return np.array(products) / (2 * self.interval)
 
 
-@functools.lru_cache(maxsize=256)
-def harmonics_of(
-    terms: tuple[Term, ...], drive: SineDrive, coil_count: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The angular frequencies ω in a sine drive's waveforms, and their complex amplitudes.
-
-    The waveforms are the real part of exp(iωt) @ amplitudes.
-    """
-    cycle = np.arange(2 * HARMONICS) / (2 * HARMONICS * drive.frequency_hz)
-    sampled = drive_of(drive.currents(cycle, coil_count), rates=drive.rates(cycle, coil_count))
-    amplitudes = np.fft.rfft(waveforms(terms, sampled), axis=0)
-    present = np.flatnonzero((np.abs(amplitudes) > 1e-13 * np.abs(amplitudes).max(axis=0)).any(1))
-    amplitudes = amplitudes[present] * np.where(present, 1, 0.5)[:, None] / HARMONICS
-    return 2 * np.pi * drive.frequency_hz * present, amplitudes
-
-
 @functools.lru_cache(maxsize=32)
 def sine_rows(
-    row_filter: RowFilter,
-    terms: tuple[Term, ...],
-    drive: SineDrive,
-    coil_count: int,
-    start: float,
-    samples: int,
+    row_filter: RowFilter, drive: SineDrive, coil_count: int, start: float, samples: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A sine drive's waveforms and their time derivatives, each of shape (rows, waveforms).
+    """The paper's waveforms of a sine drive, and their time derivatives: (rows, waveforms).
 
-    The first sample lies `start` s after the drive's time zero. The waveforms hold a constant and
-    a few harmonics, which the filter only scales and shifts: one complex gain for each is enough.
+    The first sample lies `start` s after the drive's time zero.
     """
-    omega, amplitudes = harmonics_of(terms, drive, coil_count)
-    first_row = row_filter.interval * np.arange(len(row_filter.kernel) + 2)
-    gain = row_filter.template(np.exp(1j * np.outer(first_row, omega)))[0]
-    starts = start + row_filter.row_interval * np.arange(row_filter.row_count(samples))
-    tones = gain * np.exp(1j * np.outer(starts, omega))
-    rows, rates = (tones @ amplitudes).real, (1j * omega * tones @ amplitudes).real
+    cycle = drive.currents(np.arange(8) / (8 * drive.frequency_hz), coil_count)
+    amplitudes = np.fft.rfft(waveforms(cycle), axis=0)[:3] / np.array([[8], [4], [4]])
+    amplitudes[np.abs(amplitudes) < 1e-13 * np.abs(amplitudes).max(axis=0)] = 0
+    frequencies = drive.frequency_hz * np.arange(3)
+    tones = row_filter.tones(frequencies, start + row_filter.row_times(samples))
+    rows, rates = (tones @ amplitudes).real, (2j * np.pi * frequencies * tones @ amplitudes).real
     rows.flags.writeable = rates.flags.writeable = False
     return rows, rates

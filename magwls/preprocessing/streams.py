@@ -11,7 +11,7 @@ from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import RecordedDrive, SineDrive
 from magwls.physics.setup import Setup
-from magwls.physics.terms import coil_terms, drive_of, regressor_terms, waveforms
+from magwls.physics.terms import waveforms
 from magwls.preprocessing.grid import Grid, grid_of
 from magwls.preprocessing.row_filter import ROWS_PER_PERIOD, RowFilter, sine_rows
 
@@ -22,7 +22,7 @@ FEWEST_ROWS = 16
 class Stream:
     """Rows that are not `valid` hold zero torque, and must get no weight.
 
-    The waveforms are those of the coils' terms if the run has coils, then its regressors.
+    The waveforms are the paper's if the run has coils, then its regressors.
     """
 
     row_filter: RowFilter
@@ -151,18 +151,15 @@ def _waveform_rows(
     def even(values: np.ndarray) -> np.ndarray:
         return grid.resample(values, row_filter.longest_gap, setup.delay)
 
-    blocks, recorded = [], regressor_terms(setup)
-    currents = np.zeros((grid.slots, 0))
+    blocks, recorded = [], [even(values)[:, None] for values in run.regressors.values()]
     if isinstance(run.drive, SineDrive):
         sampling = (len(run.coils), grid.start - setup.delay, grid.slots)
-        blocks.append(sine_rows(row_filter, coil_terms(setup), run.drive, *sampling))
+        blocks.append(sine_rows(row_filter, run.drive, *sampling))
     elif run.drive is not None:
         currents = np.column_stack([even(column) for column in run.drive.currents.T])
-        currents = np.broadcast_to(currents, (grid.slots, len(run.coils)))
-        recorded = coil_terms(setup) + recorded
+        recorded.insert(0, waveforms(np.broadcast_to(currents, (grid.slots, len(run.coils)))))
     if recorded:
-        regressors = {name: even(values) for name, values in run.regressors.items()}
-        series = waveforms(recorded, drive_of(currents, regressors))
+        series = np.hstack(recorded)
         rates = np.gradient(series, grid.interval, axis=0, edge_order=2)
         blocks.append((row_filter.template(series), row_filter.template(rates)))
     return np.hstack([rows for rows, _ in blocks]), np.hstack([rates for _, rates in blocks])

@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any, TypeVar
 
-from magwls.campaign import MOST_COILS, MOST_RUNS, MOTIONS, TORQUE_MODELS, Requirements
+from magwls.campaign import (
+    MOST_COILS,
+    MOST_RUNS,
+    MOTIONS,
+    TORQUE_MODELS,
+    Requirements,
+    checked_laboratory,
+)
 from magwls.errors import check_limit, finite_vector
 from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
@@ -39,6 +46,7 @@ _CAMPAIGN_KEYS = (
         "motion",
         "self_calibration",
         "holder",
+        "laboratory",
     ),
 )
 # Keys that a file must give: another laboratory's value in their place would pass unnoticed.
@@ -105,12 +113,14 @@ def read_apparatus(document: Mapping[str, Any], needs_pendulum: bool = True) -> 
         top.require("pendulum")
     with top.naming_errors():
         ambient_field = finite_vector("ambient_field", top.get("ambient_field", (0, 0, 0)), 3)
+        laboratory = checked_laboratory(top.get("laboratory", None))
     return {
         "pendulum": _optional_part(top, "pendulum", Pendulum),
         "test_mass": _part_under(top, "test_mass", TestMass),
         "requirements": _part_under(top, "requirements", Requirements),
         "uncertainty": _part_under(top, "uncertainty", Uncertainty),
         "ambient_field": ambient_field,
+        "laboratory": laboratory,
         "torque_model": top.choice("torque_model", TORQUE_MODELS) or "complete",
         "motion": top.choice("motion", MOTIONS),
         "self_calibration": _switch(top, "self_calibration", True),

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from magwls.estimators.fit import Fit
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import Rows
 from magwls.preprocessing.row_filter import RowFilter
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.backgrounds.settings import Background
@@ -88,7 +88,7 @@ def templates(protocol: Protocol, truth: Sequence[float], current: float) -> Fig
     return figure
 
 
-def weights(problem: Problem, fits: Mapping[str, Fit], label: str) -> Figure:
+def weights(problem: Rows, fits: Mapping[str, Fit], label: str) -> Figure:
     """The three most disturbed segments' residuals, over each method's weights."""
     segments = sorted(problem.segments, key=lambda segment: -np.ptp(np.diff(segment.residual)))[:3]
     figure, axes = _figure(f"Weights over the glitches: {label}", 2, len(segments), 5, sharex="col")

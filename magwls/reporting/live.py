@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.analysis.result import Result
 from magwls.campaign import Campaign, Run
+from magwls.inference.requirements import COVERAGE_FACTOR
 from magwls.monitoring.history import History, expanded_uncertainties, kinds_of_warning
 from magwls.monitoring.outlook import recorded_time
 from magwls.monitoring.watcher import Status
 from magwls.reporting.pages import page_template
 from magwls.reporting.run_figure import prefixed_axis
-from magwls.reporting.summary import REQUIREMENT_UNITS, unit_of
+from magwls.reporting.summary import REQUIREMENT_UNITS
 from magwls.reporting.svg_panel import Axis, Panel, text
+from magwls.text.overview import unit_of
 
 WIDTH = 80  # of the terminal
 MOST_PANELS = 4

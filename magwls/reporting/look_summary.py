@@ -9,7 +9,7 @@ from magwls.first_look.look import Look
 from magwls.first_look.wording import duration_text, frequency_text
 from magwls.recordings.clock import EARLIEST_UNIX_TIME, Basis
 from magwls.recordings.readers.cells import Kind
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 MOST_LISTED = 40  # columns
 MOST_PEAKS = 5

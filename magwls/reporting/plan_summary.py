@@ -5,15 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from magwls.analysis.budget import COVERAGE_FACTOR
 from magwls.campaign import Requirements
+from magwls.inference.requirements import COVERAGE_FACTOR
 from magwls.planning.expectation import calibrates
 from magwls.planning.forecast import Forecast, judged
 from magwls.planning.plan import Plan
 from magwls.planning.settings import FEWEST_PERIODS
 from magwls.planning.standards import Standard
-from magwls.reporting.table import Table
 from magwls.simulation.protocol import PlannedRun
+from magwls.text.table import Table
 
 MOST_LISTED_SOURCES = 5
 FEWEST_FOR_A_GAIN = 10  # injected campaigns; the ratio of two RMS errors from fewer says little
@@ -80,8 +80,13 @@ def _need(standard: Standard) -> str:
     stated = "left to the fit" if standard.stated is None else stated
     if not standard.sufficient:
         return f"not enough for these runs, even if exact (now {stated})"
-    if standard.needed is None:
+    if standard.needed is None and standard.stated is None:
         return f"not needed beside what else is stated (now {stated})"
+    if standard.needed is None:
+        return (
+            f"the runs could find it from what else is stated, but it is now {stated}, and the "
+            "result rests on that value"
+        )
     return f"to {standard.needed:.1e} or better (now {stated})"
 
 

@@ -12,9 +12,10 @@ from magwls.physics.drive import SineDrive
 from magwls.reporting import summary
 from magwls.reporting.apparatus_figure import apparatus_figure
 from magwls.reporting.pages import page_template
-from magwls.reporting.rounding import rounded_to
 from magwls.reporting.run_figure import run_figure
-from magwls.reporting.table import Table
+from magwls.text import overview
+from magwls.text.rounding import rounded_to
+from magwls.text.table import Table
 
 MOST_LISTED_STRETCHES = 8
 
@@ -38,18 +39,19 @@ def report_page(
     return page_template("report.html.j2").render(
         live=live,
         result=result,
-        headline=summary.headline(result),
+        headline=overview.headline(result),
         basis=summary.verdict_basis(result),
         undetermined=summary.undetermined_text(result),
         requirements=summary.requirement_table(result),
-        parameters=summary.parameter_table(result),
+        parameters=overview.parameter_table(result),
         budget=summary.budget_table(result),
         needed=summary.needed_table(result),
         corrections=summary.correction_text(result),
-        warnings=summary.further_warnings(result),
+        warnings=summary.other_warnings(result),
+        rests_on=summary.rests_on(result),
         uneven=summary.uneven_text(result),
         witnesses=summary.witness_table(result),
-        has_pendulum=summary.settings_of(result)["pendulum"] is not None,
+        has_pendulum=overview.settings_of(result)["pendulum"] is not None,
         apparatus=summary.apparatus_table(result),
         apparatus_figure=apparatus_figure(result.apparatus),
         runs=runs,
@@ -59,11 +61,11 @@ def report_page(
 
 
 def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
-    problem, entry = measurement.problem, measurement.result.diagnostics["runs"][index]
     assert measurement.fit is not None
-    run, rejected = problem.as_recorded.campaign.runs[index], entry["rejected"]
+    problem, entry = measurement.fit.problem, measurement.result.diagnostics["runs"][index]
+    run, rejected = problem.recorded.runs[index], entry["rejected"]
     residuals = run_residuals(problem, index, measurement.fit.values, rejected)
-    own_unit = None if problem.campaign.pendulum else summary.signal_unit(measurement.result)
+    own_unit = None if problem.campaign.pendulum else overview.signal_unit(measurement.result)
     stretches = [f"{start:.8g} to {end:.8g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
     if len(rejected) > len(stretches):
         stretches.append(f"and {len(rejected) - len(stretches)} more")

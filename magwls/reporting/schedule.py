@@ -8,8 +8,8 @@ from magwls.planning.order import all_stay_mounted, placement_names, working_ord
 from magwls.planning.plan import Plan
 from magwls.reporting import plan_summary as words
 from magwls.reporting.pages import page_template
-from magwls.reporting.table import Table
 from magwls.simulation.protocol import PlannedRun, Protocol
+from magwls.text.table import Table
 
 
 def schedule_html(plan: Plan, file_names: Sequence[str]) -> str:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 Entry = Mapping[str, Any]
 _LABELS = ("noise", "scenario", "method")

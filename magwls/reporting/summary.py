@@ -1,31 +1,28 @@
 """A result in words and rounded numbers: for the terminal, and as the report's text."""
 
 import math
-import textwrap
-from typing import Any
 
 from magwls.analysis.result import Result
-from magwls.physics.terms import parameter_named
 from magwls.physics.tolerances import TOLERANCES
-from magwls.reporting.rounding import rounded_to
-from magwls.reporting.table import Table
+from magwls.text.overview import (
+    further_warnings,
+    headline,
+    listed,
+    parameter_table,
+    signal_unit,
+    wrapped,
+)
+from magwls.text.rounding import rounded_to
+from magwls.text.table import Table
 
 REQUIREMENT_UNITS = {"moment": " A m²", "susceptibility": ""}
-WIDTH = 100
 BRIEF_ROWS = 6  # of the apparatus, in the terminal
-
-_HEADLINES = {
-    "inconsistent": "inconsistent, the data contradict the model",
-    "met": "requirements met",
-    "not met": "requirements not met",
-    "undetermined": "undetermined, more runs are needed",
-    "no requirement": "no requirement applies to these parameters",
-}
 
 
 def summary(result: Result) -> str:
-    opening, reasons = _wrapped(f"Verdict: {headline(result)}"), result.verdict.get("reasons")
-    parts = [opening + "\n" + _wrapped(verdict_basis(result))]
+    opening, reasons = wrapped(f"Verdict: {headline(result)}"), result.verdict.get("reasons")
+    parts = [opening + "\n" + wrapped(verdict_basis(result))]
+    parts += [wrapped(f"Warning: {text}.") for text in rests_on(result)]
     if reasons:
         parts = [listed(opening, reasons), listed(*correction_text(result))]
     tables = [requirement_table(result), parameter_table(result)]
@@ -33,27 +30,14 @@ def summary(result: Result) -> str:
     tables += [apparatus_table(result, brief=True), budget_table(result), needed_table(result)]
     parts += [_plain(table) for table in tables if table.rows]
     if text := uneven_text(result):
-        parts.append(_wrapped(text))
+        parts.append(wrapped(text))
     if result.undetermined or result.runs_to_add:
         parts.append(listed(undetermined_text(result), result.runs_to_add))
-    if others := further_warnings(result):
+    if others := other_warnings(result):
         parts.append(listed("Warnings:", others))
-    elif not reasons:
+    elif not result.warnings:
         parts.append("No warnings.")
     return "\n\n".join(parts)
-
-
-def headline(result: Result) -> str:
-    text = _HEADLINES[result.verdict["status"]]
-    if (
-        result.verdict["statistical_only"]
-        and result.estimates
-        and not result.verdict.get("reasons")
-    ):
-        text += " (statistical only)"
-    if count := len(further_warnings(result)):
-        text += f", with {count} warning{'s' * (count > 1)}"
-    return text
 
 
 def verdict_basis(result: Result) -> str:
@@ -73,9 +57,13 @@ def verdict_basis(result: Result) -> str:
     )
 
 
-def further_warnings(result: Result) -> list[str]:
-    """Those that are not already given as the verdict's reasons."""
-    return [text for text in result.warnings if text not in result.verdict.get("reasons", ())]
+def rests_on(result: Result) -> list[str]:
+    """The warning that stands beside the verdict, if there is one."""
+    return [each["message"] for each in result.warning_details if each["code"] == "taken_as_exact"]
+
+
+def other_warnings(result: Result) -> list[str]:
+    return [text for text in further_warnings(result) if text not in rests_on(result)]
 
 
 def correction_text(result: Result) -> tuple[str, list[str]]:
@@ -155,46 +143,6 @@ def requirement_table(result: Result) -> Table:
     return Table("Requirements", ["quantity", "k × σ", "limit", "status"], rows)
 
 
-def parameter_table(result: Result) -> Table:
-    sigmas = {"σ statistical": "sigma"}
-    if result.budget:
-        sigmas |= {"σ systematic": "sigma_systematic", "σ total": "sigma_total"}
-    rows = [
-        [
-            name,
-            rounded_to(estimate.value, estimate.sigma_total, sign=" "),
-            *(f"{getattr(estimate, sigma):.1e}" for sigma in sigmas.values()),
-            unit_of(result, name),
-        ]
-        for name, estimate in result.estimates.items()
-    ]
-    is_calibrated = result.budget and settings_of(result).get("self_calibration")
-    note = "The statistical σ includes the noise that comes in through the fitted apparatus."
-    header = ["parameter", "value", *sigmas, "unit"]
-    return Table(f"Estimates by {result.method}", header, rows, note * bool(is_calibrated))
-
-
-def unit_of(result: Result, name: str) -> str:
-    """A combination is in the unit of its leading term, whose coefficient is 1."""
-    if name in result.combinations:
-        name = max(
-            (p for p in result.combinations[name].coefficients if name.startswith(p)), key=len
-        )
-    if settings_of(result).get("pendulum", True) is None:
-        return f"{signal_unit(result)} per unit"
-    return parameter_named(name).unit
-
-
-def settings_of(result: Result) -> dict[str, Any]:
-    return result.provenance.get("settings", {})
-
-
-def signal_unit(result: Result) -> str:
-    """Of the rows that were fitted."""
-    settings = settings_of(result)
-    return "N m" if settings.get("pendulum", True) else settings["runs"][0]["unit"] or "signal"
-
-
 def witness_table(result: Result) -> Table:
     unit, rows = signal_unit(result), []
     for name, entry in result.diagnostics.get("witnesses", {}).items():
@@ -214,7 +162,11 @@ def budget_table(result: Result) -> Table:
 
     if result.budget:
         for entry in result.budget["sources"]:
-            add(entry["source"], _amount(entry["uncertainty"], entry["source"]), entry["sigma"])
+            add(
+                entry["source"],
+                _amount(entry["uncertainty"], entry["source"], entry.get("unit")),
+                entry["sigma"],
+            )
         add("all systematic", "", {name: e.sigma_systematic for name, e in estimates.items()})
         if check := result.budget["monte_carlo"]:
             add("the same by Monte Carlo", f"{check['draws']} draws", check["sigma"])
@@ -251,10 +203,11 @@ def _contribution(sigma: float, result: Result, name: str) -> str:
     return f"{sigma:.1e}" if sigma > 1e-9 * result.estimates[name].sigma_total else "0"
 
 
-def _amount(value: float | None, source: str) -> str:
+def _amount(value: float | None, source: str, unit: str | None = None) -> str:
     if value is None:
         return "-"
-    return f"{value:.1e} {TOLERANCES[source].unit or '(relative)' * (source != 'quality_factor')}"
+    unit = TOLERANCES[source].unit if unit is None else unit
+    return f"{value:.1e} {unit or '(relative)' * (source != 'quality_factor')}"
 
 
 def _rounded_down(value: float) -> float:
@@ -264,14 +217,3 @@ def _rounded_down(value: float) -> float:
 
 def _plain(table: Table) -> str:
     return table.text().rstrip()
-
-
-def _wrapped(text: str, first: str = "") -> str:
-    indent = " " * len(first)
-    return textwrap.fill(
-        text, WIDTH, initial_indent=first, subsequent_indent=indent, break_long_words=False
-    )
-
-
-def listed(title: str, items: list[str]) -> str:
-    return "\n".join([_wrapped(title), *(_wrapped(item, "  - ") for item in items)])

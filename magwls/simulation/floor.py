@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import Rows, prepare
 from magwls.physics.apparatus import Pendulum
 from magwls.preprocessing.row_filter import RowFilter
 from magwls.simulation.backgrounds.record import NoiseRecord
@@ -39,13 +39,13 @@ def row_autocovariance(
 
 def silent_problem(
     protocol: Protocol, pendulum: Pendulum, rate_hz: float, rows_per_period: float
-) -> Problem:
+) -> Rows:
     """The protocol's rows and designs, with no data in them."""
     silence = [
         NoiseRecord(np.zeros(round(run.duration_s * rate_hz)), "angle", rate_hz, pendulum)
         for run in protocol.runs
     ]
-    return Problem(inject(protocol, (0.0,) * 4, silence), rows_per_period)
+    return prepare(inject(protocol, (0.0,) * 4, silence), rows_per_period)
 
 
 def floor_covariance(

@@ -11,7 +11,7 @@ from magwls.physics.design import coefficients_of
 from magwls.physics.drive import SineDrive
 from magwls.physics.pendulum import torque_to_angle
 from magwls.physics.setup import setups_of
-from magwls.physics.terms import coil_terms, drive_of, waveforms
+from magwls.physics.terms import waveforms
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.body import Material
 from magwls.simulation.currents import sine_currents
@@ -27,9 +27,9 @@ def paper_torque(
 ) -> np.ndarray:
     """The paper's torque (N m) on a test mass with `truth`, at `time` (s)."""
     (setup,) = setups_of(replace(protocol, runs=(run,)), PAPER_PENDULUM)
-    drive = drive_of(run.drive.currents(time - run.delay, len(run.coils)))
+    currents = run.drive.currents(time - run.delay, len(run.coils))
     strengths = coefficients_of(setup, TRUE_PARAMETERS).values @ np.asarray(truth)
-    return waveforms(coil_terms(setup), drive) @ strengths
+    return waveforms(currents) @ strengths
 
 
 def with_ideal_signal(noise: NoiseRecord, run: TrueRun, apparatus: TrueApparatus) -> NoiseRecord:

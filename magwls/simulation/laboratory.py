@@ -8,7 +8,7 @@ acts on every body. One seed gives the same noise and the same apparatus whateve
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +26,13 @@ from magwls.simulation.injection import record_campaign
 from magwls.simulation.mounting import TEST_MASS, scene_of
 from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, Protocol, stock_protocol
 from magwls.simulation.true_apparatus import TrueApparatus, build_apparatus
+
+# By the keys of `laboratory`, with their usual sizes.
+ORDINARY = {
+    "heat": (Heat, 1.5e-13),
+    "field_wander": (FieldWander, 3e-8),
+    "uneven_chi": (UnevenChi, 3e-3),
+}
 
 
 class Simulated(NamedTuple):
@@ -60,8 +67,8 @@ def simulate_laboratory(
     one of a fifth of the amplitude.
     """
     protocol = protocol or stock_protocol()
-    if cube.ideal and (heat or field_wander or uneven_chi or overtones):
-        raise MagwlsError("faults and overtones need a real cube, such as copper_tungsten")
+    if cube.ideal and overtones:
+        raise MagwlsError("overtones need a real cube, such as copper_tungsten")
     if overtones and not recorded:
         raise MagwlsError("a drive with overtones is no sine, so it must be recorded")
     rng = np.random.default_rng(seed)
@@ -72,7 +79,39 @@ def simulate_laboratory(
 
     true = build_apparatus(protocol, truth, noise[0].pendulum, cube, rng, uncertainty, errors)
     runs = [run._replace(overtones=tuple((overtones or {}).items())) for run in true.runs]
-    materials = dict(true.materials)
+    true = with_faults(replace(true, runs=tuple(runs)), noise, rng, heat, field_wander, uneven_chi)
+    campaign = record_campaign(protocol, true, noise, uncertainty)
+    if recorded:
+        logged = [
+            replace(run, drive=RecordedDrive(true_run.currents()(run.time)[0]))
+            for run, true_run in zip(campaign.runs, true.runs, strict=True)
+        ]
+        campaign = replace(campaign, runs=logged)
+    return Simulated(campaign, dict(zip(TRUE_PARAMETERS, truth, strict=True)), true)
+
+
+def faults_in(laboratory: str | Mapping[str, float]) -> dict[str, Any]:
+    """The keywords of `with_faults` for what a campaign states under `laboratory`."""
+    sizes = {} if isinstance(laboratory, str) else laboratory
+    return {
+        key: kind(size)
+        for key, (kind, usual) in ORDINARY.items()
+        if (size := sizes.get(key, usual))
+    }
+
+
+def with_faults(
+    true: TrueApparatus,
+    noise: Sequence[NoiseRecord],
+    rng: np.random.Generator,
+    heat: Heat | None = None,
+    field_wander: FieldWander | None = None,
+    uneven_chi: UnevenChi | None = None,
+) -> TrueApparatus:
+    """With one draw of each fault, for runs as long as the records of `noise`."""
+    if true.cube.ideal and (heat or field_wander or uneven_chi):
+        raise MagwlsError("a laboratory's faults need a real cube, such as copper_tungsten")
+    runs, materials = list(true.runs), dict(true.materials)
     for_wander, for_chi = rng.spawn(2)
     if heat:
         for index, run in enumerate(runs):
@@ -84,13 +123,4 @@ def simulate_laboratory(
         runs = [run._replace(field_wander=own) for run, own in zip(runs, changes, strict=True)]
     if uneven_chi:
         materials[TEST_MASS] = replace(materials[TEST_MASS], uneven_chi=uneven_chi.drawn(for_chi))
-    true = replace(true, runs=tuple(runs), materials=materials)
-
-    campaign = record_campaign(protocol, true, noise, uncertainty)
-    if recorded:
-        logged = [
-            replace(run, drive=RecordedDrive(true_run.currents()(run.time)[0]))
-            for run, true_run in zip(campaign.runs, true.runs, strict=True)
-        ]
-        campaign = replace(campaign, runs=logged)
-    return Simulated(campaign, dict(zip(TRUE_PARAMETERS, truth, strict=True)), true)
+    return replace(true, runs=tuple(runs), materials=materials)

@@ -18,6 +18,7 @@ def protocol_text(
     uncertainty: Uncertainty,
     self_calibration: bool = True,
     name_configurations: bool = False,
+    laboratory: str | Mapping[str, float] | None = None,
 ) -> str:
     """`recordings` holds each run's keys that say where and how it is saved.
 
@@ -36,6 +37,7 @@ def protocol_text(
         "requirements": asdict(requirements),
         **_unless_empty(uncertainty=to_entry(uncertainty)),
         **({} if self_calibration else {"self_calibration": False}),
+        **({} if laboratory is None else {"laboratory": laboratory}),
         "runs": [
             {**recording, **_run_entry(run, name_configurations)}
             for run, recording in zip(protocol.runs, recordings, strict=True)

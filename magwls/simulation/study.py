@@ -12,7 +12,8 @@ from magwls._runtime.threads import on_one_thread
 from magwls.campaign import Campaign, Uncertainty
 from magwls.estimators.fit import Estimator
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
-from magwls.estimators.problem import Problem
+from magwls.estimators.methods import fit_each
+from magwls.inference.rows import prepare
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
 from magwls.simulation.cube import Cube
 from magwls.simulation.injection import record_campaign
@@ -74,9 +75,6 @@ class Study:
     def chunks(self) -> range:
         return range(math.ceil(self.campaigns / self.chunk_size))
 
-    def problems(self, chunk: int) -> Iterator[Problem]:
-        return (Problem(campaign) for campaign, _ in self.recorded(chunk))
-
     def recorded(self, chunk: int) -> Iterator[tuple[Campaign, TrueApparatus]]:
         """The chunk's campaigns, each with the apparatus that really recorded it."""
         rng = np.random.default_rng(
@@ -96,7 +94,9 @@ class Study:
 def tuned_kalman(protocol: Protocol, source: NoiseSource) -> KalmanFilter:
     """The Kalman baseline, tuned on slices of the training part."""
     study = Study(protocol, source, TUNING_CAMPAIGNS, "train", fresh=False, truth=(0.0,) * 4)
-    return tune_kalman([problem for chunk in study.chunks for problem in study.problems(chunk)])
+    return tune_kalman(
+        [prepare(each) for chunk in study.chunks for each, _ in study.recorded(chunk)]
+    )
 
 
 EstimatorFactory = Callable[[], Mapping[str, Estimator]]
@@ -106,13 +106,13 @@ EstimatorFactory = Callable[[], Mapping[str, Estimator]]
 def _run_chunk(study: Study, factory: EstimatorFactory, chunk: int) -> dict[str, Trials]:
     estimators = factory()
     rows: dict[str, list[np.ndarray]] = {name: [] for name in estimators}
-    for problem in study.problems(chunk):
-        for name, estimator in estimators.items():
-            fit = estimator(problem)
+    for campaign, _ in study.recorded(chunk):
+        for name, fit in fit_each(campaign, estimators):
             rows[name].append(np.stack([fit.values, np.sqrt(np.diag(fit.covariance))]))
-    truth = problem.determined.combine(study.truth)
+    determined = fit.problem.determined
+    truth = determined.combine(study.truth)
     return {
-        name: Trials(problem.determined.names, truth, *np.stack(results, axis=1))
+        name: Trials(determined.names, truth, *np.stack(results, axis=1))
         for name, results in rows.items()
     }
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from magwls.errors import MagwlsError
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import prepare
 from magwls.networks.low_pass import LowPass, low_passed
 from magwls.networks.resnet import RECEPTIVE_FIELD
 from magwls.networks.settings import ModelSettings
@@ -152,7 +152,7 @@ def _layout(
         replace(sampling, values=np.zeros(sampling.samples_in(run.duration_s)))
         for run in protocol.runs
     ]
-    problem = Problem(
+    problem = prepare(
         inject(protocol, (0.0,) * 4, silence), model.rows_per_period, model.segment_rows
     )
     segments, count = problem.segments, len(TRUE_PARAMETERS)  # the paper's loss knows no others

@@ -14,10 +14,12 @@ from scipy.linalg import toeplitz
 
 from magwls._runtime.threads import on_one_thread
 from magwls.errors import MagwlsError
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem, calibrate
+from magwls.inference.rows import despiked, prepare
 from magwls.networks.variances import NetworkInputs, network_inputs
 from magwls.noise_model.covariance import autocovariance, invert
 from magwls.noise_model.disturbances import transient_shapes
+from magwls.preprocessing.row_filter import ROWS_PER_PERIOD
 from magwls.simulation.backgrounds.family import random_facility, with_loud_readout
 from magwls.simulation.backgrounds.generator import simulate_parts
 from magwls.simulation.backgrounds.record import NoiseRecord
@@ -53,8 +55,9 @@ class Example(NamedTuple):
 
 def _silent(protocol: Protocol, windows: Sequence[NoiseRecord]) -> Problem:
     """As the method will see it, but in segments of the standard length."""
-    refined = Problem(inject(protocol, (0.0,) * 4, windows)).refined
-    return Problem(refined.campaign)
+    campaign = inject(protocol, (0.0,) * 4, windows)
+    runs = [despiked(campaign, run, ROWS_PER_PERIOD)[0] for run in campaign.runs]
+    return calibrate(prepare(replace(campaign, runs=runs)))
 
 
 def _example(problem: Problem, index: int, rows: int) -> tuple[Example, float]:

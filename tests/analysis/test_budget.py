@@ -6,22 +6,23 @@ import pytest
 from numpy.testing import assert_allclose
 
 from experiments import budget_study
-from magwls.analysis.budget import (
-    COVERAGE_FACTOR,
-    monte_carlo_covariance,
-    systematic_budget,
-)
+from magwls.analysis.budget import monte_carlo_covariance
 from magwls.analysis.needs import needed_uncertainties
 from magwls.campaign import Requirements, Run
 from magwls.errors import MagwlsError
+from magwls.estimators.fit import through
+from magwls.estimators.full_fit import full_fit
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.problem import Problem
+from magwls.inference.requirements import COVERAGE_FACTOR
+from magwls.inference.rows import prepare
+from magwls.model.point import along
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import RecordedDrive
 from magwls.physics.tolerances import TOLERANCES, Uncertainty
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+from tests.examples import problem_of
 
 LOW_Q = Pendulum(quality_factor=3.0)
 
@@ -33,14 +34,14 @@ def fit():
 
 def restated(fit, **changes):
     """The same weights, for a campaign that says something else about itself."""
-    return replace(
-        fit, problem=Problem(replace(fit.problem.campaign, self_calibration=False, **changes))
-    )
+    rows = prepare(replace(fit.problem.campaign, self_calibration=False, **changes))
+    problem = replace(fit.problem, campaign=rows.campaign, models=rows.models)
+    return full_fit(replace(fit, problem=problem))
 
 
 def sigmas(fit, **stated):
-    budget = systematic_budget(restated(fit, uncertainty=Uncertainty(**stated)))
-    return np.sqrt(np.diag(budget.covariance))
+    budget = restated(fit, uncertainty=Uncertainty(**stated)).budget
+    return np.sqrt(np.diag(budget.systematic))
 
 
 def quiet_campaign(protocol, quantity="angle", pendulum=LOW_Q):
@@ -53,14 +54,14 @@ def quiet_campaign(protocol, quantity="angle", pendulum=LOW_Q):
 
 def solved_again(fit, **changes):
     """The shift when the streams are made afresh from a changed campaign, with the gains held."""
-    problem = Problem(replace(fit.problem.campaign, **changes))
+    problem = prepare(replace(fit.problem.campaign, **changes))
     normal = sum(g @ design for g, design in zip(fit.gains, problem.designs, strict=True))
     projection = sum(g @ s.torque for g, s in zip(fit.gains, problem.streams, strict=True))
     return np.linalg.solve(normal, projection) - fit.values
 
 
 def test_no_stated_uncertainty_gives_no_budget(fit):
-    assert systematic_budget(fit) is None
+    assert full_fit(fit).budget.sources == {}
     assert list(TOLERANCES) == [entry.name for entry in fields(Uncertainty)]
 
 
@@ -86,7 +87,7 @@ def test_scale_errors_have_their_closed_forms(fit):
 
 def test_shared_errors_match_a_changed_campaign():
     campaign = quiet_campaign(stock_protocol())
-    fit = robust_gls(Problem(replace(campaign, self_calibration=False)))
+    fit = robust_gls(problem_of(replace(campaign, self_calibration=False)))
 
     shift = solved_again(fit, pendulum=replace(LOW_Q, resonance_hz=LOW_Q.resonance_hz + 1e-7))
     assert_allclose(sigmas(fit, resonance_hz=1e-7), np.abs(shift), rtol=1e-3)
@@ -109,7 +110,7 @@ def test_shared_errors_match_a_changed_campaign():
 def test_repeating_a_placement_does_not_average_its_error_away():
     def relative_sigma(runs):
         protocol = replace(stock_protocol(), runs=runs)
-        return sigmas(robust_gls(Problem(quiet_campaign(protocol))), coil_position=1e-4)[-1]
+        return sigmas(robust_gls(problem_of(quiet_campaign(protocol))), coil_position=1e-4)[-1]
 
     run = stock_protocol().runs[1]
     remounted = replace(run, placement="again")
@@ -121,21 +122,23 @@ def test_repeating_a_placement_does_not_average_its_error_away():
 
 def test_torque_changes_carry_the_whole_covariance(fit):
     fit = restated(fit, uncertainty=replace(budget_study.EVERYTHING, delay=0.0))
-    shifts = fit.through_gains(fit.torque_changes(fit.doubts.stated))
-    assert_allclose(shifts @ shifts.T, systematic_budget(fit).covariance, rtol=1e-9)
+    unknowns = fit.posterior.unknowns.where(fit.posterior.unknowns.stated)
+    changes = along(fit.marginal.point.jacobians, unknowns.to_inputs)
+    shifts = through(fit.gains, changes) * unknowns.sigmas
+    assert_allclose(shifts @ shifts.T, fit.budget.systematic, rtol=1e-9)
 
 
 @pytest.mark.parametrize("stated", [budget_study.EVERYTHING, Uncertainty(delay=1.0)])
 def test_monte_carlo_agrees(fit, stated):
     fit = restated(fit, uncertainty=stated)
     drawn = monte_carlo_covariance(fit, 300, seed=0)
-    assert_allclose(np.diag(drawn) ** 0.5, np.diag(systematic_budget(fit).covariance) ** 0.5, 0.2)
+    assert_allclose(np.diag(drawn) ** 0.5, np.diag(fit.budget.systematic) ** 0.5, 0.2)
     with pytest.raises(MagwlsError, match="at least 2 draws"):
         monte_carlo_covariance(fit, 1, seed=0)
 
 
 def test_each_needed_uncertainty_just_meets_the_requirements(fit):
-    needed = needed_uncertainties(fit)
+    needed = needed_uncertainties(full_fit(fit))
     json.dumps(needed, allow_nan=False)
     for source, sigma in needed.items():
         if sigma is None:
@@ -151,16 +154,16 @@ def test_nothing_is_enough_where_the_noise_alone_fails(fit):
 
 
 def test_a_torque_record_owes_nothing_to_the_pendulum():
-    fit = robust_gls(Problem(quiet_campaign(stock_protocol(), "torque")))
+    fit = robust_gls(problem_of(quiet_campaign(stock_protocol(), "torque")))
     assert not sigmas(fit, inertia=1e-5, resonance_hz=1e-4).any()
-    assert needed_uncertainties(fit)["inertia"] is None
+    assert needed_uncertainties(full_fit(fit))["inertia"] is None
     assert_allclose(sigmas(fit, angle_scale=0.01), 0.01 * np.abs(fit.values), rtol=1e-6)
 
 
 def test_recorded_currents_with_a_gap_and_a_regressor_give_the_sines_budget():
     campaign = quiet_campaign(stock_protocol(orientations_deg=[0.0]))
     stated = {"coil_position": 1e-4, "coil_radius": 1e-4, "current_scale": 1e-3}
-    expected = sigmas(robust_gls(Problem(replace(campaign, self_calibration=False))), **stated)
+    expected = sigmas(robust_gls(problem_of(replace(campaign, self_calibration=False))), **stated)
     runs = []
     for run in campaign.runs:
         currents = run.drive.currents(run.time, 2)
@@ -168,8 +171,8 @@ def test_recorded_currents_with_a_gap_and_a_regressor_give_the_sines_budget():
         runs.append(replace(run, drive=RecordedDrive(currents)))
     heat = {"heat": np.sin(runs[0].time / 20)}
     runs.append(Run(signal=runs[0].signal, time=runs[0].time, regressors=heat))
-    fit = robust_gls(Problem(replace(campaign, runs=runs, uncertainty=Uncertainty(**stated))))
+    fit = robust_gls(problem_of(replace(campaign, runs=runs, uncertainty=Uncertainty(**stated))))
     assert fit.problem.determined.names == ("m_y", "m_z", "chi", "heat")
     assert_allclose(sigmas(fit, **stated), [*expected, 0], rtol=0.1, atol=1e-25)
-    drawn = np.diag(monte_carlo_covariance(fit, 100, seed=0)) ** 0.5
+    drawn = np.diag(monte_carlo_covariance(full_fit(fit), 100, seed=0)) ** 0.5
     assert_allclose(drawn[:3], expected, rtol=0.3)

@@ -16,7 +16,9 @@ TOLERANCE = Uncertainty(coil_position=1.73e-4)
 
 
 def warnings(campaign):
-    return magwls.estimate(campaign, "robust_gls").warnings
+    """But for the one that any campaign gets whose apparatus is stated as exact."""
+    found = magwls.estimate(campaign, "robust_gls").warning_details
+    return [entry["message"] for entry in found if entry["code"] != "taken_as_exact"]
 
 
 def only_warning(campaign):

@@ -31,7 +31,8 @@ def single_run():
 def test_six_runs_give_the_truth_and_a_statistical_verdict():
     content = magwls.estimate(example_campaign()).to_dict()
     assert json.loads(json.dumps(content, allow_nan=False)) == content
-    assert (content["format"], content["undetermined"], content["warnings"]) == (1, [], [])
+    assert (content["format"], content["undetermined"]) == (1, [])
+    assert [entry["code"] for entry in content["warning_details"]] == ["taken_as_exact"]
     for name, truth in TRUTH.items():
         entry = content["parameters"][name]
         assert entry.keys() == {"value", "sigma", "sigma_systematic"}

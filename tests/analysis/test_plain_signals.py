@@ -13,9 +13,9 @@ from magwls.analysis.measurement import measure
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.least_squares import ols_drift
 from magwls.estimators.names import METHODS
-from magwls.estimators.problem import Problem
 from magwls.reporting.report import report_html
 from magwls.reporting.summary import summary
+from tests.examples import problem_of
 
 TIME = np.arange(4000.0)
 DRIVE = np.sin(2 * np.pi * TIME / 200)
@@ -88,7 +88,7 @@ def test_arrays_are_screened_in_every_channel_as_files_are():
 def test_a_fit_that_rejects_most_rows_reaches_the_value_of_all_of_them():
     signal = recorded(1)
     signal[500:520] += 300
-    fit = robust_gls(Problem(campaign_of(signal)))
+    fit = robust_gls(problem_of(campaign_of(signal)))
     assert with_doubts(fit) == (fit, [])
     trusted = np.arange(len(fit.weights[0])) % 3 == 0
     widened, (warning,) = with_doubts(replace(fit, weights=(1.0 * trusted,)))

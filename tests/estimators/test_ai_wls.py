@@ -6,7 +6,8 @@ import pytest
 from magwls.estimators.ai_wls import load_ai_wls
 from magwls.estimators.gls import robust_gls
 from magwls.estimators.least_squares import ols_drift
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import calibrate
+from magwls.inference.rows import prepare
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import torque_to_angle
 from magwls.simulation.backgrounds.generator import simulate_record
@@ -25,7 +26,7 @@ def steady_noise(seed=0, runs=6, rate_hz=2.0, duration_s=1000.0):
 
 
 def problem_of(noise, truth=PAPER_TRUTH, **protocol):
-    return Problem(inject(stock_protocol(**protocol), truth, noise))
+    return calibrate(prepare(inject(stock_protocol(**protocol), truth, noise)))
 
 
 def kicked(record: NoiseRecord, at_s: float) -> NoiseRecord:
@@ -92,6 +93,6 @@ def test_on_other_rows_the_error_bars_include_what_the_method_loses(ai_wls):
     problem = problem_of(steady_noise())
     fit = network(problem)
     sigma = np.sqrt(np.diag(fit.covariance))
-    assert len(fit.weights[0]) > len(problem.streams[0].torque)
+    assert len(network.on_own_rows(problem).streams[0].torque) > len(problem.streams[0].torque)
     assert sigma[3] > 3 * np.sqrt(robust_gls(problem).covariance[3, 3])
     assert (np.abs(fit.values - PAPER_TRUTH) < 4 * sigma).all()

@@ -1,5 +1,6 @@
 """What holds for every method, and each classical one against an independent implementation."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,14 @@ from magwls import MagwlsError, Pendulum, SineDrive
 from magwls.estimators.ai_gls import AiGls, load_ai_gls
 from magwls.estimators.kalman import KalmanFilter, kalman_gains
 from magwls.estimators.least_squares import DRIFT_DEGREE
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.methods import fit_campaign, make_estimator
 from magwls.estimators.names import METHODS
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import prepare
+from magwls.model.run_model import paper_design
 from magwls.simulation.backgrounds.settings import Background, Events
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+from tests.examples import problem_of
 
 SILENCE = Background(scale=0.0, temperature=0.0, kicks=Events(), readout_jumps=Events())
 
@@ -27,21 +30,21 @@ def sigma(fit):
 
 @pytest.fixture(scope="module")
 def problem(make_campaign):
-    return Problem(make_campaign())
+    return problem_of(make_campaign())
 
 
 @pytest.fixture(scope="module", params=METHODS)
 def method(request):
-    return make_estimator(request.param)
+    return functools.partial(fit_campaign, method=request.param)
 
 
 def test_noise_free_data_give_the_truth(method, make_campaign):
-    fit = method(Problem(make_campaign(background=SILENCE)))
+    fit = method(make_campaign(background=SILENCE))
     np.testing.assert_allclose(fit.values, PAPER_TRUTH, rtol=1e-7)
 
 
 def test_the_gains_are_an_unbiased_linear_estimate(method, problem):
-    fit = method(problem)
+    fit = method(problem.campaign)
     response = sum(gain @ design for gain, design in zip(fit.gains, problem.designs, strict=True))
     np.testing.assert_allclose(response @ PAPER_TRUTH, PAPER_TRUTH, rtol=1e-8)
     assert np.all(np.abs(fit.values - PAPER_TRUTH) < 4 * sigma(fit))
@@ -49,8 +52,8 @@ def test_the_gains_are_an_unbiased_linear_estimate(method, problem):
 
 def test_errors_do_not_depend_on_the_size_of_the_signal(method, problem, make_campaign):
     weak, strong = (
-        method(problem),
-        method(Problem(make_campaign(truth=np.multiply(PAPER_TRUTH, 50)))),
+        method(problem.campaign),
+        method(make_campaign(truth=np.multiply(PAPER_TRUTH, 50))),
     )
     shift = strong.values - weak.values - 49 * np.array(PAPER_TRUTH)
     assert np.all(np.abs(shift) < 1e-2 * sigma(weak))
@@ -59,7 +62,7 @@ def test_errors_do_not_depend_on_the_size_of_the_signal(method, problem, make_ca
 
 def test_results_scale_with_the_data(method, problem):
     runs = [replace(run, signal=-1e-6 * run.signal) for run in problem.campaign.runs]
-    fit, scaled = method(problem), method(Problem(replace(problem.campaign, runs=runs)))
+    fit, scaled = method(problem.campaign), method(replace(problem.campaign, runs=runs))
     assert np.all(np.abs(-1e6 * scaled.values - fit.values) < 0.5 * sigma(fit))
     np.testing.assert_allclose(1e6 * sigma(scaled), sigma(fit), rtol=0.2)
 
@@ -69,7 +72,7 @@ def test_two_bad_samples_hardly_move_the_result(method, problem):
     signal[[1234, 7000]] = np.nan, -np.inf
     runs = list(problem.campaign.runs)
     runs[1] = replace(runs[1], signal=signal)
-    clean, fit = method(problem), method(Problem(replace(problem.campaign, runs=runs)))
+    clean, fit = method(problem.campaign), method(replace(problem.campaign, runs=runs))
     assert np.all(np.abs(fit.values - clean.values) < 0.2 * sigma(clean))
 
 
@@ -81,9 +84,8 @@ def test_displaced_coils_are_not_mistaken_for_noise(name, problem, make_campaign
         for run in protocol.runs
         for first, second in [run.coils]
     ]
-    estimator = make_estimator(name)
-    nominal = estimator(problem)
-    fit = estimator(Problem(make_campaign(as_built=replace(protocol, runs=tuple(moved)))))
+    nominal = fit_campaign(problem.campaign, name)
+    fit = fit_campaign(make_campaign(as_built=replace(protocol, runs=tuple(moved))), name)
     assert np.abs((fit.values - nominal.values) / sigma(nominal)).max() > 20
     np.testing.assert_allclose(sigma(fit), sigma(nominal), rtol=1e-3)
 
@@ -91,10 +93,8 @@ def test_displaced_coils_are_not_mistaken_for_noise(name, problem, make_campaign
 @pytest.mark.parametrize("name", ["robust_gls", "ai_gls"])
 def test_a_small_unstated_delay_does_not_leak_into_the_estimate(name, problem, make_campaign):
     late = tuple(replace(run, delay=0.1) for run in stock_protocol().runs)
-    nominal = make_estimator(name)(problem)
-    fit = make_estimator(name)(
-        Problem(make_campaign(as_built=replace(stock_protocol(), runs=late)))
-    )
+    nominal = fit_campaign(problem.campaign, name)
+    fit = fit_campaign(make_campaign(as_built=replace(stock_protocol(), runs=late)), name)
     # What remains is the second order: the cosine of the phase error, at f and at 2f.
     expected = nominal.values * np.cos(2 * np.pi * 5e-3 * 0.1 * np.array([1, 1, 1, 2]))
     assert np.all(np.abs(fit.values - expected) < 0.02 * sigma(nominal))
@@ -110,9 +110,9 @@ def test_least_squares_equals_statsmodels(name, degree, problem):
 
 
 def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
-    problem = problem.refined
+    problem = problem_of(problem.campaign, refined=True)
     drift = block_diag(*(np.vander(s.time / 500 - 1, 2) for s in problem.streams))
-    quadrature = np.vstack([model.design_rates for model in problem.models])
+    quadrature = np.vstack([paper_design(model, of_rates=True) for model in problem.models])
     design = np.hstack([np.vstack(problem.designs) * 1e5, quadrature * 1e7, drift])
     torque = np.concatenate([stream.torque for stream in problem.streams])
     covariance = block_diag(*(noise.covariance() for noise in problem.noise.segments))
@@ -126,7 +126,7 @@ def test_robust_gls_equals_statsmodels_under_its_fitted_covariance(problem):
 def test_the_default_s_error_bars_follow_the_floor_under_a_loud_readout(make_campaign):
     loud = Background(readout_asd=3e-6, kicks=Events(), readout_jumps=Events())
     floor = np.sqrt(np.diag(floor_covariance(stock_protocol(), loud, Pendulum(), 10.0)))
-    problems = [Problem(make_campaign(seed=seed, background=loud)) for seed in range(5)]
+    problems = [problem_of(make_campaign(seed=seed, background=loud)) for seed in range(5)]
     ratios = np.mean([sigma(make_estimator("ai_gls")(each)) / floor for each in problems], axis=0)
     assert (ratios > 1).all() and (ratios < 1.3).all()
 
@@ -183,7 +183,7 @@ def test_only_what_the_runs_determine_is_estimated(
     configurations, orientations, names, make_campaign
 ):
     protocol = stock_protocol(0.6, configurations, orientations)
-    problem = Problem(make_campaign(protocol, background=SILENCE))
+    problem = problem_of(make_campaign(protocol, background=SILENCE))
     if names is None:
         assert problem.determined.undetermined == ("m_x", "m_y", "m_z")
     else:
@@ -195,12 +195,12 @@ def test_only_what_the_runs_determine_is_estimated(
 def test_different_phases_separate_the_moments_and_no_current_determines_nothing(make_campaign):
     protocol = stock_protocol(0.6, ["III"], [0])
     phased, dead = (
-        Problem(make_campaign(replace(protocol, runs=(replace(protocol.runs[0], drive=drive),))))
+        prepare(make_campaign(replace(protocol, runs=(replace(protocol.runs[0], drive=drive),))))
         for drive in (SineDrive(0.6, 5e-3, (0.0, 1.0)), SineDrive(0.0, 5e-3))
     )
     assert phased.determined.names == ("m_y", "m_z", "chi")
     with pytest.raises(MagwlsError, match="determine none of m_x, m_y, m_z, chi"):
-        make_estimator("ols")(dead)
+        fit_campaign(dead.campaign, "ols")
 
 
 def test_a_wrong_method_or_a_needless_checkpoint_is_refused():

@@ -7,9 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from magwls import Campaign, FreeRun, Pendulum, Run, SineDrive, stock_coils
-from magwls.estimators.methods import make_estimator
+from magwls.estimators.methods import fit_campaign, make_estimator
 from magwls.estimators.names import METHODS
-from magwls.estimators.problem import Problem
 from magwls.noise_model.disturbances import dictionary
 from magwls.noise_model.pursuit import pursue
 from magwls.noise_model.settings import STANDARD
@@ -20,6 +19,7 @@ from magwls.preprocessing.segments import SEGMENT_ROWS
 from magwls.simulation.backgrounds.generator import simulate_record
 from magwls.simulation.backgrounds.settings import Background, Events
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+from tests.examples import problem_of
 
 STEADY = Background(kicks=Events(), readout_jumps=Events())
 TIME = np.arange(10_000) / 10
@@ -39,7 +39,7 @@ def densities(problem):
 
 
 def test_the_fit_finds_the_generator_s_spectrum_behind_the_glitches(make_campaign):
-    torque, readout = densities(Problem(make_campaign(stock_protocol(duration_s=4000.0))))
+    torque, readout = densities(problem_of(make_campaign(stock_protocol(duration_s=4000.0))))
     frequency = STANDARD.cycles_per_row[10:52] / 10
     np.testing.assert_allclose(torque[10:52], 3e-13 * (frequency / 5e-3) ** -1.3, rtol=0.2)
     np.testing.assert_allclose(readout, 1e-7, rtol=0.12)
@@ -55,7 +55,7 @@ def test_other_rows_and_segments_give_the_same_answer_and_error_bars(rows, make_
         campaign,
         free_run=FreeRun(signal=make_campaign(truth=(0,) * 4, seed=1).runs[0].signal, time=TIME),
     )
-    standard, other = estimator(Problem(campaign)), estimator(Problem(campaign, *rows))
+    standard, other = [estimator(problem_of(campaign, *own, refined=True)) for own in ((), rows)]
     assert max(len(segment.rows) for segment in other.problem.segments) > 0.7 * rows[1]
     assert np.abs((other.values - standard.values) / sigma(standard)).max() < 1.5
     np.testing.assert_allclose(sigma(other), sigma(standard), rtol=0.15)
@@ -71,7 +71,7 @@ def test_unit_white_noise_at_2_hz_has_a_density_of_one(samples):
         coils=stock_coils("II"),
         drive=SineDrive(0.6, 5e-3),
     )
-    torque = densities(Problem(Campaign(runs=[run], pendulum=Pendulum())))[0]
+    torque = densities(problem_of(Campaign(runs=[run], pendulum=Pendulum())))[0]
     assert torque[20:60].mean() == pytest.approx(1, abs=0.2 if samples < 5000 else 0.07)
 
 
@@ -97,15 +97,16 @@ def test_pursuit_finds_planted_shapes_and_no_others():
     ids=["kick", "torque step", "slow glitch", "readout jump", "readout step"],
 )
 def test_a_large_disturbance_is_found_and_does_little_harm(name, torque, angle, make_campaign):
-    campaign, estimator = make_campaign(background=STEADY), make_estimator(name)
+    campaign = make_campaign(background=STEADY)
     runs = list(campaign.runs)
     runs[1] = replace(
         runs[1], signal=runs[1].signal + torque_to_angle(torque, Pendulum(), 0.1) + angle
     )
-    hit = Problem(replace(campaign, runs=runs))
-    clean, fit = estimator(Problem(campaign)), estimator(hit)
+    hit = problem_of(replace(campaign, runs=runs))
+    clean, fit = fit_campaign(campaign, name), fit_campaign(hit.campaign, name)
     naive = (
-        make_estimator("ols_drift")(hit).values - make_estimator("ols_drift")(clean.problem).values
+        make_estimator("ols_drift")(hit).values
+        - make_estimator("ols_drift")(problem_of(campaign)).values
     )
     assert np.abs(naive / sigma(clean)).max() > 3
     assert np.abs((fit.values - clean.values) / sigma(clean)).max() < 1.2
@@ -117,8 +118,8 @@ def test_a_large_disturbance_is_found_and_does_little_harm(name, torque, angle, 
 def test_a_far_noisier_run_is_given_its_due(name, make_campaign):
     quiet = make_campaign(seed=2, background=STEADY)
     loud = make_campaign(seed=1, background=replace(STEADY, scale=100.0)).runs[1]
-    alone = make_estimator(name)(Problem(quiet))
-    joined = make_estimator(name)(Problem(replace(quiet, runs=[*quiet.runs, loud])))
+    alone = fit_campaign(quiet, name)
+    joined = fit_campaign(replace(quiet, runs=[*quiet.runs, loud]), name)
     assert np.abs((joined.values - alone.values) / sigma(alone)).max() < 1
     np.testing.assert_allclose(sigma(joined), sigma(alone), rtol=0.25)
 
@@ -128,16 +129,16 @@ def test_a_free_run_pins_the_spectrum_down(make_campaign):
     night = simulate_record(STEADY, Pendulum(), 2.0, 30_000.0, np.random.default_rng(5))
     helped = replace(campaign, free_run=FreeRun(signal=night.values, sample_rate_hz=2.0))
     assert (
-        Problem(helped).noise.spectrum.level_variance[0]
-        < Problem(campaign).noise.spectrum.level_variance[0] / 4
+        problem_of(helped).noise.spectrum.level_variance[0]
+        < problem_of(campaign).noise.spectrum.level_variance[0] / 4
     )
 
 
 def test_long_runs_are_fitted_in_bounded_segments_with_no_new_compilation(make_campaign):
     estimators = [make_estimator(name) for name in METHODS]
     for estimator in estimators:
-        estimator(Problem(make_campaign(sample_rate_hz=1.0)))
-    longer = Problem(make_campaign(stock_protocol(duration_s=4321.0), sample_rate_hz=1.0))
+        estimator(problem_of(make_campaign(sample_rate_hz=1.0)))
+    longer = problem_of(make_campaign(stock_protocol(duration_s=4321.0), sample_rate_hz=1.0))
     compilations = []
     record = lambda event, *_, **__: compilations.append(event)  # noqa: E731
     jax.monitoring.register_event_duration_secs_listener(record)
@@ -156,7 +157,7 @@ def test_no_line_is_fitted_where_it_would_swallow_the_signal(make_campaign):
     campaign = make_campaign(stock_protocol(0.6, ["II"], [0]), seed=2, background=STEADY)
     tone = torque_to_angle(3e-12 * np.sin(2 * np.pi * 5.6e-3 * TIME), Pendulum(), 0.1)
     run = replace(campaign.runs[0], signal=campaign.runs[0].signal + tone)
-    (noise,) = Problem(replace(campaign, runs=[run])).noise.segments
+    (noise,) = problem_of(replace(campaign, runs=[run])).noise.segments
     lines = noise.disturbances(transients=False)
     drive = np.exp(2j * np.pi * 5e-3 * noise.segment.stream.time) / np.sqrt(len(noise.lags) / 2)
     assert len(lines) and np.all(np.abs(lines @ drive) < 0.6 * np.linalg.norm(lines, axis=1))

@@ -7,9 +7,9 @@ import pytest
 
 from magwls import Campaign, Run
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.problem import Problem
 from magwls.noise_model.pursuit import pursue
 from magwls.noise_model.settings import STANDARD
+from tests.examples import problem_of
 
 TIME = np.arange(2400.0)
 DRIVE = np.sin(2 * np.pi * TIME / 200)
@@ -17,7 +17,7 @@ DRIVE = np.sin(2 * np.pi * TIME / 200)
 
 def fitted(signal):
     run = Run(signal=signal, time=TIME, regressors={"drive": DRIVE}, unit="mGal", screen=False)
-    return robust_gls(Problem(Campaign(runs=[run])))
+    return robust_gls(problem_of(Campaign(runs=[run])))
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import numpy as np
 
 from magwls.physics.design import coefficients_of
 from magwls.physics.setup import Setup
-from magwls.physics.terms import coil_terms, drive_of, waveforms
+from magwls.physics.terms import waveforms
 from magwls.simulation.protocol import TRUE_PARAMETERS
 
 
@@ -15,6 +15,5 @@ def table_of(*arguments, **options):
 
 def columns_at(currents, *arguments, **options):
     """The torque for one unit of m_x, m_y, m_z and χ, at one steady current in each coil."""
-    setup = Setup(*arguments, **options)
-    shapes = waveforms(coil_terms(setup), drive_of(np.array([currents], dtype=float)))
+    shapes = waveforms(np.array([currents], dtype=float))
     return (shapes @ table_of(*arguments, **options).values)[0]

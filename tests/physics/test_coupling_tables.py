@@ -166,7 +166,7 @@ def test_bodies_that_differ_in_sign_current_or_ambient_field_are_worked_out_once
         return tables(poses, count, *rest)
 
     monkeypatch.setattr(coupling_tables, "_tables", counted)
-    changes = {"signed_turns": np.array([-240, 180]), "current_gain": 2, "ambient_field": [1] * 3}
+    changes = {"signed_turns": np.array([-240, 180])}
     other = THIN_BODY._replace(geometry=AWKWARD.geometry._replace(**changes))
     MEMO.clear()
     coupling_series([THIN_BODY, other])

@@ -6,14 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, TestMass, stock_coils
+from magwls.physics.coupling_tables import coupling_series
 from magwls.physics.couplings import Quadrature, clearance
-from magwls.physics.design import assemble, design_matrix, term_coefficients
+from magwls.physics.design import design_matrix, paper_coefficients, placed
 from magwls.physics.setup import Setup
-from magwls.physics.terms import PAPER_TERMS, coil_terms, drive_of, waveforms
-from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS
+from magwls.physics.terms import waveforms
+from magwls.simulation.protocol import PAPER_TRUTH
 from tests.physics import magpylib_oracle
 from tests.physics.helpers import columns_at, table_of
 
@@ -115,10 +115,9 @@ def test_turning_the_whole_apparatus_about_the_fibre_changes_nothing(degrees):
 
 def test_the_chosen_quadrature_holds_at_5_mm():
     coils = (Coil((0.004, 0.012, 0.028)),)
-    geometry = Setup(coils, CUBE).geometry
-    finer = in_float64(term_coefficients)(geometry, PAPER_TERMS, Quadrature(64, 320))
-    expected = assemble(PAPER_TERMS, [term.values for term in finer], TRUE_PARAMETERS)
-    assert_allclose(table_of(coils, CUBE).values[: len(expected)], expected, rtol=1e-7)
+    setup = Setup(coils, CUBE)
+    (finer,) = coupling_series([placed(setup, False)._replace(quadrature=Quadrature(64))])
+    assert_allclose(table_of(coils, CUBE).values, paper_coefficients(setup, finer)[0], rtol=1e-7)
 
 
 def test_clearance_follows_the_winding_and_the_orientation():
@@ -134,8 +133,8 @@ def test_a_coil_through_the_test_mass_is_refused():
 
 def test_the_design_matrix_is_the_papers(float64):
     c_y, c_z, k, _ = REFERENCE["III"]
-    current, setup = 0.6 * np.sin(np.linspace(0.1, 6, 9)), Setup(stock_coils("III"), CUBE)
-    shapes = waveforms(coil_terms(setup), drive_of(np.column_stack([current, current])))
+    current = 0.6 * np.sin(np.linspace(0.1, 6, 9))
+    shapes = waveforms(np.column_stack([current, current]))
     found = design_matrix(shapes, table_of(stock_coils("III"), CUBE).values)
     expected = np.column_stack([0 * current, c_y * current, c_z * current, k * current**2])
     assert_allclose(found, expected, rtol=1e-7)

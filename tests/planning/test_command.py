@@ -7,10 +7,8 @@ import pytest
 
 import magwls
 from magwls import simulate
-from magwls.analysis.budget import systematic_budget
-from magwls.analysis.needs import total_variances
+from magwls.estimators.full_fit import full_fit
 from magwls.estimators.gls import robust_gls
-from magwls.estimators.problem import Problem
 from magwls.physics.couplings import clearance
 from magwls.plan import main
 from magwls.planning import plan as planning
@@ -20,6 +18,7 @@ from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.injection import inject
 from magwls.simulation.protocol import PAPER_TRUTH
+from tests.examples import problem_of
 
 QUICK = ["limits.frequency_hz=[5e-3,6e-3]", "noise.sample_rate_hz=2", "starts=1", "injections=2"]
 LABORATORY = """\
@@ -121,8 +120,8 @@ def test_a_calibrating_plan_keeps_its_limits_and_is_recorded_and_analysed(tmp_pa
     for run in campaign.runs:
         gaps = [clearance(coil, campaign.test_mass, stage=run.stage) for coil in run.coils]
         assert min(gaps) > 0.02949 and run.twist_deg == 0
-    fit = robust_gls(Problem(campaign))
-    totals = np.sqrt(total_variances(fit, systematic_budget(fit)))
+    fit = robust_gls(problem_of(campaign))
+    totals = np.sqrt(full_fit(fit).budget.variances)
     assert (np.abs(fit.values - PAPER_TRUTH) < 4 * totals).all()
     assert totals[3] == pytest.approx(planned["sigma_total"]["chi"], rel=0.3, abs=0)
 

@@ -9,7 +9,7 @@ from magwls.physics.apparatus import Coil, Pendulum, Reference, TestMass
 from magwls.physics.drive import SineDrive
 from magwls.physics.setup import setups_of
 from magwls.physics.tolerances import Uncertainty
-from magwls.planning.amplitudes import WIDEST_PRIOR, amplitude_slopes
+from magwls.planning.amplitudes import WIDEST_PRIOR, amplitude_jacobians
 from magwls.planning.clearance import spare_clearance
 from magwls.planning.confirmation import inject_campaigns
 from magwls.planning.forecast import forecast, judged
@@ -67,11 +67,11 @@ def test_the_papers_runs_reach_their_bounds(noises, stated, fitted, propagated):
 
 
 def test_one_day_reaches_its_bounds(one_day):
-    fit = one_day.fit
+    fit, unknowns = one_day.fit, one_day.fit.unknowns
     assert_allclose(judged(one_day.total), (2.1e-10, 3.6e-8), rtol=0.1)
-    rough = one_day.with_sigmas(np.where(fit.having("conductivity"), 2e4, fit.sigmas))
+    rough = one_day.with_sigmas(np.where(unknowns.having("conductivity"), 2e4, unknowns.sigmas))
     assert_allclose(judged(rough.total), (2.4e-10, 9.3e-8), rtol=0.1)
-    propagated = replace(one_day, fit=replace(fit, fitted=~fit.stated)).stretched(1.0)
+    propagated = replace(one_day, fit=replace(fit, fitted=~unknowns.stated)).stretched(1.0)
     assert_allclose(judged(propagated.total), (1.5e-8, 2.4e-6), rtol=0.1)
 
 
@@ -93,7 +93,7 @@ def test_the_time_needed_holds_for_a_calibrated_fit(noises, one_day):
 
 
 def test_each_standard_is_needed_as_well_as_it_says(one_day):
-    fit, inertia = one_day.fit, Pendulum().inertia
+    fit, inertia = one_day.fit.unknowns, Pendulum().inertia
     found = standards_of(one_day, REAL, inertia)
     assert list(found) == ["conductivity", "scales"]
     assert found["conductivity"].stated == pytest.approx(3e-4, rel=1e-9, abs=0)
@@ -120,7 +120,9 @@ def test_a_reference_fixes_the_scale_and_a_blank_costs_precision(noises):
 
 
 def test_the_amplitudes_that_a_design_is_chosen_by_follow_the_forecast(noises, one_day):
-    slopes = amplitude_slopes(one_day_protocol(), noises[5e-3], replace(REAL, uncertainty=UNEVEN))
+    slopes = amplitude_jacobians(
+        one_day_protocol(), noises[5e-3], replace(REAL, uncertainty=UNEVEN)
+    )
     design = np.sqrt(2400) * slopes.reshape(-1, slopes.shape[-1])
     sigmas = np.sqrt(np.diag(np.linalg.inv(design.T @ design + np.eye(design.shape[1])))[:4])
     assert_allclose(WIDEST_PRIOR * sigmas * [1e-9, 1e-9, 1e-9, 1e-7], one_day.total, rtol=0.08)

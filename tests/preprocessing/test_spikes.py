@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import magwls
-from magwls.estimators import problem
-from magwls.estimators.problem import Problem
+from magwls.estimators.methods import problem_for
+from magwls.inference import rows
 from magwls.preprocessing.spikes import without_spikes
 from magwls.simulation.backgrounds.settings import Background, Events
 from magwls.simulation.protocol import stock_protocol
@@ -62,11 +62,12 @@ def test_spikes_cost_gls_nothing_and_the_papers_methods_see_them(make_campaign):
 
 
 def test_long_runs_get_long_segments(make_campaign, monkeypatch):
-    monkeypatch.setattr(problem, "LONG_RUN_ROWS", 400)
+    monkeypatch.setattr(rows, "LONG_RUN_ROWS", 400)
     protocol = stock_protocol(0.6, ["II"], [0], duration_s=5000)
     campaign = make_campaign(protocol, sample_rate_hz=1.0, background=STEADY)
-    recorded = Problem(campaign)
-    assert [len(each.segments) for each in (recorded, recorded.refined)] == [4, 2]
-    assert recorded.refined.refined is recorded.refined and recorded.refined.as_recorded is recorded
-    short = Problem(with_run(campaign, 0, trim=(0, 3000)))
-    assert short.refined is short
+    recorded = problem_for(campaign, "ols")
+    refined = problem_for(campaign, "robust_gls", recorded)
+    assert [len(each.segments) for each in (recorded, refined)] == [4, 2]
+    assert problem_for(campaign, "ai_gls", refined) is refined and refined.recorded is campaign
+    short = problem_for(with_run(campaign, 0, trim=(0, 3000)), "robust_gls")
+    assert problem_for(short.recorded, "ols", short) is short

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from magwls import Campaign, MagwlsError, Pendulum, RecordedDrive, Run, SineDrive, stock_coils
-from magwls.estimators.problem import Problem
+from magwls.inference.rows import prepare
 from magwls.physics.apparatus import PAPER_CUBE
 from magwls.preprocessing.row_filter import RowFilter
 from tests.physics.helpers import table_of
@@ -39,7 +39,7 @@ def stream_of(time, pendulum=None, signal=None, **run):
     pendulum = pendulum or Pendulum()
     run = {"coils": stock_coils("II"), "drive": SineDrive(0.6, 5e-3), "time": time} | run
     run = Run(signal=exact_angle(time, pendulum) if signal is None else signal, **run)
-    return Problem(Campaign(runs=[run], pendulum=pendulum)).models[0].stream
+    return prepare(Campaign(runs=[run], pendulum=pendulum)).streams[0]
 
 
 def mismatch(stream):

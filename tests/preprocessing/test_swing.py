@@ -41,11 +41,13 @@ def test_rates_hold_at_twenty_samples_a_period():
 
 
 @pytest.mark.parametrize("quantity", ["angle", "torque"])
-def test_products_are_filtered_as_one_series_would_be(quantity):
+def test_the_taps_and_the_tones_are_those_of_the_template(quantity):
     row_filter = RowFilter(Pendulum(3e-4, 0.02, 3.0), quantity, 1.0, 7)
-    first, second = np.random.default_rng(0).normal(size=(2, 300, 3))
-    expected = row_filter.template(first[:, :, None] * second[:, None])
-    assert_allclose(row_filter.templates_of_products(first, second), expected, 0, 1e-13)
+    series = np.random.default_rng(0).normal(size=300)
+    found = np.correlate(series, row_filter.template_taps())[::7]
+    assert_allclose(found, row_filter.template(series), 0, 1e-13)
+    tone = row_filter.template(np.exp(2j * np.pi * 0.03 * np.arange(300)))
+    assert_allclose(row_filter.tones([0.03], row_filter.row_times(300))[:, 0], tone, 0, 1e-13)
 
 
 @pytest.mark.parametrize("shape", [(7,), (40, 2), (40, 2, 3)])

@@ -10,13 +10,13 @@ from magwls.analysis import comparison
 from magwls.analysis.measurement import measure
 from magwls.analysis.residuals import run_residuals
 from magwls.reporting.report import report_html
-from magwls.reporting.rounding import rounded_to
 from magwls.reporting.run_figure import prefixed_axis
 from magwls.reporting.summary import summary
 from magwls.reporting.svg_panel import MOST_POINTS, Axis, Panel, thinned
 from magwls.simulation.backgrounds.settings import Background
 from magwls.simulation.backgrounds.spectra import noise_budget
 from magwls.simulation.protocol import stock_protocol
+from magwls.text.rounding import rounded_to
 from tests.examples import example_campaign, heater_campaign
 
 

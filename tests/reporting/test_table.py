@@ -5,7 +5,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from magwls.reporting.table import Table
+from magwls.text.table import Table
 
 TABLE = Table("50% of <b>", ["name", "value"], [["=SUM(A1), a|b & c_d\\input", "-1.5e-09"]])
 

@@ -251,4 +251,6 @@ def test_the_simulator_shares_no_physics_with_the_estimator():
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "jax" not in loaded
     physics = {name for name in loaded if name.startswith("magwls.physics.")}
-    assert physics == {"magwls.physics.apparatus", "magwls.physics.drive"}
+    assert physics == {
+        f"magwls.physics.{name}" for name in ("apparatus", "arrays", "drive", "units")
+    }

@@ -16,6 +16,8 @@ SHARED = {
     "errors": "refusing bad input",
     "physics.apparatus": "records of what the user states",
     "physics.drive": "records of what the user states",
+    "physics.arrays": "checking the arrays that the user gives",
+    "physics.units": "the units that such an array may state",
     "physics.placements": "which runs the user says were set up together",
     "physics.pendulum": "the linear oscillator, for noise and held bodies; a swing is integrated",
 }

@@ -252,10 +252,10 @@ def test_an_ambient_gradient_reaches_the_cube():
 def test_a_study_has_the_same_noise_on_any_cube_and_may_misstate_its_apparatus():
     source = NoiseSource(NoiseSettings(sample_rate_hz=1.0), 400.0)
     study = Study(PLAIN, source, 2, truth=(0.0,) * 4)
-    for ideal, real in zip(
-        study.problems(0), replace(study, cube=INSULATOR).problems(0), strict=True
+    for (ideal, _), (real, _) in zip(
+        study.recorded(0), replace(study, cube=INSULATOR).recorded(0), strict=True
     ):
-        assert_array_equal(ideal.campaign.runs[0].signal, real.campaign.runs[0].signal)
+        assert_array_equal(ideal.runs[0].signal, real.runs[0].signal)
 
     twisted = Protocol((replace(RUN, twist_deg=30),))
     stated = replace(study, uncertainty=Uncertainty(delay=0.1))

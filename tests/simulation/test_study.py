@@ -32,7 +32,7 @@ def test_the_methods_keep_their_rank_and_honest_error_bars_on_the_reference_back
 def test_parts_and_streams_draw_different_noise_and_a_study_repeats():
     source = NoiseSource(NoiseSettings(sample_rate_hz=1.0), 1000.0)
     first, again, *others = (
-        next(Study(stock_protocol(), source, 1, **choice).problems(0)).streams[0].torque
+        next(Study(stock_protocol(), source, 1, **choice).recorded(0))[0].runs[0].signal
         for choice in ({}, {}, {"part": "validation"}, {"stream": 1})
     )
     assert np.array_equal(first, again)

@@ -7,7 +7,6 @@ import pytest
 from magwls._runtime.precision import in_float64
 from magwls.errors import MagwlsError
 from magwls.estimators.ai_wls import AiWls, load_ai_wls
-from magwls.estimators.problem import Problem
 from magwls.networks.low_pass import low_passed
 from magwls.networks.row_weights import initial_params
 from magwls.networks.settings import ModelSettings
@@ -19,6 +18,7 @@ from magwls.training.examples import Examples
 from magwls.training.noise_pool import NoisePool, noise_rows
 from magwls.training.settings import TrainingSettings
 from magwls.training.wls_objective import WlsObjective
+from tests.examples import problem_of
 
 SOURCE = NoiseSource(NoiseSettings(duration_s=2e4, sample_rate_hz=2.0), 1000.0)
 
@@ -92,7 +92,7 @@ def test_training_and_analysis_give_the_same_estimate():
     gappy = windows[1].values.copy()
     gappy[700:760], gappy[1500] = np.nan, np.nan
     windows[1] = replace(windows[1], values=gappy)
-    fit = network(Problem(inject(protocol, PAPER_TRUTH, windows)))
+    fit = network(problem_of(inject(protocol, PAPER_TRUTH, windows)))
 
     objective = WlsObjective(network.model, examples_of(protocol), seed=0)
     rows = np.array([noise_rows(window, 200.0, 20) for window in windows])
@@ -118,8 +118,13 @@ def test_training_and_analysis_agree_behind_a_low_pass_filter_and_across_a_gap()
     gappy = windows[1].values.copy()
     gappy[700:760] = np.nan
     windows[1] = replace(windows[1], values=gappy)
-    fit = AiWls(model, params)(Problem(inject(protocol, PAPER_TRUTH, windows)))
-    assert not fit.weights[1][630:950].any() and fit.weights[1][960:1900].std() > 0.01
+    network = AiWls(model, params)
+    fit = network(problem_of(inject(protocol, PAPER_TRUTH, windows)))
+    segment, weights = network.on_own_rows(fit.problem).segments[1], np.zeros(2000)
+    weights[segment.rows] = network.weights([segment])[0]
+    assert not weights[630:950].any() and weights[960:1900].std() > 0.01 * weights.max()
+    time = fit.problem.streams[1].time
+    assert not fit.weights[1][(time > 320) & (time < 470)].any() and fit.weights[1].max() == 1
 
     examples = Examples([protocol], SOURCE, model, TrainingSettings(batch_size=1))
     objective = WlsObjective(model, examples, seed=0)

@@ -6,7 +6,8 @@ import numpy as np
 
 from magwls.estimators.fit import Fit
 from magwls.estimators.gls import fit_columns
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
+from magwls.model.run_model import paper_design
 from magwls.noise_model.covariance import SegmentNoise
 from magwls.physics.drive import SineDrive
 from magwls.preprocessing.streams import Stream
@@ -86,11 +87,7 @@ def _noise_unlike(noise: SegmentNoise, sought: np.ndarray) -> np.ndarray:
 
 def tone_rows(stream: Stream, frequency_hz: float, phase: float = 0.0) -> np.ndarray:
     """The rows that the torques sin(2π f t + phase) and cos(2π f t + phase) leave, (rows, 2)."""
-    row_filter, omega = stream.row_filter, 2 * np.pi * frequency_hz
-    samples = np.arange(len(row_filter.kernel) + 2)
-    first_row = row_filter.interval * (samples - samples.mean())
-    gain = row_filter.template(np.exp(1j * omega * first_row))
-    tone = gain[0] * np.exp(1j * (omega * stream.time + phase))
+    tone = stream.row_filter.tones(np.array([frequency_hz]), stream.time) * np.exp(1j * phase)
     return np.column_stack([tone.imag, tone.real])
 
 
@@ -124,7 +121,7 @@ def _components(fit: Fit, index: int) -> dict[str, np.ndarray]:
             for name, order in resolved.items()
         }
     parameters = fit.problem.determined.spread(fit.values)
-    signal, rate = model.design @ parameters, model.design_rates @ parameters
+    signal, rate = (paper_design(model, of_rates) @ parameters for of_rates in (False, True))
     pair = np.column_stack([signal, rate / (2 * np.pi * frequency)])
     components = {"signal": pair / _amplitude(stream, signal)}
     if run.coils and "3f" in resolved:

@@ -4,16 +4,17 @@ One χ² over all the runs' amplitudes finds a misfit of any kind. Each toleranc
 its cause, which finds a small misfit of a known kind, and says how far the result is then off.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from magwls.analysis.checks.agreement import Agreement, AmplitudeFit, is_acceptable
-from magwls.analysis.needs import requirement_rows
-from magwls.calibration.unknowns import Unknowns, unknowns_of
-from magwls.estimators.fit import Fit
-from magwls.physics.tolerances import TOLERANCES, Error
+from magwls.estimators.full_fit import FullFit
+from magwls.inference.posterior import Posterior
+from magwls.model.parameters import Name
+from magwls.model.point import along, evaluate
+from magwls.model.unknowns import Unknowns, independent_unknowns
+from magwls.physics.tolerances import TOLERANCES
 
 # Both are set so that sound campaigns pass on backgrounds with heavy tails too.
 UNLIKELY_MISFIT = 1e-6  # a probability
@@ -32,9 +33,9 @@ class Cause:
     unknowns: Unknowns  # with the σ that suits the data best
     evidence: float
     gain: float  # in χ²
-    amounts: np.ndarray  # of `unknowns`
-    step: np.ndarray  # of the marginal fit's unknowns, from its start
-    added_variances: np.ndarray  # of those
+    change: np.ndarray  # of the runs' inputs, from the point to the best fit with them
+    shift: np.ndarray  # of the values, by them
+    added_variances: np.ndarray  # of the values
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,16 +47,16 @@ class Consistency:
     severity: float
 
 
-def check_consistency(fit: Fit, amplitudes: AmplitudeFit, variances: np.ndarray) -> Consistency:
-    """`variances` are the totals of `fit.values`."""
-    misfit = amplitudes.agreement()
-    causes = [_cause(fit, key, None, fit.doubts.of_key(key)) for key in TOLERANCES]
+def check_consistency(fit: FullFit, amplitudes: AmplitudeFit) -> Consistency:
+    misfit, posterior = amplitudes.agreement(), fit.marginal.posterior
+    unknowns, step = posterior.unknowns, posterior.step()
+    suspects = {key: unknowns.having(key) & unknowns.stated for key in TOLERANCES}
+    causes = [_cause(posterior, step, own, None) for own in suspects.values() if own.any()]
     unlikely = misfit is not None and misfit.probability < UNLIKELY_MISFIT
     if not unlikely and max(cause.evidence for cause in causes) < STRONG_EVIDENCE:
         return Consistency(amplitudes, misfit, [], 0.0)
-    causes = sorted(
-        [*causes, *_causes_in_one_run(fit, amplitudes)], key=lambda cause: -cause.evidence
-    )
+    causes += _causes_in_one_run(fit, amplitudes, step)
+    causes.sort(key=lambda cause: -cause.evidence)
     least = min(STRONG_EVIDENCE, max(causes[0].evidence - RIVAL_EVIDENCE, RIVAL_EVIDENCE))
     causes = [cause for cause in causes if cause.evidence >= least]
     chi_square, freedom = (misfit.chi_square, misfit.degrees_of_freedom) if misfit else (0.0, 0)
@@ -64,77 +65,75 @@ def check_consistency(fit: Fit, amplitudes: AmplitudeFit, variances: np.ndarray)
     if not (rivals and is_acceptable(chi_square - rivals[0].gain, freedom)):
         # As much as is left unexplained may as well lie hidden in the values.
         left = chi_square - freedom - (rivals[0].gain if rivals else 0.0)
-        doubts.append(np.sqrt(max(left, 0.0) * fit.marginal.variances[: len(fit.values)]))
-    severity = max(shift_over_what_matters(fit, doubt, variances) for doubt in doubts)
+        doubts.append(np.sqrt(max(left, 0.0) * posterior.variances(len(fit.values))))
+    severity = max(shift_over_what_matters(fit, doubt) for doubt in doubts)
     return Consistency(amplitudes, misfit, causes, severity)
 
 
-def shift_over_what_matters(fit: Fit, shifts: np.ndarray, variances: np.ndarray) -> float:
+def shift_over_what_matters(fit: FullFit, shifts: np.ndarray) -> float:
     """Half a requirement matters. Where that cannot be met anyway, three times the total σ does."""
-    ratios = []
-    for rows, limit in requirement_rows(fit):
-        sigma = np.sqrt(variances[rows].sum())
-        ratios.append(
-            np.linalg.norm(shifts[rows]) / (limit / 2 if sigma <= limit / 2 else 3 * sigma)
-        )
+    ratios = [0.0]
+    for rows, limit in fit.requirements.values():
+        sigma = np.sqrt(fit.budget.variances[rows].sum())
+        matters = limit / 2 if sigma <= limit / 2 else 3 * sigma
+        ratios.append(np.linalg.norm(shifts[rows]) / matters)
     return float(np.nan_to_num(np.max(ratios), nan=np.inf))
 
 
-def own_error(fit: Fit, key: str, run: int) -> Unknowns:
+def own_error(fit: FullFit, key: str, run: int) -> Unknowns:
     """An error of that tolerance in one run alone, which is counted from 1."""
-    name, shared = Error(key, f"run {run}"), Error(key, "")
-    return unknowns_of(
-        fit.point.models,
-        {name: 1.0},
-        stated=True,
-        name_in=lambda model, own: name if (model.number, own) == (run, shared) else own,
-    )
+    shared = independent_unknowns(fit.problem.models, lambda p: p.name == Name(key), run)
+    return shared.renamed(f"run {run}")
 
 
-def _causes_in_one_run(fit: Fit, amplitudes: AmplitudeFit) -> Iterator[Cause]:
-    for run in sorted(amplitudes.likeliest_culprits()) if len(fit.point.models) > 1 else ():
-        for key in OWN_TO_A_RUN:
-            yield _cause(fit, key, run + 1, own_error(fit, key, run + 1))
+def _causes_in_one_run(fit: FullFit, amplitudes: AmplitudeFit, step: np.ndarray) -> list[Cause]:
+    runs = sorted(amplitudes.likeliest_culprits()) if len(fit.problem.models) > 1 else []
+    suspects = [(key, run + 1) for run in runs for key in OWN_TO_A_RUN]
+    known, extra = fit.marginal.posterior, (0, len(suspects))
+    unknowns = sum((own_error(fit, *each).with_sigmas(0.0) for each in suspects), known.unknowns)
+    posterior = fit.marginal.over(unknowns, np.pad(known.start, extra)).posterior
+    return [
+        _cause(posterior, np.pad(step, extra), np.arange(len(unknowns)) == place, run)
+        for place, (_, run) in enumerate(suspects, start=len(step))
+    ]
 
 
-def _cause(fit: Fit, key: str, run: int | None, errors: Unknowns) -> Cause:
-    largest = fit.doubts.plausible(key)
-    freed = fit.marginal.freeing(errors.with_sigmas(largest))
-    factor = max(SIGMA_FACTORS, key=freed.evidence)
-    amounts = freed.amounts(factor)
+def _cause(posterior: Posterior, step: np.ndarray, own: np.ndarray, run: int | None) -> Cause:
+    """For further errors in the unknowns `own`. `step` leads to the best fit without them."""
+    errors, count = posterior.unknowns.where(own), posterior.count
+    largest = min(parameter.plausible for parameter in errors.parameters)
+    test = posterior.score_test(largest * own)
+    factor = max(SIGMA_FACTORS, key=test.evidence)
+    amounts, shift = test.own @ test.amounts(factor), test.effects @ test.amounts(factor)
     return Cause(
-        key,
+        errors.names[0].source,
         run,
         errors.with_sigmas(factor * largest),
-        freed.evidence(factor),
-        freed.gain(factor),
-        freed.own @ amounts,
-        fit.marginal.step + freed.effects @ amounts,
-        freed.added_variances(factor),
+        test.evidence(factor),
+        test.gain(factor),
+        posterior.unknowns.to_inputs @ (step + shift) + errors.to_inputs @ amounts,
+        shift[:count],
+        test.added_variances(factor)[:count],
     )
 
 
-def _doubt(fit: Fit, cause: Cause) -> np.ndarray:
+def _doubt(fit: FullFit, cause: Cause) -> np.ndarray:
     """How far the values are off if that is the cause, and twice what that shift is known to.
 
     The model is evaluated anew there, since a delay, for one, acts only at second order.
     """
-    marginal, count = fit.marginal, len(fit.values)
-    change = marginal.unknowns.to_inputs @ cause.step + cause.unknowns.to_inputs @ cause.amounts
-    information = marginal.information
+    joint, point = fit.marginal, fit.marginal.point
     with np.errstate(all="ignore"):
-        residuals = fit.point.moved(change).residuals
-    beyond_linear = [
-        whitening(new - old) + linear
-        for whitening, new, old, linear in zip(
-            information.whitenings,
-            residuals,
-            fit.point.residuals,
-            information.by_run(change),
-            strict=True,
-        )
-    ]
+        residuals = evaluate(point.models, point.changes + cause.change).residuals
+    runs = zip(
+        joint.whitenings,
+        residuals,
+        point.residuals,
+        along(joint.designs, cause.change),
+        strict=True,
+    )
+    beyond_linear = [whiten(new - old) + linear for whiten, new, old, linear in runs]
     if not np.isfinite(np.concatenate(beyond_linear)).all():
-        return np.full(count, np.inf)
-    shift = cause.step - marginal.step + marginal.step_for(beyond_linear)
-    return np.abs(shift[:count]) + 2 * np.sqrt(cause.added_variances[:count])
+        return np.full(len(fit.values), np.inf)
+    further = joint.posterior.solve(joint.projection_of(beyond_linear))[: len(fit.values)]
+    return np.abs(cause.shift + further) + 2 * np.sqrt(cause.added_variances)

@@ -8,10 +8,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from magwls.analysis.apparatus import Apparatus
-from magwls.analysis.budget import Budget
 from magwls.analysis.checks.agreement import (
     Agreement,
-    AmplitudeFit,
+    amplitude_fit,
     in_phase_columns,
     is_acceptable,
     signal_columns,
@@ -31,10 +30,12 @@ from magwls.analysis.checks.recordings import (
     recording_warnings,
 )
 from magwls.analysis.checks.validity import apparatus_warnings, invalidities
-from magwls.analysis.needs import requirement_rows, total_variances
 from magwls.campaign import Campaign
 from magwls.estimators.fit import Fit
-from magwls.estimators.problem import Problem
+from magwls.estimators.full_fit import FullFit
+from magwls.inference.problem import beyond_paper
+from magwls.inference.rows import Rows
+from magwls.model.point import along
 from magwls.notices import code_of, merged, notice
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import thermal_psd
@@ -54,7 +55,7 @@ class Findings:
     consistency: Consistency | None  # None where no requirement applies
 
 
-def check_recordings(problem: Problem) -> list[str]:
+def check_recordings(problem: Rows) -> list[str]:
     """The readers' warnings, and those that need no fit."""
     campaign = problem.campaign
     found = {
@@ -70,19 +71,25 @@ def check_recordings(problem: Problem) -> list[str]:
     ]
 
 
-def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings:
+def check_fit(fit: FullFit, apparatus: Apparatus) -> Findings:
     """Compare each run's own amplitudes with its drive, with the other runs and with the model."""
     problem, campaign = fit.problem, fit.problem.campaign
-    changes = fit.torque_changes(fit.doubts.propagated)
+    point, unknowns, has_budget = (
+        fit.marginal.point,
+        fit.posterior.unknowns,
+        bool(fit.budget.sources),
+    )
+    propagated = unknowns.where(~fit.posterior.fitted & (unknowns.sigmas > 0))
+    changes = [own * propagated.sigmas for own in along(point.jacobians, propagated.to_inputs)]
     runs = [run_amplitudes(fit, index) for index in range(len(campaign.runs))]
     found, comparable, mistuned = {}, {}, {}
     for index, run in enumerate(runs):
         noises = [noise for noise in problem.noise.segments if noise.segment.run == index]
-        if jumps := jump_warnings(campaign.runs[index], run, problem.beyond_ideal(index), noises):
+        if jumps := jump_warnings(campaign.runs[index], run, beyond_paper(problem, index), noises):
             found[index] = mistuned[index] = jumps
             continue
         drift, found[index] = frequency_warnings(problem, index, run)
-        if _drift_matters(fit, drift, budget):
+        if _drift_matters(fit, drift):
             mistuned[index] = found[index]
         if not found[index] and len(run.values):
             comparable[index] = in_phase_columns(run, problem.designs[index])
@@ -93,10 +100,10 @@ def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings
             found[index] += third_harmonic_warnings(run, total, explained)
             if campaign.pendulum:
                 found[index] += _thermal_warnings(run, problem.models[index].setup.pendulum)
-    agreement = AmplitudeFit(fit.marginal, comparable).agreement()
+    agreement = amplitude_fit(fit.marginal, comparable).agreement()
     warnings = _by_run(campaign, found)
     if agreement and agreement.probability < UNLIKELY:
-        warnings.append(_disagreement(campaign, agreement, budget is not None))
+        warnings.append(_disagreement(campaign, agreement, has_budget))
     if not warnings and not any(map(_shows_signal, runs)):
         sentence = (
             "no run shows a signal above its noise, so the values are only limits. If you expected "
@@ -105,15 +112,11 @@ def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings
         warnings.append(notice("no_signal", sentence))
 
     reasons, consistency = [*_by_run(campaign, mistuned), *invalidities(fit, apparatus)], None
-    if any(rows for rows, _ in requirement_rows(fit)):
-        columns = {
-            i: signal_columns(r, fit.marginal, i) for i, r in enumerate(runs) if len(r.values)
-        }
-        consistency = check_consistency(
-            fit, AmplitudeFit(fit.marginal, columns), total_variances(fit, budget)
-        )
+    if fit.requirements:
+        columns = {i: signal_columns(r, point, i) for i, r in enumerate(runs) if len(r.values)}
+        consistency = check_consistency(fit, amplitude_fit(fit.marginal, columns))
         if consistency.severity > 1:
-            reasons.append(_contradiction(consistency, budget is not None))
+            reasons.append(_contradiction(consistency, has_budget))
     warnings += [*_size_warnings(fit), *apparatus_warnings(fit, apparatus)]
     return Findings(
         list(dict.fromkeys([*reasons, *warnings])),
@@ -124,10 +127,10 @@ def check_fit(fit: Fit, budget: Budget | None, apparatus: Apparatus) -> Findings
     )
 
 
-def _drift_matters(fit: Fit, cycles: float, budget: Budget | None) -> bool:
+def _drift_matters(fit: FullFit, cycles: float) -> bool:
     """A phase that drifts by so many cycles in a run takes this much from the signal at 2f."""
     loss = min((4 * np.pi * cycles) ** 2 / 6, 1.0)
-    lost = shift_over_what_matters(fit, loss * fit.values, total_variances(fit, budget))
+    lost = shift_over_what_matters(fit, loss * fit.values)
     return lost > 1 or cycles > MEASURABLE_DRIFT
 
 
@@ -208,7 +211,7 @@ def _size_warnings(fit: Fit) -> Iterator[str]:
 
 def _amplitude_entries(fit: Fit, index: int, run: RunAmplitudes) -> list[dict[str, Any]]:
     """As they were recorded, with the eddy currents and the motion in them."""
-    real = run.within(fit.problem.beyond_ideal(index))
+    real = run.within(beyond_paper(fit.problem, index))
     columns = {
         "value": run.values + real,
         "sigma": np.sqrt(np.diag(run.covariance)),

@@ -14,7 +14,7 @@ from magwls.analysis.checks.amplitudes import (
 )
 from magwls.analysis.checks.recordings import FEWEST_PERIODS, periods_in
 from magwls.estimators.gls import fit_columns, whitened_columns
-from magwls.estimators.problem import Problem
+from magwls.inference.problem import Problem
 from magwls.notices import notice
 from magwls.physics.drive import SineDrive
 

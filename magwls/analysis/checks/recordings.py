@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from magwls.calibration.run_model import RunModel
 from magwls.campaign import FreeRun, Run
+from magwls.model.run_model import RunModel, paper_design
 from magwls.notices import notice
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.pendulum import stiffness
@@ -28,7 +28,7 @@ def recording_warnings(run: Run, model: RunModel, has_pendulum: bool) -> Iterato
         yield from readout_warnings(run)  # a servo may hold the angle quite still
     if has_pendulum:
         yield from _unit_warnings(run, stream, pendulum)
-    if run.coils and model.design[stream.valid].std(axis=0).any():
+    if run.coils and paper_design(model)[stream.valid].std(axis=0).any():
         yield from _drive_warnings(run, stream, pendulum)
 
 

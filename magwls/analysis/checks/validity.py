@@ -5,12 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from magwls.analysis.apparatus import FAR_OUTSIDE, Apparatus
-from magwls.calibration.run_model import MEAN_ANGLE, RunModel
 from magwls.estimators.fit import Fit
+from magwls.inference.minimise import has_converged
+from magwls.model.components.pendulum import MEAN_ANGLE
+from magwls.model.parameters import Name
+from magwls.model.point import by_run
+from magwls.model.run_model import RunModel, largest_angle
 from magwls.notices import notice
 from magwls.physics.coupling_tables import WIDEST_SWING
 from magwls.physics.eddy import loss_susceptibility
-from magwls.physics.tolerances import Error
 
 NEGATIVE_SIGMAS = 5.0
 SELF_INDUCTANCE_SHARE = 0.1  # of the requirement on χ
@@ -19,24 +22,27 @@ UNSTABLE_GROWTH = 3.0  # of a free swing over one run
 
 def invalidities(fit: Fit, apparatus: Apparatus) -> Iterator[str]:
     """Each of these makes the verdict `inconsistent`."""
-    calibration = fit.problem.calibration
-    if calibration is None:
+    joint = fit.problem.joint
+    if joint is None:
         return
-    for (model, changes), slopes in zip(fit.point.by_run, fit.point.slopes(False), strict=True):
+    models, changes, _, jacobians, _ = joint.point
+    for model, own, jacobian in zip(models, by_run(models, changes), jacobians, strict=True):
         place = f"run {model.number}"
-        if model.recorded_swing and (angle := model.largest_angle(changes)) > WIDEST_SWING:
+        if (angle := largest_angle(model, own)) > WIDEST_SWING:
             sentence = (
                 f"{place}: the pendulum turns {angle:.2g} rad from rest, and the model follows it "
                 f"to {WIDEST_SWING} rad only; check signal.unit, or reduce the swing"
             )
             yield notice("swing_too_wide", sentence, [model.number])
-        elif model.swing and _is_unstable(model, slopes[:, model.inputs[Error(MEAN_ANGLE, place)]]):
+        elif model.swing and _is_unstable(
+            model, -jacobian[:, model.inputs[Name(MEAN_ANGLE, place)]]
+        ):
             sentence = (
                 f"{place}: the field makes the pendulum unstable, so that any swing grows; lower "
                 "the current, or move the drive away from the resonance and from twice it"
             )
             yield notice("unstable", sentence, [model.number])
-    if not calibration.settled:
+    if not has_converged(joint):
         yield notice("not_settled", "the fit of the apparatus did not settle on a best value")
     conductivity = apparatus.get("conductivity")
     if conductivity and conductivity["value"] is not None:

@@ -1,0 +1,88 @@
+"""The model against the data at one point, under one weighting: the way to a posterior."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from magwls.inference.posterior import Posterior
+from magwls.inference.whitening import Whitening
+from magwls.model.point import Point, along, evaluate
+from magwls.model.unknowns import SQUARE, Unknowns
+from magwls.physics.tolerances import TOLERANCES
+
+CURVATURE_STEP = 0.05  # the share of the signal by which a step for a second difference moves it
+
+
+class JointFit(NamedTuple):
+    point: Point
+    whitenings: Sequence[Whitening]
+    residuals: list[np.ndarray]  # each run's, white
+    designs: list[np.ndarray]  # each run's white derivative of the model by its inputs
+    posterior: Posterior
+
+    def over(self, unknowns: Unknowns, start: np.ndarray) -> "JointFit":
+        """With other `unknowns`, all fitted, which stand at `start` at the point."""
+        return self._replace(posterior=_posterior(self.residuals, self.designs, unknowns, start))
+
+    def chi_square(self) -> float:
+        """At the point, with the priors' share."""
+        misfit = sum(residual @ residual for residual in self.residuals)
+        return float(misfit + self.posterior.precision @ self.posterior.start**2)
+
+    def projection_of(self, white: Sequence[np.ndarray]) -> np.ndarray:
+        """JᵀW of each run's other `white` rows, (rows,) or (rows, series)."""
+        return _projection(white, self.designs, self.posterior.unknowns)
+
+    def moved(self, step: np.ndarray) -> "JointFit":
+        point, posterior = self.point, self.posterior
+        changes = point.changes + posterior.unknowns.to_inputs @ step
+        point = evaluate(point.models, changes, posterior.unknowns.of_geometry)
+        return linearise(point, self.whitenings, posterior.unknowns, posterior.start + step)
+
+    def under(self, whitenings: Sequence[Whitening]) -> "JointFit":
+        return linearise(self.point, whitenings, self.posterior.unknowns, self.posterior.start)
+
+
+def linearise(
+    point: Point, whitenings: Sequence[Whitening], unknowns: Unknowns, start: np.ndarray
+) -> JointFit:
+    """`unknowns` stand at `start` at `point`."""
+    residuals = [w.of_residual(r) for w, r in zip(whitenings, point.residuals, strict=True)]
+    designs = [whiten(own) for whiten, own in zip(whitenings, point.jacobians, strict=True)]
+    posterior = _posterior(residuals, designs, unknowns, start)
+    return JointFit(point, whitenings, residuals, designs, posterior)
+
+
+def _posterior(
+    residuals: list[np.ndarray], designs: list[np.ndarray], unknowns: Unknowns, start: np.ndarray
+) -> Posterior:
+    products = sparse.block_diag([design.T @ design for design in designs], format="csr")
+    normal = (unknowns.to_inputs.T @ (products @ unknowns.to_inputs)).toarray()
+    projection = _projection(residuals, designs, unknowns)
+    return Posterior(unknowns, start, normal, projection, np.ones(len(unknowns), dtype=bool))
+
+
+def _projection(
+    white: Sequence[np.ndarray], designs: list[np.ndarray], unknowns: Unknowns
+) -> np.ndarray:
+    pairs = zip(designs, white, strict=True)
+    return unknowns.to_inputs.T @ np.concatenate([design.T @ own for design, own in pairs])
+
+
+def squares_of(point: Point, unknowns: Unknowns) -> tuple[Unknowns, list[np.ndarray]]:
+    """The squares of the errors that act to second order, and each run's derivative by those."""
+    curved = unknowns.where(unknowns.having(*(k for k, t in TOLERANCES.items() if t.second_order)))
+    columns = [np.zeros((len(residual), len(curved))) for residual in point.residuals]
+    pairs = zip(point.models, point.residuals, strict=True)
+    signal = np.sqrt(sum(len(r) * np.var((m.stream.torque - r)[m.stream.valid]) for m, r in pairs))
+    norms = np.linalg.norm(np.vstack(along(point.jacobians, curved.to_inputs)), axis=0)
+    for index in np.flatnonzero(norms * signal):
+        size = CURVATURE_STEP * signal / norms[index]
+        step = curved.to_inputs @ (size * np.eye(len(curved))[index])
+        ends = (evaluate(point.models, point.changes + sign * step).residuals for sign in (-1, 1))
+        for own, at, below, above in zip(columns, point.residuals, *ends, strict=True):
+            own[:, index] = (at - (above + below) / 2) / size**2
+    return replace(curved.renamed(SQUARE), to_inputs=0 * curved.to_inputs), columns

@@ -1,0 +1,83 @@
+"""The least χ² of the model and its priors, by Gauss-Newton steps within a trust region.
+
+The ambient field and the scales multiply other unknowns, so undamped steps can run away.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from magwls.inference.joint_fit import JointFit, linearise
+from magwls.inference.posterior import Posterior
+from magwls.inference.whitening import Whitening
+from magwls.model.point import Point, evaluate
+from magwls.model.unknowns import MODE, Choice, Unknowns, correlated_unknowns
+
+MOST_STEPS = 80
+# After this many steps, a fit ends if even a linear step would leave that much χ² for each row.
+# Its campaign is plainly wrong, and more steps would only bend the apparatus out of all shape.
+PATIENCE, HOPELESS = 6, 10.0
+CONVERGED_GAIN = 0.05  # in χ²: a further step this small is taken as linear
+FIRST_REACH = 4.0  # of the first step, in σ of the priors
+REACH_ITERATIONS = 10
+
+
+def has_converged(fit: JointFit, gain: float = CONVERGED_GAIN) -> bool:
+    return fit.posterior.gain() <= gain * max(1.0, fit.chi_square() / sum(map(len, fit.residuals)))
+
+
+def first_step(
+    point: Point,
+    whitenings: Sequence[Whitening],
+    unknowns: Unknowns,
+    start: np.ndarray,
+    fitted: Choice,
+) -> JointFit:
+    """Solve for what the model is all but linear in: whatever has no stated prior, and the `fitted`
+    correlated parameters, whose modes are made anew for the geometry that has been reached."""
+    kept, modes = ~unknowns.owned_by(MODE), correlated_unknowns(point, fitted)
+    had_modes = start[~kept].any()
+    unknowns, start = unknowns.where(kept) + modes, np.append(start[kept], np.zeros(len(modes)))
+    if had_modes:
+        point = evaluate(point.models, unknowns.to_inputs @ start)
+    fit = linearise(point, whitenings, unknowns, start)
+    return fit.moved(fit.posterior.fitting(~unknowns.stated | unknowns.owned_by(MODE)).step())
+
+
+def minimise(fit: JointFit, gain: float = CONVERGED_GAIN, most: int = MOST_STEPS) -> JointFit:
+    """The fit at its optimum, or where the search gave up; see `has_converged`."""
+    sigmas, rows = fit.posterior.unknowns.sigmas, sum(map(len, fit.residuals))
+    # A free unknown may move as far as it is from zero, or as far as the others could take it.
+    free = np.abs(fit.posterior.start) + np.sqrt(fit.posterior.variances())
+    scales, reach, taken = np.where(np.isfinite(sigmas), sigmas, free), FIRST_REACH, 0
+    for _ in range(most):
+        posterior, misfit = fit.posterior, fit.chi_square()
+        is_hopeless = taken >= PATIENCE and misfit - posterior.gain() > HOPELESS * rows
+        if is_hopeless or has_converged(fit, gain):
+            break
+        step = _step_within(posterior, scales, reach)
+        curvature = step @ posterior.normal @ step + posterior.precision @ step**2
+        with np.errstate(all="ignore"):  # it steps back from what is not finite
+            tried = fit.moved(step)
+            kept = (misfit - tried.chi_square()) / (2 * posterior.gradient @ step - curvature)
+        length = float(np.linalg.norm(step / scales))
+        if not kept >= 0.25:
+            reach = length / 4
+        elif kept > 0.75 and length > 0.9 * reach:
+            reach *= 2
+        if kept > 0:
+            fit, taken = tried, taken + 1
+    return fit
+
+
+def _step_within(posterior: Posterior, scales: np.ndarray, reach: float) -> np.ndarray:
+    """The best step of at most `reach` `scales`, by Newton's method for its damping (Moré 1978)."""
+    damping = 0.0
+    for _ in range(REACH_ITERATIONS):
+        step = posterior.solve(posterior.gradient, damping / scales**2)
+        length, pull = np.linalg.norm(step / scales), step / scales**2
+        if length <= 1.01 * reach:
+            break
+        shortening = pull @ posterior.solve(pull, damping / scales**2)
+        damping += (length / reach - 1) * length**2 / shortening
+    return step * min(1.0, reach / length)

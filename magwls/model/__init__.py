@@ -1,0 +1,1 @@
+"""The one model of a run: its parameters, its components, and their rows and derivatives."""

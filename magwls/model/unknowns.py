@@ -1,0 +1,175 @@
+"""What is not known about a campaign, as independent Gaussians, and the inputs that each moves."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from magwls.model.component import Component, Site
+from magwls.model.geometry import GEOMETRIC
+from magwls.model.parameters import MEASURAND, Name, Parameter, Prior
+from magwls.model.point import Point, by_run
+from magwls.model.run_model import CONSTANT, RunModel, bodies_at
+from magwls.physics.tolerances import TOLERANCES
+
+MODE = "mode"  # owns the principal components of correlated parameters
+SQUARE = "square"  # owns the square of an error, which is an input of its own
+WEAKEST_MODE = 1e-5  # of the strongest; the rest lie below the model's own precision
+
+Choice = Callable[[Parameter], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Unknowns:
+    """Each is a departure from what is stated, and has a Gaussian prior about zero."""
+
+    parameters: tuple[Parameter, ...]
+    sigmas: np.ndarray  # of the priors; zero for one that is exact, infinite for one that is free
+    to_inputs: sparse.csr_array  # (all the runs' inputs, unknowns)
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def __add__(self, other: "Unknowns") -> "Unknowns":
+        return Unknowns(
+            self.parameters + other.parameters,
+            np.append(self.sigmas, other.sigmas),
+            sparse.hstack([self.to_inputs, other.to_inputs], format="csr"),
+        )
+
+    @property
+    def names(self) -> list[Name]:
+        return [parameter.name for parameter in self.parameters]
+
+    @property
+    def stated(self) -> np.ndarray:
+        return np.array([parameter.prior.is_stated for parameter in self.parameters], dtype=bool)
+
+    @property
+    def of_geometry(self) -> bool:
+        return bool(self.having(*GEOMETRIC).any())
+
+    def having(self, *sources: str) -> np.ndarray:
+        return np.array([each.name.source in sources for each in self.parameters], dtype=bool)
+
+    def owned_by(self, owner: str) -> np.ndarray:
+        return np.array([each.name.owner == owner for each in self.parameters], dtype=bool)
+
+    def values_in(self, state: Mapping[Name, float]) -> np.ndarray:
+        return np.array([state.get(name, 0.0) for name in self.names])
+
+    def where(self, kept: Sequence[bool] | np.ndarray) -> "Unknowns":
+        places = np.flatnonzero(kept)
+        parameters = tuple(self.parameters[place] for place in places)
+        return Unknowns(parameters, self.sigmas[places], self.to_inputs[:, places])
+
+    def with_sigmas(self, sigmas: np.ndarray | float) -> "Unknowns":
+        return replace(self, sigmas=np.zeros(len(self)) + sigmas)
+
+    def renamed(self, owner: str) -> "Unknowns":
+        """So that they can stand beside those of their old names."""
+        names = [Name(name.source, owner, str(name)) for name in self.names]
+        renamed = (p._replace(name=name) for p, name in zip(self.parameters, names, strict=True))
+        return replace(self, parameters=tuple(renamed))
+
+
+def independent_unknowns(models: Sequence[RunModel], chosen: Choice, run: int = 0) -> Unknowns:
+    """The `chosen` parameters that are not correlated, merged by name: first those that only the
+    runs can tell, then the tolerances. With `run`, they move the inputs of that run alone."""
+    ranks = {key: rank for rank, key in enumerate(TOLERANCES)}
+    merged = {p.name: p for m in models for p in m.parameters if not p.prior.is_correlated}
+    parameters = sorted(
+        filter(chosen, merged.values()),
+        key=lambda p: ranks.get(p.name.source, len(ranks)) if p.prior.is_stated else -1,
+    )
+    places = {parameter.name: place for place, parameter in enumerate(parameters)}
+    moved = np.array(
+        [places.get(name, -1) if run in (0, m.number) else -1 for m in models for name in m.inputs]
+    )
+    rows = np.flatnonzero(moved >= 0)
+    matrix = sparse.csr_array((np.ones(len(rows)), (rows, moved[rows])), (len(moved), len(places)))
+    return Unknowns(tuple(parameters), np.array([p.prior.sigma for p in parameters]), matrix)
+
+
+def measurand_unknowns(
+    models: Sequence[RunModel], combinations: np.ndarray, pivots: Sequence[int]
+) -> Unknowns:
+    """The determined `combinations` of the measurands, and then the test mass's other directions.
+
+    Those others still act on a body that swings, or among coils that are out of place. Each has a
+    plausible size for its prior, so that the result carries the doubt.
+    """
+    each = independent_unknowns(models, lambda parameter: parameter.name.source == MEASURAND)
+    columns = {name.part: column for column, name in enumerate(each.names)}
+    names = models[0].campaign.parameters
+    # A campaign of blank runs alone has no test mass.
+    known = {i: each.parameters[columns[name]] for i, name in enumerate(names) if name in columns}
+    others = [index for index, own in known.items() if own.plausible and index not in pivots]
+    directions = np.eye(len(names))
+    directions[np.ix_(list(pivots), others)] = -combinations[:, others]
+    order = [index for index in (*pivots, *others) if index in known]
+    by_name = np.equal.outer(list(columns), names) if columns else np.zeros((0, len(names)))
+    return Unknowns(
+        tuple(known[index] for index in order),
+        np.array([np.inf if index in pivots else known[index].plausible for index in order]),
+        sparse.csr_array(each.to_inputs @ (by_name @ directions[:, order])),
+    )
+
+
+def correlated_unknowns(point: Point, chosen: Choice) -> Unknowns:
+    """The `chosen` correlated parameters, as the principal components of the torque that they make.
+
+    This is for the geometry at `point`, where the runs' couplings are as alike as they really are.
+    """
+    found: dict[Component, list[tuple[Parameter, Site, np.ndarray, np.ndarray]]] = {}
+    first = 0
+    for model, changes, jacobian in zip(
+        point.models, by_run(point.models, point.changes), point.jacobians, strict=True
+    ):
+        for part, places in zip(model.parts, model.places, strict=True):
+            own = [p for p in places if p != CONSTANT and model.parameters[p].prior.is_correlated]
+            if own and chosen(model.parameters[own[0]]):
+                site = model.site_of(part)
+                if part.body is not None:
+                    site = replace(site, placed=bodies_at(model, changes)[part.body])
+                entry = (model.parameters[own[0]], site, first + np.array(own), jacobian[:, own])
+                found.setdefault(part.component, []).append(entry)
+        first += len(changes)
+    unknowns = Unknowns((), np.zeros(0), sparse.csr_array((first, 0)))
+    for component, entries in found.items():
+        (parameter, *_), sites, inputs, jacobians = zip(*entries, strict=True)
+        modes = _modes(component.correlation_root(sites), jacobians)
+        spread = sparse.eye_array(first, format="csc")[:, np.concatenate(inputs)]
+        prior, count = Prior(*parameter.prior[:2]), modes.shape[1]
+        names = (Name(parameter.name.source, MODE, str(mode + 1)) for mode in range(count))
+        unknowns += Unknowns(
+            tuple(parameter._replace(name=name, prior=prior) for name in names),
+            np.full(count, prior.sigma),
+            sparse.csr_array(spread @ sparse.csr_array(modes)),
+        )
+    return unknowns
+
+
+def _modes(root: np.ndarray, jacobians: Sequence[np.ndarray]) -> np.ndarray:
+    """The mixtures of the columns of `root` that the runs can show, such as the coils' sum."""
+    by_site = np.split(root, np.cumsum([each.shape[1] for each in jacobians])[:-1])
+    pairs = zip(jacobians, by_site, strict=True)
+    shown = np.vstack([np.linalg.qr(jacobian, mode="r") @ own for jacobian, own in pairs])
+    # What they multiply may still be at zero, and then every mixture is kept.
+    shown = shown if shown.any() else root
+    variances, axes = np.linalg.eigh(
+        shown @ shown.T if len(shown) < len(shown.T) else shown.T @ shown
+    )
+    kept = np.flatnonzero(variances > WEAKEST_MODE**2 * variances[-1])[::-1]
+    if len(shown) < len(shown.T):
+        return root @ shown.T @ (axes[:, kept] / np.sqrt(variances[kept]))
+    return root @ axes[:, kept]
+
+
+def unknowns_at(point: Point, chosen: Choice) -> Unknowns:
+    """Every `chosen` parameter but the measurands, correlated or not."""
+    nuisances = independent_unknowns(
+        point.models, lambda p: p.name.source != MEASURAND and chosen(p)
+    )
+    return nuisances + correlated_unknowns(point, chosen)

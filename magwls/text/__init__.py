@@ -1,0 +1,1 @@
+"""Numbers, tables and a result at a glance, as plain text."""

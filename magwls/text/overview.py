@@ -1,0 +1,124 @@
+"""A result at a glance, as Python's prompt and a notebook show it."""
+
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+from magwls.physics.terms import measurand_named
+from magwls.text.rounding import rounded_to
+from magwls.text.table import Table
+
+MOST_WARNINGS = 4
+WIDTH = 100
+_HEADLINES = {
+    "inconsistent": "inconsistent, the data contradict the model",
+    "met": "requirements met",
+    "not met": "requirements not met",
+    "undetermined": "undetermined, more runs are needed",
+    "no requirement": "no requirement applies to these parameters",
+}
+
+
+# A result shows itself through this module, which therefore cannot import its class.
+Result = Any
+
+
+def overview_text(result: Result) -> str:
+    table = parameter_table(result)
+    parts = [table.text().rstrip()] if table.rows else []
+    return "\n".join([*parts, listed(_standing(result), _warnings(result))])
+
+
+def overview_html(result: Result) -> str:
+    table = parameter_table(result)
+
+    def cells(tag: str, texts: Sequence[str]) -> str:
+        return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+
+    rows = "".join(f"<tr>{cells('th', row[:1])}{cells('td', row[1:])}</tr>" for row in table.rows)
+    head = f"{cells('caption', [table.title])}<thead><tr>{cells('th', table.header)}</tr></thead>"
+    return (
+        f"<table>{head}<tbody>{rows}</tbody></table>" * bool(rows)
+        + f"<p>{cells('strong', [_standing(result)])}</p><ul>{cells('li', _warnings(result))}</ul>"
+    )
+
+
+def _standing(result: Result) -> str:
+    verdict = f"Verdict: {headline(result)}." if result.verdict else "No verdict."
+    left = f" Undetermined: {', '.join(result.undetermined)}." if result.undetermined else ""
+    return verdict + left
+
+
+def _warnings(result: Result) -> list[str]:
+    rest = len(result.warnings) - MOST_WARNINGS
+    return [*result.warnings[:MOST_WARNINGS], *[f"and {rest} more in .warnings"] * (rest > 0)]
+
+
+def headline(result: Result) -> str:
+    text = _HEADLINES[result.verdict["status"]]
+    if (
+        result.verdict["statistical_only"]
+        and result.estimates
+        and not result.verdict.get("reasons")
+    ):
+        text += " (statistical only)"
+    if count := len(further_warnings(result)):
+        text += f", with {count} warning{'s' * (count > 1)}"
+    return text
+
+
+def further_warnings(result: Result) -> list[str]:
+    """Those that are not already given as the verdict's reasons."""
+    return [text for text in result.warnings if text not in result.verdict.get("reasons", ())]
+
+
+def parameter_table(result: Result) -> Table:
+    sigmas = {"σ statistical": "sigma"}
+    if result.budget:
+        sigmas |= {"σ systematic": "sigma_systematic", "σ total": "sigma_total"}
+    rows = [
+        [
+            name,
+            rounded_to(estimate.value, estimate.sigma_total, sign=" "),
+            *(f"{getattr(estimate, sigma):.1e}" for sigma in sigmas.values()),
+            unit_of(result, name),
+        ]
+        for name, estimate in result.estimates.items()
+    ]
+    is_calibrated = result.budget and settings_of(result).get("self_calibration")
+    note = "The statistical σ includes the noise that comes in through the fitted apparatus."
+    header = ["parameter", "value", *sigmas, "unit"]
+    return Table(f"Estimates by {result.method}", header, rows, note * bool(is_calibrated))
+
+
+def unit_of(result: Result, name: str) -> str:
+    """A combination is in the unit of its leading term, whose coefficient is 1."""
+    if name in result.combinations:
+        name = max(
+            (p for p in result.combinations[name].coefficients if name.startswith(p)), key=len
+        )
+    if settings_of(result).get("pendulum", True) is None:
+        return f"{signal_unit(result)} per unit"
+    return measurand_named(name).unit
+
+
+def settings_of(result: Result) -> dict[str, Any]:
+    return result.provenance.get("settings", {})
+
+
+def signal_unit(result: Result) -> str:
+    """Of the rows that were fitted."""
+    settings = settings_of(result)
+    return "N m" if settings.get("pendulum", True) else settings["runs"][0]["unit"] or "signal"
+
+
+def wrapped(text: str, first: str = "") -> str:
+    indent = " " * len(first)
+    return textwrap.fill(
+        text, WIDTH, initial_indent=first, subsequent_indent=indent, break_long_words=False
+    )
+
+
+def listed(title: str, items: list[str]) -> str:
+    return "\n".join([wrapped(title), *(wrapped(item, "  - ") for item in items)])
