@@ -70,13 +70,14 @@ def is_linear(models: Sequence[RunModel], fitted: Choice) -> bool:
 
 @on_one_thread
 def calibrate(rows: Rows, near: JointFit | None = None) -> Problem:
-    """`near` is the fit of nearly the same rows, which spares the first rough one."""
+    """`near` is the fit of nearly the same rows. It is then only roughly fitted again."""
     require_determined(rows)
     models, fitted = rows.models, fitted_in(rows.campaign)
     if is_linear(models, fitted):
         return Problem(**vars(rows), noise=noise_of(rows, rows.segments), joint=None)
-    if near and [m.inputs for m in near.point.models] == [m.inputs for m in models]:
-        fit = near._replace(point=evaluate(models, near.point.changes))
+    is_near = near and [m.inputs for m in near.point.models] == [m.inputs for m in models]
+    if near and is_near:
+        fit = near._replace(point=evaluate(models, near.point.changes, near.point.of_geometry))
     else:
         unknowns, point = first_unknowns(rows, fitted), evaluate(models, changes_of(models, {}))
         white = whitenings_of(models, rows.segments, None, None)
@@ -84,17 +85,17 @@ def calibrate(rows: Rows, near: JointFit | None = None) -> Problem:
         fit = minimise(fit, ROUGH_GAIN, ROUGH_STEPS)
     rows = of_paper_cube(rows, fit.point, fit.posterior.start)
     for _ in range(MOST_ROUNDS + WITNESS_ROUNDS * bool(rows.witnesses.sigmas)):
-        before, posterior = rows.segments, fit.posterior
+        before, unknowns, start = rows.segments, fit.posterior.unknowns, fit.posterior.start
         noise = noise_of(rows, before)
         covariances = [each.covariance() for each in noise.segments]
         whitenings = whitenings_of(models, before, covariances, fit.point.residuals)
-        fit = minimise(
-            first_step(fit.point, whitenings, posterior.unknowns, posterior.start, fitted)
-        )
+        if is_near:
+            fit = minimise(fit.under(whitenings), ROUGH_GAIN)
+        else:
+            fit = minimise(first_step(fit.point, whitenings, unknowns, start, fitted))
         rows = of_paper_cube(rows, fit.point, fit.posterior.start)
-        if _largest_change(before, rows.segments, whitenings) < STEADY_ROWS or not has_converged(
-            fit
-        ):
+        is_steady = _largest_change(before, rows.segments, whitenings) < STEADY_ROWS
+        if is_steady or not has_converged(fit):
             break
     noises = [
         replace(each, segment=s) for each, s in zip(noise.segments, rows.segments, strict=True)

@@ -157,7 +157,11 @@ def _instants(model: RunModel, grid: Grid, delay: float, gain: float) -> Instant
     regressors = late(model.run.regressors.values())
     if model.swing:  # a regressor's mean is as arbitrary as the readout's zero
         regressors = regressors - regressors.mean(axis=0)
-    paces = [np.ones(grid.slots), rates, curvatures, rate_of(regressors, grid.interval)]
-    series = np.column_stack([time, currents, rates, regressors])
+    paces = (
+        np.broadcast_to(1.0, grid.slots),
+        rates,
+        curvatures,
+        rate_of(regressors, grid.interval),
+    )
     per_gain = isinstance(drive, SineDrive) / gain
-    return Instants(series, np.column_stack(paces), grid.interval, per_gain)
+    return Instants((time, currents, rates, regressors), paces, grid.interval, per_gain)

@@ -11,10 +11,11 @@ from magwls._runtime.precision import in_float64
 from magwls.campaign import Campaign
 from magwls.model.amounts import Amounts, Tables, amounts_and_derivatives, packed
 from magwls.model.columns import reading_columns, reused, torque_columns
+from magwls.model.components import grains
 from magwls.model.geometry import geometry_errors
 from magwls.model.parameters import Name
 from magwls.model.run_model import CONSTANT, RunModel, at_places, bodies_at
-from magwls.physics.coupling_tables import coupling_series, linearised_couplings
+from magwls.physics.coupling_tables import coupling_series, fields_seen, linearised_couplings
 from magwls.physics.design import placed
 from magwls.physics.setup import setups_of
 
@@ -119,3 +120,4 @@ def compile_derivatives(campaign: Campaign) -> None:
     setups = setups_of(campaign, campaign.pendulum) if campaign.pendulum else ()
     for body in [body for setup in setups for body in setup.bodies][:1]:
         linearised_couplings([placed(body)], [geometry_errors(body, campaign.uncertainty)[1]])
+        fields_seen(placed(body), grains.NODES)

@@ -20,10 +20,10 @@ BLOCK_INSTANTS = 1024
 
 
 class Instants(NamedTuple):
-    """A run's drive, evenly spaced in time. The columns are those of `Now`, up to its interval."""
+    """A run's drive, evenly spaced in time. Time runs along each first axis."""
 
-    series: np.ndarray  # (instants, 1 + 2 × coils + regressors)
-    rates: np.ndarray  # the time derivative of each column
+    series: tuple[np.ndarray, ...]  # the time, the currents, their rates and the regressors
+    rates: tuple[np.ndarray, ...]  # the time derivative of each
     interval: float
     per_gain: float  # how time stretches for the currents, as the generator's gain rises by 1
 
@@ -53,10 +53,10 @@ def waveform_blocks(
     memory = np.concatenate(firsts)[:, None] * np.eye(1, 3 + len(timing))
     # The rest angle, the resonance and Q already hold what acts on a body with the coils off.
     settings = np.array([instants.interval, instants.per_gain, model.swing is not None])
-    for first in range(0, len(instants.series), BLOCK_INSTANTS):
-        count = min(BLOCK_INSTANTS, len(instants.series) - first)
+    for first in range(0, len(instants.series[0]), BLOCK_INSTANTS):
+        count = min(BLOCK_INSTANTS, len(instants.series[0]) - first)
         taken = first + np.minimum(np.arange(BLOCK_INSTANTS), count - 1)
-        block = np.array([instants.series[taken], instants.rates[taken]])
+        block = np.array([np.column_stack([each[taken] for each in own]) for own in instants[:2]])
         waves, memory = _block(shapers, len(model.run.coils), timing, memory, block, settings)
         yield [np.asarray(each)[:count] for each in waves]
 

@@ -158,10 +158,9 @@ def _waveform_rows(
     elif run.drive is not None:
         currents = np.column_stack([even(column) for column in run.drive.currents.T])
         recorded.insert(0, waveforms(np.broadcast_to(currents, (grid.slots, len(run.coils)))))
-    if recorded:
-        series = np.hstack(recorded)
-        rates = np.gradient(series, grid.interval, axis=0, edge_order=2)
-        blocks.append((row_filter.template(series), row_filter.template(rates)))
+    for series in (column for block in recorded for column in block.T):
+        rates = np.gradient(series, grid.interval, edge_order=2)
+        blocks.append((row_filter.template(series)[:, None], row_filter.template(rates)[:, None]))
     return np.hstack([rows for rows, _ in blocks]), np.hstack([rates for _, rates in blocks])
 
 

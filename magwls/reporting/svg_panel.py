@@ -60,10 +60,8 @@ class Panel:
         present = np.isfinite(y)
         joined = np.append(False, present[:-1])[present] & (not dots)
         across, down = self._across(x[present]), self._down(y[present])
-        path = "".join(
-            f"L{a:.1f} {d:.1f}" if join else f"M{a:.1f} {d:.1f}h0"
-            for join, a, d in zip(joined, across, down, strict=True)
-        )
+        steps = "".join(np.where(joined, "L%.1f %.1f", "M%.1f %.1fh0").tolist())
+        path = steps % tuple(np.column_stack([across, down]).ravel().tolist())
         return f'<path class="{style}{" dots" * dots}" d="{path}"/>'
 
     def band(self, start: float, end: float, style: str) -> str:

@@ -11,11 +11,12 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from magwls.model.component import Component, Scene, Site, Values
 from magwls.model.parameters import Name, Parameter, Prior
 from magwls.model.stated import tolerance
+from magwls.preprocessing.grid import grid_of
+from magwls.preprocessing.swing import bridged, rate_of
 
 MEAN_ANGLE, RINGING = "mean_angle", "ringing"
 RINGING_PRIOR = 0.05  # rad, for free motion that a record of torque cannot show
@@ -46,10 +47,14 @@ class Oscillator(Component):
 
     def columns(self, site: Site) -> np.ndarray:
         """A constant, the recorded angle about its mean, and its rate."""
-        time, valid = site.stream.time, site.stream.valid
-        angle = site.stream.angle - (site.swing.recorded_angle if site.swing else 0.0)
-        rate = make_interp_spline(time[valid], angle[valid], k=5)(time, nu=1)
-        return np.column_stack([np.ones(len(time)), angle, rate])
+        stream, run = site.stream, site.run
+        angle = stream.angle - (site.swing.recorded_angle if site.swing else 0.0)
+        rate, row_filter = np.zeros(len(angle)), stream.row_filter
+        if run.quantity == "angle":
+            used = np.where(run.selected, run.signal, np.nan)
+            even = bridged(grid_of(run).resample(used, row_filter.longest_gap))
+            rate = row_filter.template(rate_of(even, row_filter.interval))
+        return np.column_stack([np.ones(len(angle)), angle, rate])
 
     def strengths(self, values: Values, scene: Scene) -> jax.Array:
         inertia, stated_hz, stated_quality = values["stated"]
