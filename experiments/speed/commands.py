@@ -1,16 +1,12 @@
 """Whole commands, as a user waits for them."""
 
-import functools
 import json
-import subprocess
 import tempfile
 from pathlib import Path
 from typing import Any
 
-from experiments.speed.timing import command, interleaved
+from experiments.speed.timing import command
 from magwls.__main__ import COMMANDS
-
-FIRST_RELEASE = "95aec39"
 
 
 def default_training() -> dict[str, Any]:
@@ -25,20 +21,12 @@ def default_training() -> dict[str, Any]:
 
 
 def demo() -> dict[str, Any]:
-    """`analyze` with its defaults, beside the first release. Each has its own demo."""
+    """`analyze` with its defaults."""
     with tempfile.TemporaryDirectory() as name:
-        release = Path(name, "release")
-        subprocess.run(["git", "clone", "--quiet", "--no-checkout", ".", release], check=True)
-        subprocess.run(["git", "-C", release, "checkout", "--quiet", FIRST_RELEASE], check=True)
-        calls = {}
-        for key, source in (("seconds", None), ("release_seconds", release)):
-            command("simulate", f"output={name}/{key}", source=source)
-            words = [f"campaign={name}/{key}/campaign.yaml", f"output={name}/out", "overwrite=true"]
-            calls[key] = functools.partial(command, "analyze", *words, source=source)
-        first = calls["seconds"]()
-        best = interleaved(calls, rounds=4)
-    speedup = best["release_seconds"] / best["seconds"]
-    return first | best | {"first_call_seconds": first["seconds"], "speedup": speedup}
+        command("simulate", f"output={name}/in")
+        words = [f"campaign={name}/in/campaign.yaml", f"output={name}/out", "overwrite=true"]
+        first, *later = (command("analyze", *words) for _ in range(5))
+    return min(later, key=lambda each: each["seconds"]) | {"first_call_seconds": first["seconds"]}
 
 
 def analyze() -> dict[str, Any]:

@@ -48,7 +48,6 @@ def _commands(figures: dict[str, Any]) -> list[list[str]]:
     return [
         row("analyze on the demo", demo),
         row("The same on its first call", demo, "first_call_seconds"),
-        row("The same by the first release, on its own demo", demo, "release_seconds"),
         row("analyze on the one-day design, with self-calibration", day),
         row("The same on its first call", day, "first_call_seconds"),
         ["An update of watch on that day: the median", _time(median(updates)), ""],
