@@ -84,7 +84,8 @@ def quick_jit(
 
 def _type_of(leaf: Any) -> object:
     """JAX takes longer to name a NumPy array's type than many a program takes to run."""
-    return (leaf.shape, leaf.dtype) if isinstance(leaf, np.ndarray) else jax.typeof(leaf)
+    kind = leaf if isinstance(leaf, np.ndarray) else jax.typeof(leaf)
+    return kind.shape, kind.dtype, getattr(kind, "weak_type", False)
 
 
 def _first_call(
