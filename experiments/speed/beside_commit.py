@@ -44,12 +44,15 @@ def _row(name: str, work: Work, folder: Path, other: Path) -> list[str]:
 
     _, *rounds = [(analysis(other), analysis(None)) for _ in range(1 + ROUNDS)]
     ratios = [theirs["seconds"] / ours["seconds"] for theirs, ours in rounds]
+    sides = list(zip(*rounds, strict=True))
+    best = [min(each["seconds"] for each in side) for side in sides]
     cells = [
-        f"{median(each[key] for each in side):.3g}"
-        for key in ("seconds", "peak_gb")
-        for side in zip(*rounds, strict=True)
+        *best,
+        *(median(each["peak_gb"] for each in side) for side in sides),
+        best[0] / best[1],
     ]
-    return [name, *cells, f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"]
+    turns = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
+    return [name, *(f"{cell:.3g}" for cell in cells), turns]
 
 
 def main(commit: str) -> None:
@@ -58,8 +61,9 @@ def main(commit: str) -> None:
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ".", other], check=True)
         subprocess.run(["git", "-C", other, "checkout", "--quiet", commit], check=True)
         rows = [_row(title, work, Path(name), other) for title, work in WORKS.items()]
-    header = ["work", f"{commit} (s)", "now (s)", f"{commit} (GB)", "now (GB)", "times as fast"]
-    print(Table(f"Medians of {ROUNDS} turns", header, rows).text())
+    header = ["work", f"{commit} (s)", "now (s)", f"{commit} (GB)", "now (GB)", "ratio"]
+    header.append("median ratio in a turn")
+    print(Table(f"The quickest of {ROUNDS} turns", header, rows).text())
 
 
 if __name__ == "__main__":

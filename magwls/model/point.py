@@ -60,12 +60,15 @@ def evaluate(models: Sequence[RunModel], changes: np.ndarray, of_geometry: bool 
         series = list(map(packed, coupling_series(every)))
         pairs = zip(directions, series, strict=True)
         derivatives = [np.zeros((len(along.twist), *each.shape)) for along, each in pairs]
-    found, first = [], 0
+    started, first = [], 0
     for (model, own), hung in zip(runs, bodies, strict=True):
         part, first = slice(first, first + len(hung)), first + len(hung)
         swings = hung[0].angles if hung else (0.0,)
-        tables = _padded(series[part], derivatives[part], swings)
-        found.append(_evaluate_run(model, own, tables, _to_powers(swings)))
+        started.append(
+            (_amounts(model, own, _padded(series[part], derivatives[part], swings)), swings)
+        )
+    # JAX works on the later runs' amounts while the earlier ones are summed.
+    found = [_summed(model, *own) for model, own in zip(models, started, strict=True)]
     residuals, jacobians = map(list, zip(*found, strict=True))
     return Point(models, changes, residuals, jacobians, of_geometry)
 
@@ -88,25 +91,26 @@ def _to_powers(swings: tuple[float, ...]) -> np.ndarray:
     return np.linalg.inv(np.vander(swings, increasing=True))
 
 
-def _evaluate_run(
-    model: RunModel, changes: np.ndarray, tables: Tables, to_powers: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    stated = np.concatenate(model.stated)
-    places = np.concatenate([*model.places, *(body.places for body in model.bodies)])
-    vector = np.zeros(len(places))
-    vector[: len(stated)] = stated + at_places(changes, places[: len(stated)])
+def _amounts(model: RunModel, changes: np.ndarray, tables: Tables) -> Amounts:
+    values = np.concatenate(model.stated) + at_places(changes, np.concatenate(model.places))
+    vector = np.concatenate([values, *(np.zeros(len(body.places)) for body in model.bodies)])
     signs = np.array([coil.sign for coil in model.run.coils], dtype=float)
-    found = amounts_and_derivatives(model.parts, vector, signs, tables)
+    return amounts_and_derivatives(model.parts, vector, signs, tables)
 
-    # From here on, the first column is the value, and the others are derivatives by the inputs.
-    to_inputs = np.zeros((1 + len(places), 1 + len(changes)))
+
+def _summed(
+    model: RunModel, found: Amounts, swings: tuple[float, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The run's residual and Jacobian. A first column holds values, and the rest derivatives."""
+    places = np.concatenate([*model.places, *(body.places for body in model.bodies)])
+    to_inputs, to_powers = np.zeros((1 + len(places), 1 + len(model.inputs))), _to_powers(swings)
     to_inputs[0, 0], to_inputs[1 + np.arange(len(places)), 1 + places] = 1.0, places != CONSTANT
     amounts = Amounts(*(np.asarray(each) @ to_inputs for each in found))
     timing = tuple(amounts.timing[:, 0].tolist())
     columns = reused(model, torque_columns, timing, len(to_powers))
     columns = columns.reshape(*columns.shape[:2], -1)
     torques = to_powers @ amounts.torques[: len(to_powers)].reshape(len(to_powers), -1)
-    torques = torques.reshape(-1, 1 + len(changes))
+    torques = torques.reshape(-1, 1 + len(model.inputs))
     rows = columns[0] @ torques + reused(model, reading_columns) @ amounts.readings
     by_timing = columns[1:] @ torques[:, 0]
     rows[:, 1:] += by_timing.T @ amounts.timing[: len(by_timing), 1:]
