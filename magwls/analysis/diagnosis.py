@@ -79,8 +79,9 @@ class _Search:
 
     def of_motion(self) -> Found:
         for correction, campaign in other_motion(self.fit.problem.campaign):
-            if found := self._explaining(redescribed(self.fit.problem, campaign), {}):
-                yield found[0], correction
+            with suppress(MagwlsError):  # a record of torque with gaps cannot be free
+                if found := self._explaining(redescribed(self.fit.problem, campaign), {}):
+                    yield found[0], correction
 
     def of_runs(self) -> Found:
         amplitudes, problem = self.consistency.amplitudes, self.fit.problem

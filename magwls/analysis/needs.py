@@ -13,6 +13,7 @@ from magwls.model.components.grains import UNEVEN_MOMENT
 from magwls.model.parameters import Name
 from magwls.notices import notice
 from magwls.physics.tolerances import TOLERANCES
+from magwls.text.rounding import rounded_down
 
 SEARCHED = 1e10  # the σ that are tried reach this far below a plausible one, or to either side
 WORTH_REMOVING = 2.0  # the factor on the moment's variance from which uniform fields are offered
@@ -74,7 +75,7 @@ def taken_as_exact(fit: FullFit) -> Iterator[str]:
         if factor := _largest_factor(fit, sizes, 1.0):
             owners = dict.fromkeys(unknowns.names[index].owner for index in np.flatnonzero(sizes))
             name = source if source in TOLERANCES else Name(source, ", ".join(owners))
-            needed = f"{factor * sizes.max():.1e} {unit}".rstrip()
+            needed = f"{rounded_down(factor * sizes.max()):.1e} {unit}".rstrip()
             named.append((factor, f"{name} to {needed} (ordinarily {sizes.max():.1e})"))
     if named:
         yield notice(

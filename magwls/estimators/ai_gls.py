@@ -39,6 +39,7 @@ class AiGls:
     def __call__(self, problem: Problem) -> Fit:
         fit, classical = generalised_fit(problem, self.covariances(problem)), robust_gls(problem)
         plain = np.diag(classical.covariance) / classical.variance_factors["disturbance_leakage"]
+        classical = replace(classical, joint=None, row_covariances=None)  # those are large
         weights = tuple(_against_their_level(own) for own in fit.weights)
         fit, margin = (
             replace(fit, weights=weights, classical=classical),

@@ -11,6 +11,7 @@ from magwls.campaign import Campaign, FreeRun, Run
 from magwls.errors import MagwlsError
 from magwls.inference.identifiability import Determined, determined_by
 from magwls.inference.witnesses import Screening, screened
+from magwls.model.components import components_of
 from magwls.model.run_model import RunModel, paper_design, run_model
 from magwls.noise_model.settings import NoiseModelSettings, noise_settings
 from magwls.physics.apparatus import Pendulum
@@ -66,6 +67,7 @@ def prepare(
     That is for generalised least squares; the paper's methods take the record as it is.
     `lengths_s` are those of the runs, if their recordings only stand for longer ones.
     """
+    components_of(campaign)  # refuses an unknown fault, which is no single run's
     recorded, spikes, pendulum = campaign, tuple[np.ndarray, ...](), pendulum_of(campaign)
     if refined:
         found = []

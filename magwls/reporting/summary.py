@@ -1,7 +1,5 @@
 """A result in words and rounded numbers: for the terminal, and as the report's text."""
 
-import math
-
 from magwls.analysis.result import Result
 from magwls.physics.tolerances import TOLERANCES
 from magwls.text.overview import (
@@ -12,7 +10,7 @@ from magwls.text.overview import (
     signal_unit,
     wrapped,
 )
-from magwls.text.rounding import rounded_to
+from magwls.text.rounding import rounded_down, rounded_to
 from magwls.text.table import Table
 
 REQUIREMENT_UNITS = {"moment": " A m²", "susceptibility": ""}
@@ -184,9 +182,7 @@ def needed_table(result: Result) -> Table:
         needs = [alone, together.get(source)] if stated else [alone]
         if any(needs):
             excess = stated.get(source, 0) / min(filter(None, needs))
-            rows.append(
-                [source, *(_amount(need and _rounded_down(need), source) for need in needs)]
-            )
+            rows.append([source, *(_amount(need and rounded_down(need), source) for need in needs)])
             if stated:
                 rows[-1] += [
                     _amount(stated.get(source), source),
@@ -208,11 +204,6 @@ def _amount(value: float | None, source: str, unit: str | None = None) -> str:
         return "-"
     unit = TOLERANCES[source].unit if unit is None else unit
     return f"{value:.1e} {unit or '(relative)' * (source != 'quality_factor')}"
-
-
-def _rounded_down(value: float) -> float:
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.floor(value / step) * step
 
 
 def _plain(table: Table) -> str:

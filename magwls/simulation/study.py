@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from magwls.inference.rows import prepare
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
 from magwls.simulation.cube import Cube
 from magwls.simulation.injection import record_campaign
+from magwls.simulation.laboratory import faults_in, with_faults
 from magwls.simulation.protocol import PAPER_TRUTH, Protocol
 from magwls.simulation.true_apparatus import TrueApparatus, build_apparatus
 
@@ -64,6 +65,7 @@ class Study:
     uncertainty: Uncertainty | None = None
     true_uncertainty: Uncertainty | None = None
     as_built: Protocol | None = None
+    laboratory: str | Mapping[str, float] | None = None  # its faults are drawn, and it is stated
 
     @property
     def chunk_size(self) -> int:
@@ -88,7 +90,10 @@ class Study:
         for start in range(0, len(windows), len(durations)):
             noise = windows[start : start + len(durations)]
             true = build_apparatus(done, self.truth, noise[0].pendulum, self.cube, rng, spread)
-            yield record_campaign(self.protocol, true, noise, self.uncertainty), true
+            if self.laboratory is not None:
+                true = with_faults(true, noise, rng, **faults_in(self.laboratory))
+            campaign = record_campaign(self.protocol, true, noise, self.uncertainty)
+            yield replace(campaign, laboratory=self.laboratory), true
 
 
 def tuned_kalman(protocol: Protocol, source: NoiseSource) -> KalmanFilter:

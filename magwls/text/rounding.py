@@ -11,3 +11,9 @@ def rounded_to(value: float, sigma: float, sign: str = "") -> str:
         return f"{value:{sign}.{min(max(-last, 0), 15)}f}"
     exponent = max(math.floor(math.log10(abs(value))) if value else last, last + 1)
     return f"{value / 10.0**exponent:{sign}.{min(exponent - last, 15)}f}e{exponent:+03d}"
+
+
+def rounded_down(value: float) -> float:
+    """To two digits, for a limit that must not be overstated."""
+    step = 10.0 ** (math.floor(math.log10(value)) - 1)
+    return math.floor(value / step) * step
