@@ -29,6 +29,7 @@ def components_of(campaign: Campaign) -> list[Component]:
     """All but the faults that are switched off."""
     if not isinstance(campaign.laboratory, str | None):
         for key in sorted(campaign.laboratory.keys() - faults().keys()):
-            place = ": ".join([*campaign.inputs][:1] + ["laboratory"])  # the first is its own file
+            own_file = list(campaign.inputs)[:1]
+            place = ": ".join([*own_file, "laboratory"])
             raise MagwlsError(f"{place}: {key!r} is no fault; they are {', '.join(faults())}")
     return [c for c in every_component() if not isinstance(c, Fault) or c.size_in(campaign)]
