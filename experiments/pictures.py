@@ -26,7 +26,7 @@ from magwls.reporting.benchmark_figures import png
 
 NOISE = "simulated noise (reference)"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
-REPORT_WINDOW = "1000,960"  # pixels
+REPORT_WINDOW = "1000,1050"  # pixels
 VERDICT_AND_ONE_RUN = """<style>
 h2, h2 ~ *, body > p, body > ul, article table { display: none !important; }
 article:nth-of-type(2) { display: block !important; }

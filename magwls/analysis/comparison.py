@@ -23,6 +23,8 @@ def compare_methods(measurement: Measurement, methods: Sequence[str]) -> Compari
     own, problem = measurement.result.method, measurement.fit.problem
     found: Comparison = {own: _estimates(measurement.fit)}
     campaign, classical = problem.recorded, measurement.fit.classical
+    for model in problem.models:
+        model.latest.clear()  # its fit is done, and other rows will need the memory
     for method in sorted(set(methods) - {own}, key=lambda name: (name not in GLS_METHODS, name)):
         try:
             problem = problem_for(campaign, method, problem)
