@@ -42,8 +42,10 @@ def test_the_precision_that_it_names_just_meets_the_requirement(data_sheet):
     needed = named(magwls.estimate(data_sheet, "robust_gls"))["conductivity"]
     stated = replace(data_sheet, uncertainty=replace(SCALES, conductivity=needed))
     result = magwls.estimate(stated, "robust_gls")
-    assert 2 * result.parameters["chi"].sigma_total == pytest.approx(1e-7, rel=0.06, abs=0)
-    assert "conductivity" not in named(result)
+    assert result.verdict["status"] == "met" and "conductivity" not in named(result)
+    next_digit = needed + 10 ** (np.floor(np.log10(needed)) - 1)
+    looser = replace(stated, uncertainty=replace(SCALES, conductivity=next_digit))
+    assert magwls.estimate(looser, "robust_gls").verdict["status"] == "not met"
     honest = magwls.estimate(
         replace(stated, uncertainty=replace(SCALES, conductivity=1e5)), "robust_gls"
     )
