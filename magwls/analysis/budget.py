@@ -7,7 +7,7 @@ import numpy as np
 from magwls.analysis.needs import needed_uncertainty, stated_sizes
 from magwls.errors import MagwlsError
 from magwls.estimators.fit import Fit, through
-from magwls.estimators.full_fit import FullFit
+from magwls.estimators.full_fit import FullFit, require_propagated
 from magwls.model.point import along, evaluate
 
 REFITS = 4  # for each Monte Carlo draw; each gains as many digits as the errors are small
@@ -56,8 +56,7 @@ def monte_carlo_covariance(fit: FullFit, draws: int, seed: int) -> np.ndarray:
     rng = np.random.default_rng(seed)
     with np.errstate(all="ignore"):
         shifts = np.array([_shift_for_a_draw(fit, rng) for _ in range(draws)])
-    if not np.isfinite(shifts).all():
-        raise MagwlsError("uncertainty: the stated values are too large to propagate; use SI units")
+    require_propagated(shifts)
     return shifts.T @ shifts / draws
 
 

@@ -24,6 +24,12 @@ class FullFit(Fit):
     requirements: dict[str, Requirement]
 
 
+def require_propagated(errors: np.ndarray) -> None:
+    """Refuse stated uncertainties that have overflowed on their way to these `errors`."""
+    if not np.isfinite(errors).all():
+        raise MagwlsError("uncertainty: the stated values are too large to propagate; use SI units")
+
+
 def full_fit(fit: Fit) -> FullFit:
     campaign, marginal = fit.problem.campaign, _with_every_parameter(fit)
     posterior, method = marginal.posterior, method_of(fit, marginal)
@@ -40,8 +46,7 @@ def full_fit(fit: Fit) -> FullFit:
         method = method._replace(response=response)
     with np.errstate(over="ignore", invalid="ignore"):
         found = replace(posterior, method=method).budget()
-    if not np.isfinite(found.systematic).all():
-        raise MagwlsError("uncertainty: the stated values are too large to propagate; use SI units")
+    require_propagated(found.systematic)
     # The method's noise is whatever gives the covariance that it found on the rows themselves.
     method = Method(method.response, fit.covariance - found.statistical)
     return FullFit(

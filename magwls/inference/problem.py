@@ -18,7 +18,7 @@ from magwls.inference.whitening import Whitening, whitenings_of
 from magwls.model.parameters import MEASURAND
 from magwls.model.point import Point, changes_of, evaluate
 from magwls.model.run_model import RunModel
-from magwls.model.unknowns import Choice, Unknowns, independent_unknowns, measurand_unknowns
+from magwls.model.unknowns import Choice, Unknowns, measurand_unknowns, nuisance_unknowns
 from magwls.noise_model.fit import NoiseFit, fit_noise
 from magwls.noise_model.settings import noise_settings
 from magwls.preprocessing.segments import Segment
@@ -50,9 +50,7 @@ def first_unknowns(rows: Rows, fitted: Choice, models: Sequence[RunModel] = ()) 
     measurands = measurand_unknowns(models, determined.matrix, determined.pivots)
     if is_linear(models, fitted):
         return measurands.where(np.isinf(measurands.sigmas))
-    return measurands + independent_unknowns(
-        models, lambda p: p.name.source != MEASURAND and fitted(p)
-    )
+    return measurands + nuisance_unknowns(models, fitted)
 
 
 def is_linear(models: Sequence[RunModel], fitted: Choice) -> bool:

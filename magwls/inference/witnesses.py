@@ -105,15 +105,15 @@ def _sees_drive(
         own[name][:, 2 * LAG_ROWS] if name in own else np.full(len(stream.time), np.nan)
         for stream, own in zip(streams, rows, strict=True)
     ]
-    chi_square = testom = 0.0
+    chi_square = freedom = 0.0
     for noise in _noise_in(streams, series, settings):
         drift, signal = np.hsplit(noise.segment.own_basis, [2])
         whiten = whitener(noise.covariance(), drift)
         chi_square += np.sum(
             (whiten @ noise.segment.torque @ np.linalg.qr(whiten @ signal)[0]) ** 2
         )
-        testom += signal.shape[1]
-    return bool(testom and chdtrc(testom, chi_square / PICKUP_SLACK) < PICKUP_CHANCE)
+        freedom += signal.shape[1]
+    return bool(freedom and chdtrc(freedom, chi_square / PICKUP_SLACK) < PICKUP_CHANCE)
 
 
 def _response(

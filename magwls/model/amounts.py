@@ -6,7 +6,7 @@ evaluated at a few such angles, through which a polynomial in u then goes.
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax
@@ -53,6 +53,12 @@ def size_of(shapes: Sequence[tuple[str, tuple[int, ...]]]) -> int:
     return sum(math.prod(shape) for _, shape in shapes)
 
 
+def with_derivatives(function: Callable[[jax.Array], Any], at: Numbers) -> Any:
+    """Each array of `function(at)` gets a last axis: its value, then its derivatives by `at`."""
+    derivatives, values = jax.jacfwd(lambda vector: (function(vector),) * 2, has_aux=True)(at)
+    return jax.tree.map(lambda v, d: jnp.append(v[..., None], d, -1), values, derivatives)
+
+
 @quick_jit("parts", in_stages=True)
 def amounts_and_derivatives(
     parts: tuple[Part, ...], vector: Numbers, signs: Numbers, tables: Tables
@@ -61,9 +67,7 @@ def amounts_and_derivatives(
 
     `vector` holds every part's values, and then a zero for each error of each body's geometry.
     """
-    function = functools.partial(_amounts, parts, signs, tables)
-    derivatives, values = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(vector)
-    return jax.tree.map(lambda v, d: jnp.append(v[..., None], d, -1), values, derivatives)
+    return with_derivatives(functools.partial(_amounts, parts, signs, tables), vector)
 
 
 def _amounts(parts: tuple[Part, ...], signs: Numbers, tables: Tables, vector: jax.Array) -> Amounts:

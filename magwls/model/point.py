@@ -1,6 +1,5 @@
 """The model of every run, evaluated at one value of everything that it depends on."""
 
-import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,12 @@ from magwls.model.components import grains
 from magwls.model.geometry import geometry_errors
 from magwls.model.parameters import Name
 from magwls.model.run_model import CONSTANT, RunModel, at_places, bodies_at
-from magwls.physics.coupling_tables import coupling_series, fields_seen, linearised_couplings
+from magwls.physics.coupling_tables import (
+    coupling_series,
+    fields_seen,
+    linearised_couplings,
+    to_powers,
+)
 from magwls.physics.design import placed
 from magwls.physics.setup import setups_of
 
@@ -79,16 +83,10 @@ def _padded(
     size = next(size for size in PADDED_POWERS if size >= len(swings))
     if not series:
         return Tables(np.zeros(0), np.zeros((0, 0)), np.zeros(size))
-    widen = np.eye(size, len(swings))
     values, changes = np.array(series), np.array(derivatives)
     padded = [np.zeros((*each.shape[:-3], size, *each.shape[-2:])) for each in (values, changes)]
     padded[0][:, : len(swings)], padded[1][:, :, : len(swings)] = values, changes
-    return Tables(padded[0], padded[1], widen @ swings)
-
-
-@functools.cache
-def _to_powers(swings: tuple[float, ...]) -> np.ndarray:
-    return np.linalg.inv(np.vander(swings, increasing=True))
+    return Tables(padded[0], padded[1], np.pad(np.array(swings), (0, size - len(swings))))
 
 
 def _amounts(model: RunModel, changes: np.ndarray, tables: Tables) -> Amounts:
@@ -103,13 +101,13 @@ def _summed(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The run's residual and Jacobian. A first column holds values, and the rest derivatives."""
     places = np.concatenate([*model.places, *(body.places for body in model.bodies)])
-    to_inputs, to_powers = np.zeros((1 + len(places), 1 + len(model.inputs))), _to_powers(swings)
+    to_inputs, powers = np.zeros((1 + len(places), 1 + len(model.inputs))), len(swings)
     to_inputs[0, 0], to_inputs[1 + np.arange(len(places)), 1 + places] = 1.0, places != CONSTANT
     amounts = Amounts(*(np.asarray(each) @ to_inputs for each in found))
     timing = tuple(amounts.timing[:, 0].tolist())
-    columns = reused(model, torque_columns, timing, len(to_powers))
+    columns = reused(model, torque_columns, timing, powers)
     columns = columns.reshape(*columns.shape[:2], -1)
-    torques = to_powers @ amounts.torques[: len(to_powers)].reshape(len(to_powers), -1)
+    torques = to_powers(swings) @ amounts.torques[:powers].reshape(powers, -1)
     torques = torques.reshape(-1, 1 + len(model.inputs))
     rows = columns[0] @ torques + reused(model, reading_columns) @ amounts.readings
     by_timing = columns[1:] @ torques[:, 0]

@@ -92,6 +92,11 @@ def independent_unknowns(models: Sequence[RunModel], chosen: Choice, run: int = 
     return Unknowns(tuple(parameters), np.array([p.prior.sigma for p in parameters]), matrix)
 
 
+def nuisance_unknowns(models: Sequence[RunModel], chosen: Choice) -> Unknowns:
+    """The `independent_unknowns` that are not measurands."""
+    return independent_unknowns(models, lambda p: p.name.source != MEASURAND and chosen(p))
+
+
 def measurand_unknowns(
     models: Sequence[RunModel], combinations: np.ndarray, pivots: Sequence[int]
 ) -> Unknowns:
@@ -169,7 +174,4 @@ def _modes(root: np.ndarray, jacobians: Sequence[np.ndarray]) -> np.ndarray:
 
 def unknowns_at(point: Point, chosen: Choice) -> Unknowns:
     """Every `chosen` parameter but the measurands, correlated or not."""
-    nuisances = independent_unknowns(
-        point.models, lambda p: p.name.source != MEASURAND and chosen(p)
-    )
-    return nuisances + correlated_unknowns(point, chosen)
+    return nuisance_unknowns(point.models, chosen) + correlated_unknowns(point, chosen)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from magwls._runtime.compiling import quick_jit
-from magwls.model.amounts import size_of, unpacked
+from magwls.model.amounts import size_of, unpacked, with_derivatives
 from magwls.model.component import Component, Now
 from magwls.model.run_model import RunModel
 from magwls.physics.setup import Numbers
@@ -99,10 +99,7 @@ def _block(
             lasts.append(last)
         return [jnp.hstack(each) for each in waves if each], jnp.concatenate(lasts)
 
-    derivatives, values = jax.jacfwd(lambda at: (function(at),) * 2, has_aux=True)(
-        jnp.zeros(2 + len(timing))
-    )
-    waves, last = jax.tree.map(lambda v, d: jnp.append(v[..., None], d, -1), values, derivatives)
+    waves, last = with_derivatives(function, jnp.zeros(2 + len(timing)))
     return [jnp.swapaxes(each, 1, 2) for each in waves], last
 
 

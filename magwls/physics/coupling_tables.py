@@ -138,7 +138,8 @@ def _tables(poses: Numbers, count: Numbers, rule: _Rule, differentiated: bool) -
 
 
 @functools.lru_cache(maxsize=16)
-def _to_powers(angles: tuple[float, ...]) -> np.ndarray:
+def to_powers(angles: tuple[float, ...]) -> np.ndarray:
+    """The matrix that turns a polynomial's values at the `angles` into its coefficients."""
     return np.linalg.inv(np.vander(angles, increasing=True))
 
 
@@ -158,7 +159,7 @@ def _computed(
         own = min(size, count - first)
         found = _tables(poses[first : first + size], np.int32(own), rule, differentiated)
         tables[first : first + own] = np.asarray(found)[:own]
-    series = _to_powers(angles) @ tables.reshape(len(vectors), len(angles), -1)
+    series = to_powers(angles) @ tables.reshape(len(vectors), len(angles), -1)
     return series.reshape(len(vectors), len(angles), -1, rule.columns)
 
 
