@@ -140,6 +140,10 @@ class Run(FreeRun):
 
     Each of `witnesses` is a sensor of the noise, with one value for each sample. Its response is
     fitted, and is shared by the runs that name it.
+
+    With `no_field`, the current flows through windings that make no field, such as bifilar ones, in
+    the coils' places. `start` is the date and time of the first row; a run without one follows the
+    run before it.
     """
 
     coils: Sequence[Coil] = ()
@@ -155,6 +159,8 @@ class Run(FreeRun):
     reference: Reference | None = None
     pendulum: Pendulum | None = None
     witnesses: Mapping[str, np.ndarray] = field(default_factory=dict)
+    no_field: bool = False
+    start: datetime | str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -172,6 +178,7 @@ class Run(FreeRun):
             stage=_optional(Stage, "stage", self.stage),
             reference=_optional(Reference, "reference", self.reference),
             pendulum=_optional(Pendulum, "pendulum", self.pendulum),
+            start=_date_time(self.start),
             regressors={name: self._regressor(name) for name in self.regressors},
             witnesses={name: self._witness(name) for name in self.witnesses},
         )
@@ -182,8 +189,9 @@ class Run(FreeRun):
         if self.placement is not None and not (isinstance(self.placement, str) and self.placement):
             raise MagwlsError(f"placement must be a name, not {self.placement!r}")
         _check_motion(self.motion)
-        _check_switch("blank", self.blank)
-        for name in ("stage", "blank", "reference"):
+        for name in ("blank", "no_field"):
+            _check_switch(name, getattr(self, name))
+        for name in ("stage", "blank", "reference", "no_field"):
             if getattr(self, name) and not self.coils:
                 raise MagwlsError(f"{name} is for a run with coils")
         self._check_drive()
@@ -353,6 +361,17 @@ def _in_seconds(time: Any) -> Any:
     except (TypeError, ValueError, IndexError, AttributeError) as error:
         raise MagwlsError(f"time must hold numbers, or times of one kind: {error}") from error
     return time
+
+
+def _date_time(start: Any) -> datetime | None:
+    if start is None or isinstance(start, datetime):
+        return start
+    try:
+        return datetime.fromisoformat(str(start))
+    except ValueError:
+        raise MagwlsError(
+            f"start must be a date and time such as 2027-03-01T09:00:00+08:00, not {start!r:.80}"
+        ) from None
 
 
 def checked_laboratory(given: Any) -> str | dict[str, float] | None:

@@ -62,6 +62,8 @@ def _run_settings(run: Run) -> dict[str, Any]:
         "stage": run.stage and to_entry(run.stage),
         "motion": run.motion,
         "blank": bool(run.blank),
+        "no_field": bool(run.no_field),
+        "start": run.start and str(run.start),
         "reference": run.reference and to_entry(run.reference),
         "pendulum": run.pendulum and to_entry(run.pendulum),
         "drive": drive,

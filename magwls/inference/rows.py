@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from typing import TypeVar
 
 import numpy as np
@@ -123,9 +124,23 @@ def require_determined(rows: Rows) -> None:
 
 
 def run_times(campaign: Campaign, lengths_s: Sequence[float] = ()) -> list[float]:
-    """Of each run's middle, in s. The runs are taken to follow one another as they are listed."""
-    lengths = np.array(lengths_s or [run.time[-1] for run in campaign.runs])
-    return (np.cumsum(lengths) - lengths / 2).tolist()
+    """Of each run's middle, in s from the campaign's beginning.
+
+    A run with no `start` follows the one that is listed before it. A start with no zone is taken to
+    be in that of the first start that has one.
+    """
+    starts = [run.start if isinstance(run.start, datetime) else None for run in campaign.runs]
+    zone = next((start.tzinfo for start in starts if start and start.tzinfo), UTC)
+    begins, lengths, end, is_dated = list[float](), list[float](), 0.0, False
+    for index, (run, start) in enumerate(zip(campaign.runs, starts, strict=True)):
+        first, last = run.time[run.selected & np.isfinite(run.signal)][[0, -1]]
+        begin = start.replace(tzinfo=start.tzinfo or zone).timestamp() + first if start else end
+        if start and not is_dated:  # the runs so far lead up to this one
+            begins, is_dated = [each + begin - end for each in begins], True
+        begins.append(begin)
+        lengths.append(lengths_s[index] if lengths_s else last - first)
+        end = begin + lengths[-1]
+    return (np.array(begins) - min(begins) + np.array(lengths) / 2).tolist()
 
 
 def pendulum_of(campaign: Campaign) -> Pendulum:

@@ -92,8 +92,7 @@ def _padded(
 def _amounts(model: RunModel, changes: np.ndarray, tables: Tables) -> Amounts:
     values = np.concatenate(model.stated) + at_places(changes, np.concatenate(model.places))
     vector = np.concatenate([values, *(np.zeros(len(body.places)) for body in model.bodies)])
-    signs = np.array([coil.sign for coil in model.run.coils], dtype=float)
-    return amounts_and_derivatives(model.parts, vector, signs, tables)
+    return amounts_and_derivatives(model.parts, vector, model.setup.signs, tables)
 
 
 def _summed(

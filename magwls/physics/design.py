@@ -54,10 +54,8 @@ def driven(couplings: Couplings, sources: Numbers) -> Couplings:
 
 def paper_coefficients(setup: Setup, couplings: Couplings) -> np.ndarray:
     """(..., waveforms, 4), from the setup's `couplings` or from their derivatives."""
-    signs = np.array([float(coil.sign) for coil in setup.coils])
-    moment, susceptibility, *_ = driven(
-        couplings, source_matrix(np.array(setup.ambient_field), signs)
-    )
+    sources = source_matrix(np.array(setup.ambient_field), setup.signs)
+    moment, susceptibility, *_ = driven(couplings, sources)
     quadratic = by_pair(susceptibility)[..., None]
     return np.concatenate([moment @ np.eye(3, 4), quadratic @ np.eye(1, 4, 3)], axis=-2)
 

@@ -59,6 +59,7 @@ class Setup:
     pendulum_name: str = ""  # empty for the campaign's own
     has_feedback: bool = False
     blank: bool = False  # the test mass has been taken out
+    no_field: bool = False  # the windings carry the current, and make no field
     holder: TestMass | None = None
     reference: Reference | None = None
     body: str = ""  # what stands in the place of `test_mass`: the holder or a reference, by name
@@ -75,6 +76,11 @@ class Setup:
             for name, shape in shapes.items()
             if shape and self.coils
         )
+
+    @property
+    def signs(self) -> np.ndarray:
+        """For each coil, the field that it makes over that of its winding."""
+        return np.array([coil.sign * (not self.no_field) for coil in self.coils], dtype=float)
 
     @property
     def geometry(self) -> Geometry:
@@ -130,6 +136,7 @@ def setups_of(described: Any, pendulum: Pendulum) -> tuple[Setup, ...]:
             pendulum_name="" if own == pendulum else f"pendulum of run {pendulums.index(own) + 1}",
             has_feedback=getattr(run, "feedback", None) is not None,
             blank=run.blank,
+            no_field=run.no_field,
             holder=holder,
             reference=run.reference,
         )

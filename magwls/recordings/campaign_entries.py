@@ -137,6 +137,7 @@ def read_mounting(run: Block) -> dict[str, Any]:
         "stage": _optional_part(run, "stage", Stage),
         "motion": run.choice("motion", MOTIONS),
         "blank": _switch(run, "blank", False),
+        "no_field": _switch(run, "no_field", False),
         "reference": _optional_part(run, "reference", Reference),
         "pendulum": _optional_part(run, "pendulum", Pendulum),
     }

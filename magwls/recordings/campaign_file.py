@@ -32,6 +32,7 @@ RUN_KEYS = (
     *RECORDING_KEYS,
     *("configuration", "coils", "orientation_deg", "drive", "delay", "regressors", "placement"),
     *("twist_deg", "stage", "motion", "blank", "reference", "pendulum", "witnesses"),
+    *("no_field", "start"),
 )
 _SINE_KEYS = (*keys_of(SineDrive), "phase_at")
 _RECORDED_DRIVE_KEYS = ("columns", "unit", "scale", *READOUT_KEYS, *SOURCE_KEYS)
@@ -129,7 +130,7 @@ def _read_run(
         fields["drive"] = RecordedDrive(np.column_stack(columns))
     for key, group in named.items():
         fields[key] = {name: recording.labelled(channel) for name, channel in group.items()}
-    run = recording.build(Run, **fields)
+    run = recording.build(Run, start=entry.get("start") or recording.clock.start, **fields)
     if sine or any(each.source.files != recording.signal.source.files for each in channels):
         recording.refuse_clock_jump(run)
     if (doubt := implausible_current(run)) and not all(map(recording.has_unit, currents)):

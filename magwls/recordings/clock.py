@@ -45,6 +45,16 @@ class Clock:
         return float(self.seconds[-1] - self.seconds[0])
 
     @property
+    def start(self) -> datetime | None:
+        """The first sample's date and time, if the clock tells those."""
+        moment = self.origin + float(self.seconds[0])
+        is_dated = self.basis not in (Basis.DAILY, Basis.COUNTED) and not self.doubt
+        if not (is_dated and EARLIEST_UNIX_TIME < moment < 3e10):
+            return None
+        found = datetime.fromtimestamp(moment, UTC)
+        return found.replace(tzinfo=None) if self.basis is Basis.LOCAL else found
+
+    @property
     def span(self) -> str:
         first, last = (self._text(self.origin + self.seconds[row]) for row in (0, -1))
         return f"{first} to {last}"

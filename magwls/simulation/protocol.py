@@ -33,6 +33,7 @@ class PlannedRun:
     blank: bool = False
     reference: Reference | None = None
     pendulum: Pendulum | None = None
+    no_field: bool = False
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,7 @@ def _run_entry(run: PlannedRun, name_configurations: bool) -> dict[str, Any]:
         **_unless_empty(
             delay=run.delay, twist_deg=run.twist_deg, motion=run.motion, blank=run.blank
         ),
+        **_unless_empty(no_field=run.no_field),
         **{key: to_entry(part) for key, part in parts.items() if part},  # type: ignore[type-var]
     }
 
