@@ -19,13 +19,17 @@ hydra:
         magwls simulate output=demo
         magwls simulate output=demo2 seed=1 noise=steps current=1.0A run.duration_s=2000 truth.chi=2e-5
         magwls simulate output=day design=one_day tolerances=workshop uncertainty.uneven_moment=4e-8
+        magwls simulate output=lab tolerances=calibrated laboratory=ordinary
+        magwls simulate output=lab2 'laboratory={coil_gain:1e-4,steel:0}'
         magwls simulate output=trial campaign=plan/campaign.yaml
 
       cube         a real one conducts and turns in the field; ideal is the paper's model
       design       paper, with the runs that the groups choose; or one_day, 36 runs of 2400 s
       campaign     a campaign file whose runs to record, for as long as a plan.json beside it says
-      tolerances   workshop, in place of the campaign file's uncertainty
+      tolerances   workshop or calibrated, in place of the campaign file's uncertainty
       uncertainty  standard uncertainties, in place of those; the apparatus is really off by them
+      laboratory   ordinary, or the sizes of the faults that differ from it, in place of the campaign
+                   file's; the faults are really there, and need a real cube
 
       Nothing is replaced without overwrite=true.
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from omegaconf import MISSING
 
 from magwls._runtime.storage import json_text
-from magwls.campaign import Campaign, Requirements, Run
+from magwls.campaign import Campaign, Requirements, Run, checked_laboratory
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.keywords import configured
 from magwls.commands.overrides import Overrides, overridden, unset
@@ -18,6 +18,7 @@ from magwls.errors import MagwlsError, finite
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.settings import PendulumSettings
 from magwls.simulation.cube import IDEAL, Cube
+from magwls.simulation.designs import PRESETS, check_preset
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory
@@ -53,6 +54,7 @@ class SimulateConfig(ScenarioConfig):
     campaign: str | None = None  # a campaign file, whose runs replace the design's
     tolerances: str | None = None  # a named set, in place of the campaign file's uncertainty
     uncertainty: Overrides = field(default_factory=lambda: unset(Uncertainty))
+    laboratory: Any = None  # ordinary, or the sizes that differ; in place of the campaign file's
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -60,8 +62,8 @@ class SimulateConfig(ScenarioConfig):
             raise MagwlsError(f"design must be {' or '.join(DESIGNS)}, not {self.design!r}")
         if self.campaign is not None and self.design != "paper":
             raise MagwlsError("give design or campaign, not both")
-        if self.tolerances not in (None, "workshop"):
-            raise MagwlsError(f"tolerances must be workshop or null, not {self.tolerances!r}")
+        check_preset(self.tolerances)
+        self.laboratory = checked_laboratory(self.laboratory)
         overridden("uncertainty", Uncertainty(), self.uncertainty)
 
 
@@ -163,11 +165,8 @@ def _planned(path: Path, duration_s: float) -> "Laboratory":
 def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     import numpy as np
 
+    from magwls.simulation.as_built import record_as_built
     from magwls.simulation.backgrounds.sources import NoiseSource
-    from magwls.simulation.designs import workshop_tolerances
-    from magwls.simulation.injection import record_campaign
-    from magwls.simulation.laboratory import faults_in, with_faults
-    from magwls.simulation.true_apparatus import build_apparatus
 
     protocol, pendulum, uncertainty = (
         laboratory.protocol,
@@ -177,17 +176,24 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     # The printed torque is the paper's formula, which only the paper's cube obeys.
     cube = config.cube if config.cube.ideal or protocol.torque_model == "complete" else IDEAL
     if config.tolerances:
-        uncertainty = workshop_tolerances(cube.conductivity_of(protocol.test_mass))
+        uncertainty = PRESETS[config.tolerances](cube.conductivity_of(protocol.test_mass))
     uncertainty = overridden("uncertainty", uncertainty, config.uncertainty)
+    if config.laboratory is not None:
+        laboratory = replace(laboratory, faults=config.laboratory)
 
     rng, durations = np.random.default_rng(config.seed), [run.duration_s for run in protocol.runs]
     settings = replace(config.noise, pendulum=PendulumSettings(**asdict(pendulum)))
     noise = NoiseSource(settings, max(durations), config.seed).windows("test", durations, rng)
-    apparatus = build_apparatus(protocol, astuple(config.truth), pendulum, cube, rng, uncertainty)
-    if laboratory.faults is not None:
-        apparatus = with_faults(apparatus, noise, rng, **faults_in(laboratory.faults))
-    campaign = record_campaign(protocol, apparatus, noise, uncertainty)
-    campaign = replace(campaign, laboratory=laboratory.faults)
+    campaign, apparatus = record_as_built(
+        protocol,
+        astuple(config.truth),
+        noise,
+        uncertainty,
+        rng,
+        cube,
+        laboratory=laboratory.faults,
+        true_laboratory=config.laboratory,
+    )
     origin = {"noise": config.noise.label, "seed": config.seed}
     truth = asdict(config.truth) | origin | apparatus.to_dict()
     return Simulation(campaign, truth, laboratory, apparatus.cube)

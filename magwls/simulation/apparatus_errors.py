@@ -90,7 +90,7 @@ class ErrorDraw:
         seats = [f"{place}, coil {index + 1}" for index in order]
         shifts = [self.along("coil_position", seat) for seat in seats]
         tilts = [self.along("coil_tilt", seat, "xy") for seat in seats]
-        growths = [self.one("coil_radius", _winding(*each)) for each in enumerate(coils, start=1)]
+        growths = [self.one("coil_radius", winding) for winding in windings_of(coils)]
         gain = 1 + self.one("current_scale")
         return tuple(
             replace(
@@ -127,6 +127,11 @@ class ErrorDraw:
 
 def _turned(degrees: float | tuple[float, ...], radians: float | np.ndarray) -> np.ndarray:
     return np.degrees(np.radians(degrees) + radians)
+
+
+def windings_of(coils: tuple[Coil, ...]) -> tuple[str, ...]:
+    """The names of the physical coils, which are the same wherever a run puts them."""
+    return tuple(_winding(*each) for each in enumerate(coils, start=1))
 
 
 def _winding(number: int, coil: Coil) -> str:

@@ -5,14 +5,17 @@ in the laboratory at R_x(twist + angle) (R_xyz(rotation) R_y(orientation) r + ce
 the fibre and `angle` is the swing from rest. Every class is hashable, so that it can key a cache.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.transform import Rotation
-from scipy.special import eval_legendre
 
 from magwls.errors import MagwlsError, finite, finite_vector, non_negative
 from magwls.physics.apparatus import Coil, TestMass
+
+# From points (3, n) in m to B (T) and A (T m) there for a unit current, in the laboratory frame.
+Source = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 @dataclass(frozen=True)
@@ -33,34 +36,13 @@ class Dipole:
 
 
 @dataclass(frozen=True)
-class SmoothMap:
-    """A function in a cuboid: a sum of `weights` times products of three Legendre polynomials.
-
-    Each of `modes` gives their degrees along the body's x, y and z, and has a mean square of one.
-    """
-
-    modes: tuple[tuple[int, ...], ...]
-    weights: tuple[float, ...]
-
-    def __call__(self, places: np.ndarray) -> np.ndarray:
-        """At `places` (3, n), which are from the centre and in units of the edges."""
-        degrees = np.array(self.modes)[:, :, None]
-        factors = np.sqrt(2 * degrees + 1) * eval_legendre(degrees, 2 * places)
-        return np.array(self.weights) @ factors.prod(axis=1)
-
-
-@dataclass(frozen=True)
 class Material:
-    """A uniform `moment` (A m², body frame), with `grains` on top of it; `conductivity` in S/m.
-
-    At each place, χ is `susceptibility` times one plus `uneven_chi`.
-    """
+    """A uniform `moment` (A m², body frame), with `grains` on top of it; `conductivity` in S/m."""
 
     moment: tuple[float, ...]
     susceptibility: float
     conductivity: float = 0.0
     grains: tuple[Dipole, ...] = ()
-    uneven_chi: SmoothMap | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -76,8 +58,8 @@ class Scene:
     """The geometry of one run. `twist_deg` is the rest angle about the fibre.
 
     `ambient_field` (T, at the origin) and `ambient_gradient` (T/m, symmetric and traceless) are
-    steady, and in the laboratory frame. If the `field_wanders`, three more sources follow the
-    coils: uniform fields along x, y and z, whose currents are the field's change in T.
+    steady, and in the laboratory frame. Any `strays` are further sources, which follow the coils
+    and have currents of their own. They must be smooth throughout the body.
     """
 
     coils: tuple[Coil, ...]
@@ -86,7 +68,7 @@ class Scene:
     twist_deg: float = 0.0
     ambient_field: tuple[float, ...] = (0.0, 0.0, 0.0)
     ambient_gradient: tuple[tuple[float, ...], ...] | None = None
-    field_wanders: bool = False
+    strays: tuple[Source, ...] = ()
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -102,7 +84,7 @@ class Scene:
 
     @property
     def current_count(self) -> int:
-        return len(self.coils) + 3 * self.field_wanders
+        return len(self.coils) + len(self.strays)
 
     def pose(self, angles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The body's axes (angles, 3, 3) and centre (angles, 3, 1), at `angles` (rad) from rest.

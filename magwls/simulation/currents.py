@@ -26,19 +26,49 @@ class Tones:
         waves = np.exp(np.multiply.outer(time, exponents))
         return (waves @ self.amplitudes).real, ((waves * exponents) @ self.amplitudes).real
 
+    def values(self, time: np.ndarray) -> np.ndarray:
+        """Without the rates."""
+        waves = np.exp(np.multiply.outer(time, 2j * np.pi * self.frequencies_hz))
+        return (waves @ self.amplitudes).real
+
     def __add__(self, other: "Tones") -> "Tones":
         frequencies = np.append(self.frequencies_hz, other.frequencies_hz)
-        return Tones(frequencies, np.vstack([self.amplitudes, other.amplitudes]))
+        return _merged(frequencies, np.vstack([self.amplitudes, other.amplitudes]))
+
+    def __mul__(self, gains: np.ndarray | float) -> "Tones":
+        """`gains` may be complex, and may differ among the sources or among all amplitudes."""
+        return Tones(self.frequencies_hz, self.amplitudes * gains)
 
     def beside(self, other: "Tones") -> "Tones":
         """These sources, and then those of `other`."""
         frequencies = np.append(self.frequencies_hz, other.frequencies_hz)
-        return Tones(frequencies, block_diag(self.amplitudes, other.amplitudes))
+        return _merged(frequencies, block_diag(self.amplitudes, other.amplitudes))
 
     def from_time(self, start: float) -> "Tones":
         """The same on a clock whose zero lies at `start` (s)."""
         turns = np.exp(2j * np.pi * self.frequencies_hz * start)
         return Tones(self.frequencies_hz, turns[:, None] * self.amplitudes)
+
+    def rates(self) -> "Tones":
+        return self * (2j * np.pi * self.frequencies_hz[:, None])
+
+    def squared(self) -> "Tones":
+        """Each source's square, as tones at the sums and the differences of the frequencies."""
+        both = np.append(self.frequencies_hz, -self.frequencies_hz)
+        halves = np.vstack([self.amplitudes, self.amplitudes.conj()]) / 2
+        sums = np.add.outer(both, both).ravel()
+        products = (halves[:, None] * halves).reshape(len(sums), -1)
+        return _merged(np.abs(sums), np.where(sums[:, None] < 0, products.conj(), products))
+
+
+def steady(values: Sequence[float] | np.ndarray) -> Tones:
+    """Currents that do not change."""
+    return Tones(np.zeros(1), np.array([values], dtype=complex))
+
+
+def _merged(frequencies_hz: np.ndarray, amplitudes: np.ndarray) -> Tones:
+    distinct = np.unique(frequencies_hz)
+    return Tones(distinct, np.equal.outer(distinct, frequencies_hz) @ amplitudes)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,10 @@
-"""A campaign that calibrates its own apparatus in one day, and the tolerances of a workshop."""
+"""A campaign that calibrates its own apparatus in one day, and named sets of tolerances."""
 
 from dataclasses import replace
 from itertools import product
 
 from magwls.campaign import Uncertainty
+from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, Stage, stock_coils
 from magwls.physics.drive import SineDrive
 from magwls.simulation.cube import COPPER_TUNGSTEN
@@ -32,7 +33,26 @@ def workshop_tolerances(conductivity: float) -> Uncertainty:
     )
 
 
+def calibrated_tolerances(conductivity: float) -> Uncertainty:
+    """A workshop's, with the scales of the angle and the current calibrated, and the
+    `conductivity` (S/m) known only to 1 %. The angle's scale includes the inertia's share."""
+    return replace(
+        workshop_tolerances(conductivity),
+        conductivity=conductivity / 100,
+        angle_scale=2e-4,
+        current_scale=1e-4,
+    )
+
+
+# By the values of the key `tolerances`. Each takes the test mass's conductivity.
+PRESETS = {"workshop": workshop_tolerances, "calibrated": calibrated_tolerances}
 WORKSHOP = workshop_tolerances(COPPER_TUNGSTEN.conductivity)
+CALIBRATED = calibrated_tolerances(COPPER_TUNGSTEN.conductivity)
+
+
+def check_preset(name: str | None) -> None:
+    if name is not None and name not in PRESETS:
+        raise MagwlsError(f"tolerances must be {', '.join(PRESETS)} or null, not {name!r}")
 
 
 def one_day_protocol(

@@ -2,13 +2,15 @@
 
     I θ̈ + I (ω₀ / Q) θ̇ + I ω₀² θ = N(t, θ, θ̇)
 
-N is the torque of `torque_tables`, at the true angle. The terms of the ambient field alone are
-left out, since the rest angle, the resonance and Q are measured with that field present.
+N is the torque of `torque_tables`, or of `flaws` in a laboratory, at the true angle. The terms of
+the ambient field alone are left out, since the rest angle, the resonance and Q are measured with
+that field present.
 """
 
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
@@ -17,10 +19,13 @@ from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Pendulum
 from magwls.simulation.body import Material, Scene
 from magwls.simulation.currents import Currents, SineCurrents, Tones
+from magwls.simulation.flaws import FlawedMaterial, Term, terms_of
+from magwls.simulation.piecewise import piecewise
 from magwls.simulation.smooth_motion import Motion, at_rest, smooth_motion
-from magwls.simulation.torque_tables import body_tables, grain_table, uneven_chi_table
+from magwls.simulation.torque_tables import body_tables, grain_table
 
 Bodies = Sequence[tuple[Scene, Material]]  # on one pendulum, among the same coils
+Torque = Callable[[np.ndarray], np.ndarray]  # N m, a smooth function of times (n,) in s alone
 
 _REACHES = (0.02, 0.06, 0.2, 0.5)  # rad: a few fixed sizes, so that runs share their tables
 _RELATIVE_ERROR = 1e-12  # of each step
@@ -29,14 +34,22 @@ _RATE_ERROR = 1e-15  # rad/s
 _RESOLUTION = 1.0  # s: of the free motion inside N
 _LONGEST_STEP = 1.0  # s: lest the solver step over a pulse in currents of unknown shape
 _MOST_STEPS = 100_000  # between two samples
+_PIECES = 16  # of N's interpolant, in the shortest period of the currents
 
 
 def held_torque(
-    scene: Scene, material: Material, currents: Currents, time: np.ndarray, others: Bodies = ()
+    scene: Scene,
+    material: Material,
+    currents: Currents,
+    time: np.ndarray,
+    others: Bodies = (),
+    further: Sequence[Torque] = (),
 ) -> np.ndarray:
-    """The torque (N m) at `time` (n,) in s, on a body and any `others`, held at the rest angle."""
-    torque = _Torque([(scene, material), *others], _REACHES[0])
-    return torque.series(*_checked(currents, time, scene))[:, 0, 0].copy()
+    """The torque (N m) at `time` (n,) in s, on a body and any `others`, held at the rest angle.
+    The `further` torques are added to it."""
+    _checked(currents, time, scene)
+    torque = _Torque([(scene, material), *others], currents, further, _REACHES[0])
+    return torque.series(np.asarray(time, dtype=float))[:, 0, 0].copy()
 
 
 def swing(
@@ -47,14 +60,14 @@ def swing(
     time: np.ndarray,
     free_motion: np.ndarray | None = None,
     others: Bodies = (),
-    further_torque: Callable[[float], np.ndarray] | None = None,
+    further: Sequence[Torque] = (),
 ) -> np.ndarray:
     """The angle from rest (rad) at `time` (n,), which is in s, even, and starts at 0.
 
     `free_motion` (n,) is the angle that the pendulum would have had with the coils off. The coils'
     share of the motion starts from rest and is added to it. N sees the free motion smoothed over
-    about a second; the result holds it as given. The torques on `others` are added to N, and so is
-    `further_torque` (N m), a function of time alone.
+    about a second; the result holds it as given. The torques on `others` are added to N, and so are
+    the `further` ones.
     """
     time = _even_times(time)
     free = np.zeros_like(time) if free_motion is None else np.array(free_motion, dtype=float)
@@ -78,8 +91,7 @@ def swing(
     bodies = [(scene, material), *others]
     for reach in _REACHES:
         if widest <= reach:
-            torque = _Torque(bodies, reach)
-            driven = _integrate(torque, further_torque, pendulum, currents, motion, time)
+            driven = _integrate(_Torque(bodies, currents, further, reach), pendulum, motion, time)
             if driven is not None:
                 return free + driven
     raise MagwlsError(
@@ -106,8 +118,6 @@ def _quadratic_form(scene: Scene, material: Material, reach: float) -> np.ndarra
     sources, powers = scene.current_count + 1, len(tables.moment)
     form = np.zeros((2, sources, sources, max(map(len, linear)), 2))
     induced, eddy, drag = (np.moveaxis(table, 0, -1) for table in tables[1:])
-    if material.uneven_chi:
-        induced = induced + np.moveaxis(uneven_chi_table(scene, material.uneven_chi, reach), 0, -1)
     form[0, :, :, :powers, 0] = material.susceptibility * induced
     form[1, :, :, :powers, 0] = material.conductivity * eddy
     form[0, :, :, :powers, 1] = material.conductivity * drag
@@ -118,30 +128,51 @@ def _quadratic_form(scene: Scene, material: Material, reach: float) -> np.ndarra
 
 
 class _Torque:
-    """N on all the bodies, as power series in angle / reach that depend on the currents."""
+    """N on all the bodies, as power series in angle / reach that depend on the time."""
 
-    def __init__(self, bodies: Bodies, reach: float) -> None:
-        if len({(scene.coils, scene.field_wanders) for scene, _ in bodies}) > 1:
+    def __init__(
+        self, bodies: Bodies, currents: Currents, further: Sequence[Torque], reach: float
+    ) -> None:
+        if len({(scene.coils, scene.strays) for scene, _ in bodies}) > 1:
             raise MagwlsError("the bodies on one pendulum must be among the same coils")
-        forms = [_quadratic_form(scene, material, reach) for scene, material in bodies]
+        forms = []
+        self._terms: list[Term] = []
+        for scene, material in bodies:
+            if isinstance(material, FlawedMaterial):  # its terms replace all but the remanence
+                if not isinstance(currents, Tones):
+                    raise MagwlsError("a material with flaws needs currents that are tones")
+                self._terms += terms_of(scene, material, currents, reach)
+                material = replace(material, susceptibility=0.0, conductivity=0.0)
+            forms.append(_quadratic_form(scene, material, reach))
         total = np.zeros(max(form.shape for form in forms))
         for form in forms:
             total[..., : form.shape[-2], :] += form
-        self.reach = reach
+        self.reach, self.currents, self._further = reach, currents, further
         self._form = total.reshape(math.prod(total.shape[:3]), -1)
 
-    def series(self, currents: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    def series(self, time: np.ndarray) -> np.ndarray:
         """Coefficients (n, powers, 2) of the torque at θ̇ = 0 (N m) and of the drag (N m s)."""
+        currents, rates = self.currents(time)
         count, coils = currents.shape
         sources = np.zeros((count, 2, coils + 1))
         sources[:, 0, :-1], sources[:, 0, -1], sources[:, 1, :-1] = currents, 1.0, rates
         products = sources[:, :, :, None] * sources[:, :1, None, :]
-        return (products.reshape(count, -1) @ self._form).reshape(count, -1, 2)
+        series = (products.reshape(count, -1) @ self._form).reshape(count, -1, 2)
+        for weights, table, is_drag in self._terms:
+            acted_on = np.tensordot(weights(time), table, (1, 1))
+            series[:, : len(table), int(is_drag)] += (acted_on @ sources[:, 0, :, None])[..., 0]
+        for torque in self._further:
+            series[:, 0, 0] += torque(time)
+        return series
 
-    def along(self, currents: Currents) -> Callable[[float], list[list[float]]]:
+    def until(self, end: float) -> Callable[[float], list[list[float]]]:
         """`series` as a function of one time (s), in plain floats, with the highest power first."""
-        if not isinstance(currents, SineCurrents):
-            return lambda time: self.series(*currents(np.array([time])))[0, ::-1].tolist()
+        currents = self.currents
+        if isinstance(currents, Tones):
+            count = math.ceil(_PIECES * max(end * currents.frequencies_hz.max(), 1))
+            return piecewise(lambda time: self.series(time)[:, ::-1], end, count)
+        if self._further or not isinstance(currents, SineCurrents):
+            return lambda time: self.series(np.array([time]))[0, ::-1].tolist()
 
         omega = 2 * math.pi * currents.frequency_hz
 
@@ -151,24 +182,19 @@ class _Torque:
 
         # N is quadratic in the currents, so five times in one period fix it at all others.
         times = np.arange(5) / (5 * currents.frequency_hz)
-        samples = self.series(*currents(times))[:, ::-1].reshape(5, -1)
+        samples = self.series(times)[:, ::-1].reshape(5, -1)
         amplitudes = np.linalg.solve([harmonics(time) for time in times], samples).T.copy()
         return lambda time: amplitudes.dot(harmonics(time)).reshape(-1, 2).tolist()
 
 
 def _integrate(
-    torque: _Torque,
-    further_torque: Callable[[float], np.ndarray] | None,
-    pendulum: Pendulum,
-    currents: Currents,
-    motion: Motion,
-    time: np.ndarray,
+    torque: _Torque, pendulum: Pendulum, motion: Motion, time: np.ndarray
 ) -> np.ndarray | None:
     """The coils' share of the angle (rad) at `time`, or None if the swing outgrows the tables."""
-    series, reach, inertia = torque.along(currents), torque.reach, pendulum.inertia
+    outgrown, end, is_smooth = False, float(time[-1]), _highest_hz(torque.currents) is not None
+    series, reach, inertia = torque.until(end), torque.reach, pendulum.inertia
     omega = 2 * math.pi * pendulum.resonance_hz
     stiffness, damping = omega**2, omega / pendulum.quality_factor
-    outgrown, end, is_smooth = False, float(time[-1]), _highest_hz(currents) is not None
 
     def slope(state: np.ndarray, now: float) -> tuple[float, float]:
         nonlocal outgrown
@@ -182,8 +208,6 @@ def _integrate(
         for held_term, drag_term in series(now):
             held = held * fraction + held_term
             drag = drag * fraction + drag_term
-        if further_torque:
-            held += float(further_torque(min(now, end)))
         push = (held - drag * (rate + free_rate)) / inertia
         return rate, push - damping * rate - stiffness * angle
 

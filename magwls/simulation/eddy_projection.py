@@ -24,7 +24,7 @@ class Cuboid:
     """
 
     def __init__(self, edges: tuple[float, ...], counts: tuple[int, ...]) -> None:
-        self._counts = counts
+        self.counts = counts
         self._values, self._slopes = [], []
         positions, shares = [], []
         for edge, count in zip(edges, counts, strict=True):
@@ -40,15 +40,15 @@ class Cuboid:
 
     def solenoidal(self, potentials: np.ndarray) -> np.ndarray:
         """`potentials` (..., 3, n) on the grid, each less the gradient that is nearest to it."""
-        weighted = (potentials * self.shares).reshape(-1, 3, *self._counts)
+        weighted = (potentials * self.shares).reshape(-1, 3, *self.counts)
         transposed = [[matrix.T for matrix in self._derivative(axis)] for axis in range(3)]
-        loads = np.sum([_along_edges(transposed[axis], weighted[:, axis]) for axis in range(3)], 0)
+        loads = np.sum([along_edges(transposed[axis], weighted[:, axis]) for axis in range(3)], 0)
         scalar = np.zeros_like(loads)
         for members, factor in self._blocks:
             block = loads[members]
             solution = cho_solve(factor, block.reshape(len(block), -1).T, check_finite=False)
             scalar[members] = solution.T.reshape(block.shape)
-        gradient = np.stack([_along_edges(self._derivative(axis), scalar) for axis in range(3)], 1)
+        gradient = np.stack([along_edges(self._derivative(axis), scalar) for axis in range(3)], 1)
         return potentials - gradient.reshape(potentials.shape)
 
     def _derivative(self, axis: int) -> list[np.ndarray]:
@@ -75,7 +75,7 @@ def unit_cuboid(aspect: tuple[float, ...], counts: tuple[int, ...]) -> Cuboid:
     return Cuboid(aspect, counts)
 
 
-def _along_edges(matrices: list[np.ndarray], array: np.ndarray) -> np.ndarray:
+def along_edges(matrices: list[np.ndarray], array: np.ndarray) -> np.ndarray:
     """Apply one matrix to each of the last three axes of `array` (batch, x, y, z)."""
     for matrix in matrices:
         array = np.tensordot(array, matrix, axes=(1, 1))

@@ -36,7 +36,7 @@ def with_ideal_signal(noise: NoiseRecord, run: TrueRun, apparatus: TrueApparatus
     """`noise` with the coils' share added. The noise is that of the pendulum as it is stated."""
     values = on_pendulum(noise, run.stated_pendulum).values
     sampling = (run.pendulum, noise.quantity, len(values), noise.sample_rate_hz)
-    for body in run.bodies:
+    for body in () if run.no_field else run.bodies:
         material, model = apparatus.materials[body.body], apparatus.torque_model
         values = values + _response(body, material, model, run.drive, run.delay, *sampling)
     return NoiseRecord(values, noise.quantity, noise.sample_rate_hz, run.pendulum)

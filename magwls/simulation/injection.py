@@ -13,7 +13,7 @@ from magwls.simulation.cube import IDEAL, Cube
 from magwls.simulation.ideal_signal import with_ideal_signal
 from magwls.simulation.protocol import Protocol
 from magwls.simulation.real_signal import with_real_signal
-from magwls.simulation.true_apparatus import TrueApparatus, build_apparatus
+from magwls.simulation.true_apparatus import TrueApparatus, TrueRun, build_apparatus
 
 
 def inject(
@@ -50,10 +50,9 @@ def record_campaign(
             record = with_signal(window, true, apparatus)
         except MagwlsError as error:
             raise MagwlsError(f"run {len(runs) + 1}: {error}") from error
-        offset = true.readout_offset if record.quantity == "angle" else 0.0
         runs.append(
             Run(
-                signal=record.values / true.signal_gain + offset,
+                signal=_read_out(record, true),
                 quantity=record.quantity,
                 sample_rate_hz=record.sample_rate_hz,
                 **fields_of(planned, but="duration_s"),
@@ -65,6 +64,15 @@ def record_campaign(
         uncertainty=uncertainty,
         **fields_of(stated, but="runs"),
     )
+
+
+def _read_out(record: NoiseRecord, run: TrueRun) -> np.ndarray:
+    linear = record.values / run.signal_gain
+    if record.quantity != "angle":
+        return linear
+    time = np.arange(len(linear)) / record.sample_rate_hz - run.delay
+    angle = linear + run.readout_offset
+    return sum((misreading(time, angle) for misreading in run.misreadings), angle)
 
 
 def described(protocol: Protocol, cube: Cube, uncertainty: Uncertainty) -> Protocol:

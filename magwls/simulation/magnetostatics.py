@@ -6,6 +6,7 @@ Vectors have their three components on the first axis.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.constants import mu_0
@@ -31,6 +32,7 @@ def convergence_rate(half_length: float, distance: float) -> float:
     return math.asinh(distance / half_length)
 
 
+@lru_cache(maxsize=64)
 def coil_axes(coil: Coil) -> np.ndarray:
     """The rotation (3, 3) from the coil's own frame, whose z is its axis, to the laboratory."""
     return Rotation.from_euler("xy", coil.tilt_deg, degrees=True).as_matrix()

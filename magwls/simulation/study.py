@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,12 +14,12 @@ from magwls.estimators.fit import Estimator
 from magwls.estimators.kalman import KalmanFilter, tune_kalman
 from magwls.estimators.methods import fit_each
 from magwls.inference.rows import prepare
+from magwls.simulation.as_built import record_as_built
 from magwls.simulation.backgrounds.sources import PARTS, NoiseSource
 from magwls.simulation.cube import Cube
-from magwls.simulation.injection import record_campaign
-from magwls.simulation.laboratory import faults_in, with_faults
+from magwls.simulation.faults.registry import Laboratory
 from magwls.simulation.protocol import PAPER_TRUTH, Protocol
-from magwls.simulation.true_apparatus import TrueApparatus, build_apparatus
+from magwls.simulation.true_apparatus import TrueApparatus
 
 CHUNK_CAMPAIGNS = 25  # drawn from one seed, so that results do not depend on the worker count
 CHUNK_SAMPLES = 4_000_000
@@ -52,6 +52,8 @@ class Study:
     With `fresh`, simulated noise is generated anew for each campaign, and not sliced from the part.
     With an `uncertainty`, each campaign states it and has its own draw of the apparatus, from
     `true_uncertainty` if that is given. `as_built` is what is really done in place of `protocol`.
+    Likewise each campaign states the `laboratory` and has its own draw of the faults, at the sizes
+    of `true_laboratory` if that is given. `further` names faults beyond a laboratory's usual ones.
     """
 
     protocol: Protocol
@@ -65,7 +67,9 @@ class Study:
     uncertainty: Uncertainty | None = None
     true_uncertainty: Uncertainty | None = None
     as_built: Protocol | None = None
-    laboratory: str | Mapping[str, float] | None = None  # its faults are drawn, and it is stated
+    laboratory: Laboratory | None = None
+    true_laboratory: Laboratory | None = None
+    further: tuple[str, ...] = ()
 
     @property
     def chunk_size(self) -> int:
@@ -86,14 +90,21 @@ class Study:
         count = min(self.chunk_size, self.campaigns - chunk * self.chunk_size)
         draw = self.source.windows if self.fresh else self.source.slices
         windows = draw(self.part, durations * count, rng)
-        done, spread = self.as_built or self.protocol, self.true_uncertainty or self.uncertainty
+        drawn = self.laboratory if self.true_laboratory is None else self.true_laboratory
         for start in range(0, len(windows), len(durations)):
-            noise = windows[start : start + len(durations)]
-            true = build_apparatus(done, self.truth, noise[0].pendulum, self.cube, rng, spread)
-            if self.laboratory is not None:
-                true = with_faults(true, noise, rng, **faults_in(self.laboratory))
-            campaign = record_campaign(self.protocol, true, noise, self.uncertainty)
-            yield replace(campaign, laboratory=self.laboratory), true
+            yield record_as_built(
+                self.protocol,
+                self.truth,
+                windows[start : start + len(durations)],
+                self.uncertainty,
+                rng,
+                self.cube,
+                true_uncertainty=self.true_uncertainty,
+                as_built=self.as_built,
+                laboratory=self.laboratory,
+                true_laboratory=drawn,
+                further=self.further,
+            )
 
 
 def tuned_kalman(protocol: Protocol, source: NoiseSource) -> KalmanFilter:

@@ -1,7 +1,7 @@
 """The couplings of a scene as functions of the angle, by volume integrals at Chebyshev angles.
 
-The sources are the coils, with their signs, then any wander of the ambient field, and last that
-field itself, whose current is 1. With B_j and a_j source j's field and solenoidal potential in
+The sources are the coils, with their signs, then any stray sources, and last the ambient
+field, whose current is 1. With B_j and a_j source j's field and solenoidal potential in
 the body frame, and ′ for d/dθ,
 
     N = I·C m + χ I·K I + σ İ·E I − σ θ̇ I·D I,
@@ -20,7 +20,7 @@ from numpy.polynomial import chebyshev
 from scipy.constants import mu_0
 
 from magwls.errors import MagwlsError
-from magwls.simulation.body import Dipole, Scene, SmoothMap
+from magwls.simulation.body import Dipole, Scene
 from magwls.simulation.eddy_projection import Cuboid, unit_cuboid
 from magwls.simulation.magnetostatics import (
     ambient_field,
@@ -47,35 +47,45 @@ class Tables(NamedTuple):
     drag: np.ndarray  # D, likewise
 
 
+class Interior(NamedTuple):
+    """The sources as the swinging body sees them, on its grid and in its frame."""
+
+    angles: np.ndarray  # over the reach
+    derivative: np.ndarray  # the matrix of d/dθ on those angles
+    grid: Cuboid
+    volumes: np.ndarray  # m³, (n,)
+    field: np.ndarray  # B, (angles, sources, 3, n)
+    potential: np.ndarray  # a, likewise
+
+    def turning(self, values: np.ndarray) -> np.ndarray:
+        """d/dθ of `values` (angles, ...)."""
+        return np.tensordot(self.derivative, values, 1)
+
+    def table(self, values: np.ndarray) -> np.ndarray:
+        """The power series through `values` (angles, ...)."""
+        return _power_series(self.angles, values)
+
+
+def overlap(first: np.ndarray, second: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Σ weights first_j·second_k, shape (angles, j, k), of vectors (angles, j or k, 3, n)."""
+    return (first * weights).reshape(*first.shape[:2], -1) @ second.reshape(
+        *second.shape[:2], -1
+    ).mT
+
+
 @lru_cache(maxsize=1024)
 def body_tables(scene: Scene, reach: float) -> Tables:
     """C, K, E and D of `scene`. The arrays are shared through the cache, and so read-only."""
-    angles, derivative, grid, field, potential = _through_the_body(scene, reach)
-    volumes = np.prod(scene.test_mass.edges) * grid.shares
-    potential = grid.solenoidal(potential)
-    turning = np.tensordot(derivative, potential, 1)
-
-    def overlap(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-        shape = (*first.shape[:2], -1)
-        return (first * volumes).reshape(shape) @ second.reshape(shape).mT
-
+    inside = interior(scene, reach)
+    field, potential, volumes = inside.field, inside.potential, inside.volumes
+    turning = inside.turning(potential)
     at_angles = (
-        np.tensordot(derivative, field @ grid.shares, 1),
-        np.tensordot(derivative, overlap(field, field), 1) / (2 * mu_0),
-        -overlap(potential, turning),
-        overlap(turning, turning),
+        inside.turning(field @ inside.grid.shares),
+        inside.turning(overlap(field, field, volumes)) / (2 * mu_0),
+        -overlap(potential, turning, volumes),
+        overlap(turning, turning, volumes),
     )
-    return Tables(*(_power_series(angles, values) for values in at_angles))
-
-
-@lru_cache(maxsize=128)
-def uneven_chi_table(scene: Scene, uneven: SmoothMap, reach: float) -> np.ndarray:
-    """What K gains where χ is 1 + `uneven` times its mean, shape (powers, sources, sources)."""
-    angles, derivative, grid, field, _ = _through_the_body(scene, reach)
-    edges = np.array(scene.test_mass.edges)
-    weights = edges.prod() * grid.shares * uneven(edges[0] * grid.points / edges[:, None])
-    coenergy = np.einsum("ajcn,akcn->ajk", field * weights, field) / (2 * mu_0)
-    return _power_series(angles, np.tensordot(derivative, coenergy, 1))
+    return Tables(*map(inside.table, at_angles))
 
 
 @lru_cache(maxsize=128)
@@ -97,17 +107,22 @@ def grain_table(scene: Scene, grains: tuple[Dipole, ...], reach: float) -> np.nd
     return _power_series(angles, derivative @ coenergy / reach)
 
 
-def _through_the_body(
-    scene: Scene, reach: float
-) -> tuple[np.ndarray, np.ndarray, Cuboid, np.ndarray, np.ndarray]:
-    """Angles over the reach, the matrix of d/dθ on them, the body's grid, and B and A there."""
+@lru_cache(maxsize=1)  # it is large, and the tables of one body are made together
+def interior(scene: Scene, reach: float) -> Interior:
     edges = np.array(scene.test_mass.edges)
     clearance = _body_clearance(scene, reach)
     lever = np.linalg.norm(edges) / 2 + math.hypot(*scene.test_mass.center[1:])
     angles, derivative = _angle_rule(_angle_count(reach * lever, clearance))
     grid = unit_cuboid(tuple(edges / edges[0]), _node_counts(edges, clearance))
     field, potential = _in_body_frame(scene, reach * angles, edges[0] * grid.points, clearance)
-    return angles, derivative / reach, grid, field, potential
+    volumes = np.prod(scene.test_mass.edges) * grid.shares
+    return Interior(angles, derivative / reach, grid, volumes, field, grid.solenoidal(potential))
+
+
+def field_at(scene: Scene, reach: float, places: np.ndarray) -> np.ndarray:
+    """As the field of `interior`, at other `places` (3, n) in m within the body."""
+    angles = reach * interior(scene, reach).angles
+    return _in_body_frame(scene, angles, places, _body_clearance(scene, reach))[0]
 
 
 def _in_body_frame(
@@ -120,8 +135,7 @@ def _in_body_frame(
     for index, (axes, center) in enumerate(zip(*scene.pose(angles), strict=True)):
         places = axes @ points + center
         sources = [coil_field(coil, places, clearance) for coil in scene.coils]
-        if scene.field_wanders:
-            sources += [ambient_field(unit, np.zeros((3, 3)), places) for unit in np.eye(3)]
+        sources += [stray(places) for stray in scene.strays]
         sources.append(ambient_field(uniform, gradient, places))
         vectors[:, index] = axes.T @ np.swapaxes(sources, 0, 1)
     return vectors[0], vectors[1]
@@ -134,6 +148,7 @@ def _wires_in_body_frame(scene: Scene, reach: float) -> np.ndarray:
     return ((wires - center).mT @ axes).reshape(-1, 3)
 
 
+@lru_cache(maxsize=1)
 def _body_clearance(scene: Scene, reach: float) -> float:
     """The least distance (m) between the swinging body and any winding."""
     beyond_faces = np.abs(_wires_in_body_frame(scene, reach)) - np.array(scene.test_mass.edges) / 2

@@ -1,6 +1,6 @@
 """The apparatus as it really is: its description, with one Gaussian draw of every error."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,44 +11,66 @@ from magwls.errors import MagwlsError
 from magwls.physics.apparatus import HOLDER, Pendulum, Reference, TestMass
 from magwls.physics.drive import SineDrive
 from magwls.physics.placements import find_placements
-from magwls.simulation.apparatus_errors import ErrorDraw
-from magwls.simulation.body import Dipole, Material
+from magwls.simulation.apparatus_errors import ErrorDraw, windings_of
+from magwls.simulation.body import Dipole, Material, Source
 from magwls.simulation.cube import Cube
 from magwls.simulation.currents import SineCurrents, Tones, sine_currents
-from magwls.simulation.faults.heat import ThermalLag
+from magwls.simulation.flaws import Flaws
 from magwls.simulation.mounting import TEST_MASS, Mounted, bodies_in
 from magwls.simulation.protocol import Protocol
 
 
 class TrueRun(NamedTuple):
+    """One run. The fields from `flaws` on are what a laboratory adds, and its functions of time
+    count from the run's start on the currents' clock."""
+
     bodies: tuple[Mounted, ...]  # each thing on the pendulum, with the coils, where they really are
     drive: SineDrive
     delay: float  # s
     pendulum: Pendulum
     stated_pendulum: Pendulum
     is_held: bool
+    duration_s: float  # as planned, however long the record is
+    windings: tuple[str, ...]  # which physical coil each coil is
+    no_field: bool
     signal_gain: float = 1.0  # the true angle or torque over the recorded one
     readout_offset: float = 0.0  # rad
     overtones: tuple[tuple[int, float], ...] = ()  # of the drive: each order with its share
-    heat: ThermalLag | None = None
-    field_wander: Tones | None = None  # T along x, y and z, from the run's start
+    flaws: Flaws | None = None  # of the test mass; None outside a laboratory
+    current_errors: tuple[Tones, ...] = ()  # A: what each coil's source adds unseen
+    field_errors: tuple[float, ...] = ()  # each coil's field gains this share of its full field
+    strays: tuple[tuple[Source, Tones], ...] = ()  # further sources, each with its current
+    torques: tuple[Callable[[np.ndarray], np.ndarray], ...] = ()  # N m, against time alone
+    # Each gives what the readout adds (rad), from the time and the angle that it would record.
+    misreadings: tuple[Callable[[np.ndarray, np.ndarray], np.ndarray], ...] = ()
 
     def currents(self, delay: float = 0.0) -> SineCurrents | Tones:
         """The coils' currents as their meter reads them, on a clock that lags by `delay` (s)."""
         sine = sine_currents(self.drive, len(self.bodies[0].coils), delay)
         return sine.as_tones(self.overtones) if self.overtones else sine
 
+    def true_currents(self) -> Tones:
+        """What really flows from each source (A), before the coil's sign."""
+        stated = sine_currents(self.drive, len(self.windings)).as_tones(self.overtones)
+        return sum(self.current_errors, stated)
+
+    def field_currents(self) -> Tones:
+        """The currents (A) that would make the same field in perfect coils."""
+        return self.true_currents() * np.add(float(not self.no_field), self.field_errors or 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class TrueApparatus:
     """`materials` are by the name of the body. `errors` are true less stated values, in the units
-    of their tolerances; that of `uneven_moment` is the root sum square of the grains drawn."""
+    of their tolerances; that of `uneven_moment` is the root sum square of the grains drawn.
+    In a laboratory, `faults` has the size of each fault that is on, and what was drawn for it."""
 
     cube: Cube
     runs: tuple[TrueRun, ...]
     materials: Mapping[str, Material]
     errors: Mapping[str, float]
     torque_model: str
+    faults: Mapping[str, Mapping[str, Any]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What there is to know beyond the test mass's moment and χ, ready for JSON."""
@@ -68,6 +90,7 @@ class TrueApparatus:
                 for name, material in others.items()
             },
             "ambient_gradient": self.cube.ambient_gradient,
+            **({} if self.faults is None else {"faults": dict(self.faults)}),
         }
 
 
@@ -129,6 +152,9 @@ def _stated_runs(protocol: Protocol, pendulum: Pendulum, holder: TestMass | None
             pendulum=run.pendulum or pendulum,
             stated_pendulum=run.pendulum or pendulum,
             is_held=(run.motion or protocol.motion) == "held",
+            duration_s=run.duration_s,
+            windings=windings_of(run.coils),
+            no_field=run.no_field,
         )
         for run in protocol.runs
     ]

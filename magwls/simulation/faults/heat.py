@@ -6,97 +6,59 @@ pressure on each spot of a face follows the radiation that falls there, through 
     τ dN/dt = Σ g_j I_j² − N.
 
 So a coil's gain g falls quickly with distance, and changes sign as the coil crosses a mid-plane.
+The warmth carries on from one run into the next. It is lost when the test mass is taken off the
+pendulum, to be turned to another orientation or for a blank run.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from itertools import product
 
 import numpy as np
-from scipy.integrate import solve_ivp
 
-from magwls.errors import MagwlsError, finite, positive
-from magwls.physics.apparatus import PAPER_CUBE, Coil
 from magwls.simulation.body import Scene
-from magwls.simulation.currents import Currents
-from magwls.simulation.magnetostatics import winding_outline
+from magwls.simulation.currents import Tones
+from magwls.simulation.faults.faces import STANDARD_SCENE, faces_in
+from magwls.simulation.faults.fault import Drawn, Runs
+from magwls.simulation.mounting import TEST_MASS, scene_of
 
-STANDARD_COIL = Coil((0.0, 0.025, 0.0625))
-STANDARD_HZ = 0.01
-_FACE_NODES = 24  # along each edge
-_RELATIVE_ERROR = 1e-10
+USUAL = 1.5e-13  # N m/A²: the RMS of the torque's amplitude over that of I², in the standard scene
+_STANDARD_HZ = 0.01  # at which that holds
+_TIME_CONSTANTS_S = (300.0, 1200.0)  # τ is log-uniform between these
 
 
 @dataclass(frozen=True)
 class ThermalLag:
-    """The heat of one run. `gains` (N m/A²) are each coil's torque once it has settled."""
+    """The torque (N m) against time, which is `start` at 0 and is drawn towards `source`."""
 
-    gains: tuple[float, ...]
+    source: Tones
     time_constant_s: float
+    start: float
 
-    def torque(self, currents: Currents, end: float) -> Callable[[np.ndarray | float], np.ndarray]:
-        """The torque (N m) as a function of time, from a cold start at 0 until `end` (s)."""
-        scale = max(map(abs, self.gains)) or 1.0
-        shares = np.array(self.gains) / scale
-
-        def slope(now: float, state: np.ndarray) -> np.ndarray:
-            return (currents(np.array([now]))[0] ** 2 @ shares - state) / self.time_constant_s
-
-        found = solve_ivp(
-            slope, (0, end), [0.0], "DOP853", dense_output=True, rtol=_RELATIVE_ERROR, atol=1e-14
-        )
-        if not found.success:
-            raise MagwlsError(f"the thermal lag failed to integrate: {found.message}")
-        return lambda time: scale * found.sol(time)[0]
+    def __call__(self, time: np.ndarray) -> np.ndarray:
+        turns = 2j * np.pi * self.source.frequencies_hz[:, None] * self.time_constant_s
+        settled = self.source * (1 / (1 + turns))
+        excess = self.start - settled.amplitudes.real.sum()
+        return settled.values(time).sum(axis=1) + excess * np.exp(-time / self.time_constant_s)
 
 
-@dataclass(frozen=True)
-class Heat:
-    """`size` (N m/A²) is the torque's amplitude over that of I² at 10 mHz, for the paper's cube and
-    one of its coils at (0, 25, 62.5) mm. If it is positive, that coil's settled torque is too."""
-
-    size: float
-    time_constant_s: float = 600.0
-
-    def __post_init__(self) -> None:
-        finite("the heat's size", self.size)
-        positive("the heat's time_constant_s", self.time_constant_s)
-
-    def in_scene(self, scene: Scene) -> ThermalLag:
-        settled = self.size * math.hypot(1, 2 * math.pi * STANDARD_HZ * self.time_constant_s)
-        gains = settled * radiation_torques(scene) / _standard_torque()
-        return ThermalLag(tuple(gains.tolist()), self.time_constant_s)
+def relative_gains(scene: Scene) -> np.ndarray:
+    """Each coil's g, over that of the standard scene."""
+    own, standard = (np.dot(*faces_in(each)) for each in (scene, STANDARD_SCENE))
+    return own / standard
 
 
-def radiation_torques(scene: Scene) -> np.ndarray:
-    """For each coil, the torque about the fibre on the body at rest, up to a common factor."""
-    (axes,), (center,) = scene.pose(np.zeros(1))
-    spots, normals, areas = _surface(np.array(scene.test_mass.edges))
-    spots, normals = axes @ spots + center, axes @ normals
-    levers = np.cross(spots, -normals, axis=0)[0] * areas
-    torques = []
-    for coil in scene.coils:
-        to_wire = winding_outline(coil, 48)[:, :, None] - spots[:, None, :]
-        facing = np.maximum((to_wire * normals[:, None, :]).sum(axis=0), 0.0)
-        irradiance = (facing / np.linalg.norm(to_wire, axis=0) ** 3).mean(axis=0)
-        torques.append(coil.turns * coil.radius * irradiance @ levers)
-    return np.array(torques)
-
-
-@cache
-def _standard_torque() -> float:
-    return float(radiation_torques(Scene((STANDARD_COIL,), PAPER_CUBE))[0])
-
-
-def _surface(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gauss points (3, n) on the six faces in the body frame, their normals, and areas (n,)."""
-    nodes, weights = np.polynomial.legendre.leggauss(_FACE_NODES)
-    across = np.reshape(np.meshgrid(nodes, nodes), (2, -1))
-    spots, normals, areas = [], [], []
-    for axis, side in product(range(3), (1.0, -1.0)):
-        spots.append(np.insert(across, axis, side, axis=0) * edges[:, None] / 2)
-        normals.append(np.insert(np.zeros_like(across), axis, side, axis=0))
-        areas.append(np.outer(weights, weights).ravel() / 4 * edges.prod() / edges[axis])
-    return np.hstack(spots), np.hstack(normals), np.hstack(areas)
+def draw(runs: Runs, size: float, rng: np.random.Generator) -> Drawn:
+    amount, time_constant_s = rng.normal(0, size), math.exp(rng.uniform(*np.log(_TIME_CONSTANTS_S)))
+    settled = amount * math.hypot(1, 2 * math.pi * _STANDARD_HZ * time_constant_s)
+    changed = []
+    left: dict[float, float] = {}  # the torque that the run before left, under its orientation
+    for run in runs:
+        body = run.bodies[0]
+        start, left = left.get(body.orientation_deg, 0.0), {}
+        if body.body == TEST_MASS:
+            source = run.true_currents().squared() * (settled * relative_gains(scene_of(body)))
+            lag = ThermalLag(source, time_constant_s, start)
+            left[body.orientation_deg] = float(lag(np.array([run.duration_s]))[0])
+            run = run._replace(torques=(*run.torques, lag))
+        changed.append(run)
+    return changed, {"amount": amount, "time_constant_s": time_constant_s}

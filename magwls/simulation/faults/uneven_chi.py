@@ -1,33 +1,15 @@
-"""χ varies smoothly through the test mass, as χ (1 + w(r)). The mean of w is zero."""
+"""χ varies smoothly through the test mass, as χ (1 + v(r)) with v a random cubic of no mean."""
 
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import asdict
 
 import numpy as np
 
-from magwls.errors import MagwlsError, non_negative
-from magwls.simulation.body import SmoothMap
+from magwls.simulation.faults.fault import Drawn, Runs, flawed
+from magwls.simulation.flaws import SmoothMap
 
-MOST_DEGREE = 8  # which the volume integrals still resolve
+USUAL = 3e-3  # the RMS of v over the volume
 
 
-@dataclass(frozen=True)
-class UnevenChi:
-    """`size` is the RMS of w over the volume. Its shape is a random polynomial of `degree`, with
-    the same variance in each of its orthonormal modes."""
-
-    size: float
-    degree: int = 3
-
-    def __post_init__(self) -> None:
-        non_negative("the uneven χ's size", self.size)
-        if self.degree not in range(1, MOST_DEGREE + 1):
-            raise MagwlsError(
-                f"the uneven χ's degree must be from 1 to {MOST_DEGREE}, not {self.degree!r}"
-            )
-
-    def drawn(self, rng: np.random.Generator) -> SmoothMap:
-        every = product(range(self.degree + 1), repeat=3)
-        modes = tuple(mode for mode in every if 0 < sum(mode) <= self.degree)
-        weights = rng.standard_normal(len(modes))
-        return SmoothMap(modes, tuple((self.size * weights / np.linalg.norm(weights)).tolist()))
+def draw(runs: Runs, size: float, rng: np.random.Generator) -> Drawn:
+    uneven = SmoothMap.drawn(size, rng)
+    return [flawed(run, uneven_chi=uneven) for run in runs], asdict(uneven)
