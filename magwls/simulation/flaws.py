@@ -32,6 +32,10 @@ class Term(NamedTuple):
     is_drag: bool = False
 
 
+# The tones are the currents of all the sources, the ambient field's among them.
+TermMaker = Callable[[Interior, Scene, Material, Tones], Term]
+
+
 @dataclass(frozen=True)
 class SmoothMap:
     """A function in a cuboid: a sum of `weights` times products of three Legendre polynomials.
@@ -69,7 +73,7 @@ class Flaws(NamedTuple):
     uneven_conductivity: SmoothMap = SmoothMap()  # w
     conductivity_change: float = 0.0  # as a share, at the run's start
     conductivity_drift: float = 0.0  # 1/s
-    further: tuple[Callable[[Interior, Scene, Material, Tones], Term], ...] = ()
+    further: tuple[TermMaker, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,25 +1,26 @@
 """What every fault is, and what several of them need."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from magwls.simulation.body import Source
 from magwls.simulation.currents import Tones
-from magwls.simulation.flaws import Flaws
+from magwls.simulation.flaws import Flaws, TermMaker
 from magwls.simulation.magnetostatics import winding_outline
 from magwls.simulation.mounting import scene_of
 from magwls.simulation.true_apparatus import TrueRun
 
 Runs = Sequence[TrueRun]
 Drawn = tuple[Runs, dict[str, Any]]  # the runs with the fault, and what was drawn, ready for JSON
+Value = TypeVar("Value")
 
 _MARGIN = 1.25  # a wall is at least this many times as far from the origin as any winding
 
 
 class Fault(Protocol):
-    """A module of this package is one."""
+    """Each of the modules that `registry` lists is one."""
 
     USUAL: float  # its size in an ordinary laboratory
 
@@ -31,7 +32,7 @@ def starts_of(runs: Runs) -> list[float]:
     return np.cumsum([0.0, *(run.duration_s for run in runs)]).tolist()
 
 
-def for_each_winding(runs: Runs, draw: Callable[[], float]) -> dict[str, float]:
+def for_each_winding(runs: Runs, draw: Callable[[], Value]) -> dict[str, Value]:
     """One draw for each physical coil, by its name."""
     return {name: draw() for name in dict.fromkeys(name for run in runs for name in run.windings)}
 
@@ -39,6 +40,11 @@ def for_each_winding(runs: Runs, draw: Callable[[], float]) -> dict[str, float]:
 def flawed(run: TrueRun, **flaws: Any) -> TrueRun:
     """With these fields of the test mass's `Flaws` set."""
     return run._replace(flaws=(run.flaws or Flaws())._replace(**flaws))
+
+
+def with_term(run: TrueRun, term: TermMaker) -> TrueRun:
+    """With one more share of the torque on the test mass."""
+    return flawed(run, further=(*(run.flaws or Flaws()).further, term))
 
 
 def with_strays(run: TrueRun, sources: Sequence[Source], currents: Tones) -> TrueRun:

@@ -14,8 +14,8 @@ from scipy.constants import mu_0
 from magwls.physics.apparatus import stock_coils
 from magwls.simulation.body import Material, Scene
 from magwls.simulation.currents import Tones
-from magwls.simulation.faults.fault import Drawn, Runs, flawed
-from magwls.simulation.flaws import Flaws, Term
+from magwls.simulation.faults.fault import Drawn, Runs, with_term
+from magwls.simulation.flaws import Term
 from magwls.simulation.magnetostatics import coil_field
 from magwls.simulation.torque_tables import Interior, overlap
 
@@ -30,7 +30,7 @@ _HARMONICS = (_ORDERS == 1) + 4j / (np.pi * _ORDERS * (_ORDERS**2 - 4))
 
 def draw(runs: Runs, size: float, rng: np.random.Generator) -> Drawn:
     term = partial(_rayleigh, size / STANDARD_FIELD)
-    return [flawed(run, further=(*(run.flaws or Flaws()).further, term)) for run in runs], {}
+    return [with_term(run, term) for run in runs], {}
 
 
 def _rayleigh(
