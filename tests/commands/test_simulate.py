@@ -11,12 +11,14 @@ from numpy.testing import assert_allclose
 
 from magwls import Requirements, Uncertainty, load_campaign, simulate
 from magwls.commands.runner import CONFIG_DIRECTORY
+from magwls.commands.simulation import simulate_campaign
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.planning.plan_file import plan_text, read_laboratory
 from magwls.planning.settings import Goal
 from magwls.simulation import designs
 from magwls.simulation.backgrounds.record import NoiseRecord
 from magwls.simulation.cube import COPPER_TUNGSTEN, GOLD_PLATINUM, IDEAL, Cube
+from magwls.simulation.laboratory import USUAL_SIZES
 from magwls.simulation.protocol import PAPER_TRUTH
 from tests.simulation.test_injection import EVERYTHING
 
@@ -100,12 +102,50 @@ def test_the_one_day_design_with_a_workshops_tolerances(monkeypatch):
     assert truth["conductivity"] == 2e7 + truth["apparatus_errors"]["conductivity"]
 
 
+def test_the_calibrated_tolerances_follow_the_cube():
+    campaign, _ = simulated(*ONE_RUN, "tolerances=calibrated", "cube=gold_platinum")
+    scales = {"angle_scale": 2e-4, "current_scale": 1e-4}
+    assert campaign.uncertainty == replace(designs.WORKSHOP, conductivity=3.3e4, **scales)
+    assert replace(campaign.uncertainty, conductivity=2e5) == designs.CALIBRATED
+
+
+def test_a_laboratory_is_stated_and_drawn_and_the_key_replaces_the_files():
+    plain, truth = simulated(*ONE_RUN)
+    assert plain.laboratory is None and "faults" not in truth
+    campaign, truth = simulated(*ONE_RUN, "laboratory=ordinary")
+    assert campaign.laboratory == "ordinary"
+    assert {key: fault["size"] for key, fault in truth["faults"].items()} == USUAL_SIZES
+    assert np.abs(campaign.runs[0].signal - plain.runs[0].signal).max() > 1e-7
+
+    Path("demo").rename("first")
+    from_file = [*QUICK, "campaign=first/campaign.yaml"]
+    assert simulated(*from_file)[1]["faults"] == truth["faults"]
+    campaign, truth = simulated(*from_file, "laboratory={coil_gain:1e-4,steel:0}")
+    assert campaign.laboratory == {"coil_gain": 1e-4, "steel": 0}
+    assert truth["faults"]["coil_gain"]["size"] == 1e-4
+    assert USUAL_SIZES.keys() - truth["faults"].keys() == {"steel"}
+    in_memory = simulate_campaign(
+        campaign="first/campaign.yaml",
+        laboratory=campaign.laboratory,
+        noise={"sample_rate_hz": 1},
+        run={"duration_s": 400},
+    )
+    assert_allclose(in_memory.campaign.runs[0].signal, campaign.runs[0].signal, rtol=1e-10)
+
+    campaign, truth = simulated(*from_file, "cube=ideal")
+    assert campaign.laboratory == "ordinary" and "faults" not in truth
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
         (["design=week"], "design must be paper or one_day"),
         (["design=one_day", "campaign=campaign.yaml"], "not both"),
         (["tolerances=rough"], "tolerances must be workshop"),
+        (["laboratory=tidy"], "laboratory must be ordinary"),
+        (["laboratory={steal:0}"], "laboratory has no 'steal'; its keys are anisotropy"),
+        (["laboratory={steel:-1}"], "laboratory.steel must be zero or more"),
+        (["laboratory=ordinary", "cube=ideal"], "faults need a real cube"),
         (["uncertainty.twist=-1"], "uncertainty.twist must be zero or more"),
         (["cube.conductivity=-1"], "cube.conductivity must be zero or more"),
         (["cube=ideal", "cube.conductivity=1e6"], "needs a real cube"),

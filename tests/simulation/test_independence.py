@@ -5,9 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from magwls.simulation.injection import record_campaign
+from magwls.simulation.as_built import record_as_built
 from magwls.simulation.protocol import PAPER_TRUTH
-from magwls.simulation.true_apparatus import build_apparatus
 from tests.simulation.test_injection import EVERY_TOLERANCE, EVERYTHING, METAL, silence
 from tests.test_layers import PACKAGE, import_graph
 
@@ -86,7 +85,8 @@ def test_a_shared_import_would_be_seen(graph, module, other):
     assert forbidden_imports(spoilt) == [f"{module} imports {other}"]
 
 
-def test_a_real_campaign_runs_nothing_of_the_fits_model():
+@pytest.mark.parametrize("laboratory", [None, "ordinary"])
+def test_a_real_campaign_runs_nothing_of_the_fits_model(laboratory):
     """Not through a door either. What `Campaign` and `Run` do to check themselves is their own."""
     called, noise = set(), silence(EVERYTHING)
 
@@ -101,10 +101,9 @@ def test_a_real_campaign_runs_nothing_of_the_fits_model():
     sys.setprofile(note)
     try:
         rng = np.random.default_rng(5)
-        true = build_apparatus(
-            EVERYTHING, PAPER_TRUTH, noise[0].pendulum, METAL, rng, EVERY_TOLERANCE
+        record_as_built(
+            EVERYTHING, PAPER_TRUTH, noise, EVERY_TOLERANCE, rng, METAL, laboratory=laboratory
         )
-        record_campaign(EVERYTHING, true, noise, EVERY_TOLERANCE)
     finally:
         sys.setprofile(None)
     modules = {name.removeprefix("magwls.") for name in called}

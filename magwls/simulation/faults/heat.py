@@ -28,17 +28,19 @@ _TIME_CONSTANTS_S = (300.0, 1200.0)  # τ is log-uniform between these
 
 @dataclass(frozen=True)
 class ThermalLag:
-    """The torque (N m) against time, which is `start` at 0 and is drawn towards `source`."""
+    """The torque (N m) against time, which is `start` at `start_s` and is drawn to `source`."""
 
     source: Tones
     time_constant_s: float
     start: float
+    start_s: float
 
     def __call__(self, time: np.ndarray) -> np.ndarray:
         turns = 2j * np.pi * self.source.frequencies_hz[:, None] * self.time_constant_s
         settled = self.source * (1 / (1 + turns))
-        excess = self.start - settled.amplitudes.real.sum()
-        return settled.values(time).sum(axis=1) + excess * np.exp(-time / self.time_constant_s)
+        excess = self.start - settled.values(np.array([self.start_s])).sum()
+        fading = np.exp((self.start_s - time) / self.time_constant_s)
+        return settled.values(time).sum(axis=1) + excess * fading
 
 
 def relative_gains(scene: Scene) -> np.ndarray:
@@ -57,8 +59,8 @@ def draw(runs: Runs, size: float, rng: np.random.Generator) -> Drawn:
         start, left = left.get(body.orientation_deg, 0.0), {}
         if body.body == TEST_MASS:
             source = run.true_currents().squared() * (settled * relative_gains(scene_of(body)))
-            lag = ThermalLag(source, time_constant_s, start)
-            left[body.orientation_deg] = float(lag(np.array([run.duration_s]))[0])
+            lag = ThermalLag(source, time_constant_s, start, -run.delay)
+            left[body.orientation_deg] = float(lag(np.array([run.duration_s - run.delay]))[0])
             run = run._replace(torques=(*run.torques, lag))
         changed.append(run)
     return changed, {"amount": amount, "time_constant_s": time_constant_s}
