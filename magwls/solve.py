@@ -89,17 +89,31 @@ def solved(
 
     It is `solve_normal` with nothing to compile. Without a `ridge`, a singular system is refused.
     """
-    if not right.size:
-        return np.zeros(right.shape)
+    return solver_of(normal, prior_precision, ridge)(right) if right.size else np.zeros(right.shape)
+
+
+def solver_of(
+    normal: np.ndarray, prior_precision: np.ndarray | float = 0.0, ridge: float = 0.0
+) -> Callable[[np.ndarray], np.ndarray]:
+    """`solved` as a function of `right`, which factors the matrix only once."""
     diagonal = np.diagonal(normal) + prior_precision
     scale = np.where(diagonal > 0, diagonal, 1.0)[:, None] ** -0.5
-    scaled = normal * scale * scale.T
+    scaled = normal * scale
+    scaled *= scale.T
     np.fill_diagonal(scaled, (diagonal > 0) + ridge)
-    factor, solution, failed = lapack.dposv(scaled, scale * right, lower=True)
+    factor, failed = lapack.dpotrf(scaled.T, lower=False, clean=False, overwrite_a=True)
     determined = ridge or (np.diagonal(factor) ** 2 > SMALLEST_PIVOT).all()
-    if failed or not (determined and np.isfinite(solution).all() and np.isfinite(diagonal).all()):
-        raise MagwlsError("the weighted fit is singular: too little usable data is left")
-    return scale * solution
+
+    def solve(right: np.ndarray) -> np.ndarray:
+        if not right.size:
+            return np.zeros(right.shape)
+        solution = lapack.dpotrs(factor, scale * right, lower=False)[0]
+        is_finite = np.isfinite(solution).all() and np.isfinite(diagonal).all()
+        if failed or not (determined and is_finite):
+            raise MagwlsError("the weighted fit is singular: too little usable data is left")
+        return scale * solution
+
+    return solve
 
 
 def covariance_of(

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from magwls.campaign import Campaign
+from magwls.model.faults import faults
 from magwls.model.parameters import Name
 from magwls.model.unknowns import MODE
 from magwls.physics.drive import SineDrive
 from magwls.physics.tolerances import TOLERANCES
+from magwls.text.rounding import rounded_to
 
 ORIENTATIONS_DEG = (0.0, 90.0, 180.0, 270.0)
 
@@ -48,6 +50,28 @@ def for_tolerance(
         message += f"; the field is about {_listed(field, 3)} T"
     line = f"uncertainty: {{{key}: {needed:.1e}}}"
     return Correction(key, None, value, sigma if is_single else None, line, message)
+
+
+def for_laboratory(estimates: Mapping[str, tuple[float, float]]) -> Correction:
+    """`estimates` holds the value and the total σ that the fit then gives, by name."""
+    values = (f"{name} = {rounded_to(*each)} ± {each[1]:.1e}" for name, each in estimates.items())
+    message = f"the laboratory has the ordinary small faults. With those, {', '.join(values)}"
+    return Correction("laboratory", None, "ordinary", None, "laboratory: ordinary", message)
+
+
+def for_faults(campaign: Campaign, factors: Mapping[str, float]) -> Correction:
+    """For faults that are so many times their usual sizes. The line keeps the sizes now stated."""
+    sizes = {key: f * faults()[key].size_in(campaign.laboratory) for key, f in factors.items()}
+    stated = campaign.laboratory if isinstance(campaign.laboratory, Mapping) else {}
+    entries = {key: np.format_float_scientific(size, trim="0") for key, size in stated.items()}
+    entries |= {key: f"{size:.1e}" for key, size in sizes.items()}
+    line = f"laboratory: {{{', '.join(f'{key}: {text}' for key, text in entries.items())}}}"
+    named = (
+        f"{key} of about {size:.1e} {faults()[key].unit}".rstrip() for key, size in sizes.items()
+    )
+    return Correction(
+        "laboratory", None, sizes, None, line, f"the laboratory has {' and '.join(named)}"
+    )
 
 
 def for_current(campaign: Campaign, index: int, change: float, sigma: float) -> Correction:

@@ -7,7 +7,7 @@ found.
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,8 @@ from magwls.analysis.checks.consistency import Consistency, own_error
 from magwls.analysis.corrections import (
     Correction,
     for_current,
+    for_faults,
+    for_laboratory,
     for_phase,
     for_tolerance,
     other_motion,
@@ -24,16 +26,20 @@ from magwls.analysis.corrections import (
 )
 from magwls.errors import MagwlsError
 from magwls.estimators.full_fit import FullFit
+from magwls.inference.fault_sizes import factors_of
 from magwls.inference.joint_fit import JointFit
-from magwls.inference.minimise import first_step, has_converged, minimise
+from magwls.inference.minimise import first_step, has_converged, minimise, with_learnt_sizes
 from magwls.inference.problem import first_unknowns, fitted_in
 from magwls.inference.rows import Rows, redescribed
 from magwls.inference.whitening import with_mean_torques
+from magwls.model.faults import faults
 from magwls.model.parameters import Name
 from magwls.model.point import by_run, evaluate
 from magwls.model.run_model import RunModel
 from magwls.model.unknowns import Unknowns
 
+MOST_FAULTS = 3  # that are offered together as far beyond their usual sizes
+GENEROUS = 5.0  # the largest factor on a fault's size, until a suspect has been fitted
 MOST_TOLERANCES, MOST_RUNS, MOST_FOR_A_RUN = 4, 2, 3  # that are fitted again
 PROMISING = 0.7  # the share of the misfit that a linear fit of a suspect must remove
 RIVAL = 14.0  # in χ²: what a correction must gain, and how far it may lag behind the best
@@ -54,9 +60,15 @@ def diagnose(fit: FullFit, consistency: Consistency) -> list[dict[str, Any]]:
     """The corrections that would each explain the data, the likeliest first."""
     search = _Search(fit, consistency)
     found = [*search.of_motion(), *search.of_runs(), *search.of_tolerances()]
-    found.sort(key=lambda pair: pair[0])
-    as_stated = fit.marginal.chi_square() - fit.marginal.posterior.gain()
-    return [c.entry() for score, c in found if score < min(found[0][0] + RIVAL, as_stated - RIVAL)]
+    found = sorted([*found, *search.of_laboratory()], key=lambda pair: pair[0])
+    # A fit with a fault far beyond its size is itself one of the explanations.
+    to_beat = np.inf if consistency.beyond else fit.marginal.score() - RIVAL
+    return [
+        each.entry()
+        for score, each in found
+        # An ordinary laboratory is likelier beforehand than any one mistake.
+        if score < min(found[0][0] + RIVAL * (1 + (each.value == "ordinary")), to_beat)
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +88,18 @@ class _Search:
                     problem.campaign, cause.key, errors, float(suspects.sigmas[0])
                 )
                 yield found[0] + cause.gain - cause.evidence, correction
+
+    def of_laboratory(self) -> Found:
+        problem, marginal, beyond = self.fit.problem, self.fit.marginal, self.consistency.beyond
+        if problem.campaign.laboratory is None:
+            rows = redescribed(problem, replace(problem.campaign, laboratory="ordinary"))
+            if found := self._explaining(rows, marginal.posterior.state):
+                values = found[1].posterior.unknowns.where(np.arange(len(self.fit.values)) >= 0)
+                estimates = zip(rows.determined.names, _fitted(found[1], values), strict=True)
+                yield found[0], for_laboratory(dict(estimates))
+        elif 0 < len(beyond) <= MOST_FAULTS and is_acceptable(*self._misfit(marginal)):
+            factors = {key: size.factor for key, size in beyond.items()}
+            yield marginal.score(), for_faults(problem.campaign, factors)
 
     def of_motion(self) -> Found:
         for correction, campaign in other_motion(self.fit.problem.campaign):
@@ -129,11 +153,15 @@ class _Search:
     def _explaining(
         self, rows: Rows, start: State, suspects: Unknowns | None = None, hopeless: float = np.inf
     ) -> tuple[float, JointFit] | None:
-        """The χ² of all the rows, with the fit, if it has converged and the amplitudes agree."""
+        """The fit's score, with the fit, if it has converged and the amplitudes agree."""
         found = self._refit(rows, start, suspects, hopeless=hopeless)
-        if found is None or (gain := found.posterior.gain()) >= 10 * CONVERGED_GAIN:
+        if found is None or found.posterior.gain() >= 10 * CONVERGED_GAIN:
             return None
-        return (found.chi_square() - gain, found) if is_acceptable(*self._misfit(found)) else None
+        if rows.campaign.laboratory is not None and is_acceptable(*self._misfit(found)):
+            with suppress(MagwlsError):
+                found = with_learnt_sizes(found, CONVERGED_GAIN, STEPS)
+        explains = is_acceptable(*self._misfit(found)) and not found.fault_sizes.beyond
+        return (found.score(), found) if explains else None
 
     def _refit(
         self,
@@ -152,10 +180,12 @@ class _Search:
         if ignored is not None:
             segments[ignored] = [(own, IGNORED * matrix) for own, matrix in segments[ignored]]
         whitenings = with_mean_torques(segments, rows.models, marginal.point.residuals)
+        learnt = factors_of(marginal.posterior.unknowns)
+        factors = {key: np.clip(learnt.get(key, np.inf), 1, GENEROUS) for key in faults()}
         with suppress(MagwlsError):
             values = unknowns.values_in(start)
             point = evaluate(rows.models, unknowns.to_inputs @ values)
-            fit = first_step(point, whitenings, unknowns, values, fitted)
+            fit = first_step(point, whitenings, unknowns, values, fitted, factors)
             for _ in range(STAGES):
                 misfit, freedom = self._misfit(fit, ignored)
                 if misfit > max(hopeless, NEARLY * freedom + RIVAL):

@@ -8,8 +8,8 @@ import numpy as np
 from magwls.campaign import Campaign
 from magwls.estimators.full_fit import FullFit
 from magwls.inference.requirements import COVERAGE_FACTOR, just_met
-from magwls.model.components import faults
 from magwls.model.components.grains import UNEVEN_MOMENT
+from magwls.model.faults import faults_in
 from magwls.model.parameters import Name
 from magwls.notices import notice
 from magwls.physics.tolerances import TOLERANCES
@@ -27,7 +27,8 @@ UNIFORM_FIELD_RUNS = (
 def stated_sizes(campaign: Campaign) -> dict[str, tuple[float, str]]:
     """The σ and the unit of each source that one number of the campaign sets."""
     sizes = {key: (getattr(campaign.uncertainty, key), row.unit) for key, row in TOLERANCES.items()}
-    return sizes | {key: (fault.size_in(campaign), fault.unit) for key, fault in faults().items()}
+    laboratory = campaign.laboratory
+    return sizes | {each.key: (each.size_in(laboratory), each.unit) for each in faults_in(campaign)}
 
 
 def needed_uncertainties(fit: FullFit) -> dict[str, float | None]:

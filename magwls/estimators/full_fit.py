@@ -6,6 +6,7 @@ import numpy as np
 
 from magwls.errors import MagwlsError
 from magwls.estimators.fit import Fit, method_of, through
+from magwls.inference.fault_sizes import NO_SIZES
 from magwls.inference.joint_fit import JointFit, linearise, squares_of
 from magwls.inference.posterior import Budget, Method, Posterior
 from magwls.inference.problem import first_unknowns, fitted_in
@@ -70,4 +71,5 @@ def _with_every_parameter(fit: Fit) -> JointFit:
     if not (fit.joint and point.of_geometry):
         point = evaluate(problem.models, known.to_inputs @ start, of_geometry=True)
     further = unknowns_at(point, lambda parameter: not fitted(parameter))
-    return linearise(point, whitenings, known + further, np.append(start, np.zeros(len(further))))
+    sizes = fit.joint.fault_sizes if fit.joint else NO_SIZES
+    return linearise(point, whitenings, known + further, np.pad(start, (0, len(further))), sizes)

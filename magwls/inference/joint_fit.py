@@ -1,12 +1,13 @@
 """The model against the data at one point, under one weighting: the way to a posterior."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from magwls.inference.fault_sizes import NO_SIZES, FaultSizes
 from magwls.inference.posterior import Posterior
 from magwls.inference.whitening import Whitening
 from magwls.model.point import Point, along, evaluate
@@ -14,6 +15,7 @@ from magwls.model.unknowns import SQUARE, Unknowns
 from magwls.physics.tolerances import TOLERANCES
 
 CURVATURE_STEP = 0.05  # the share of the signal by which a step for a second difference moves it
+RUNS_AT_ONCE, FEW_UNKNOWNS = 48, 4
 
 
 class JointFit(NamedTuple):
@@ -22,6 +24,14 @@ class JointFit(NamedTuple):
     residuals: list[np.ndarray]  # each run's, white
     designs: list[np.ndarray]  # each run's white derivative of the model by its inputs
     posterior: Posterior
+    fault_sizes: FaultSizes = NO_SIZES  # as they were learnt, on the way to an optimum
+
+    def resized(self, factors: Mapping[str, float]) -> "JointFit":
+        """With those faults at so many times their usual sizes."""
+        if not factors:
+            return self
+        unknowns = self.posterior.unknowns.resized(factors)
+        return self._replace(posterior=replace(self.posterior, unknowns=unknowns))
 
     def over(self, unknowns: Unknowns, start: np.ndarray) -> "JointFit":
         """With other `unknowns`, all fitted, which stand at `start` at the point."""
@@ -32,6 +42,10 @@ class JointFit(NamedTuple):
         misfit = sum(residual @ residual for residual in self.residuals)
         return float(misfit + self.posterior.precision @ self.posterior.start**2)
 
+    def score(self) -> float:
+        """The least χ², with the charge for the laboratory's faults: what explanations vie by."""
+        return self.chi_square() - self.posterior.gain() + self.fault_sizes.charge
+
     def projection_of(self, white: Sequence[np.ndarray]) -> np.ndarray:
         """JᵀW of each run's other `white` rows, (rows,) or (rows, series)."""
         return _projection(white, self.designs, self.posterior.unknowns)
@@ -40,29 +54,49 @@ class JointFit(NamedTuple):
         point, posterior = self.point, self.posterior
         changes = point.changes + posterior.unknowns.to_inputs @ step
         point = evaluate(point.models, changes, posterior.unknowns.of_geometry)
-        return linearise(point, self.whitenings, posterior.unknowns, posterior.start + step)
+        start = posterior.start + step
+        return linearise(point, self.whitenings, posterior.unknowns, start, self.fault_sizes)
 
     def under(self, whitenings: Sequence[Whitening]) -> "JointFit":
-        return linearise(self.point, whitenings, self.posterior.unknowns, self.posterior.start)
+        unknowns, start = self.posterior.unknowns, self.posterior.start
+        return linearise(self.point, whitenings, unknowns, start, self.fault_sizes)
 
 
 def linearise(
-    point: Point, whitenings: Sequence[Whitening], unknowns: Unknowns, start: np.ndarray
+    point: Point,
+    whitenings: Sequence[Whitening],
+    unknowns: Unknowns,
+    start: np.ndarray,
+    fault_sizes: FaultSizes = NO_SIZES,
 ) -> JointFit:
     """`unknowns` stand at `start` at `point`."""
     residuals = [w.of_residual(r) for w, r in zip(whitenings, point.residuals, strict=True)]
     designs = [whiten(own) for whiten, own in zip(whitenings, point.jacobians, strict=True)]
     posterior = _posterior(residuals, designs, unknowns, start)
-    return JointFit(point, whitenings, residuals, designs, posterior)
+    return JointFit(point, whitenings, residuals, designs, posterior, fault_sizes)
 
 
 def _posterior(
     residuals: list[np.ndarray], designs: list[np.ndarray], unknowns: Unknowns, start: np.ndarray
 ) -> Posterior:
-    products = sparse.block_diag([design.T @ design for design in designs], format="csr")
-    normal = (unknowns.to_inputs.T @ (products @ unknowns.to_inputs)).toarray()
+    normal = _normal(designs, unknowns.to_inputs)
     projection = _projection(residuals, designs, unknowns)
     return Posterior(unknowns, start, normal, projection, np.ones(len(unknowns), dtype=bool))
+
+
+def _normal(designs: list[np.ndarray], to_inputs: sparse.csr_array) -> np.ndarray:
+    """JᵀWJ. Most inputs follow one unknown, and a few follow hundreds, so the two go apart."""
+    normal, first = np.zeros((to_inputs.shape[1],) * 2), 0
+    for start in range(0, len(designs), RUNS_AT_ONCE):
+        group = designs[start : start + RUNS_AT_ONCE]
+        ends = np.cumsum([design.shape[1] for design in group])
+        own, first = to_inputs[first : first + ends[-1]], first + ends[-1]
+        full, is_dense = own.toarray(), np.diff(own.indptr) > FEW_UNKNOWNS
+        pairs = zip(group, np.split(full, ends[:-1]), strict=True)
+        weighted = np.vstack([design.T @ design @ part for design, part in pairs])
+        normal += full[is_dense].T @ weighted[is_dense]
+        normal += own[~is_dense].T @ weighted[~is_dense]
+    return normal
 
 
 def _projection(

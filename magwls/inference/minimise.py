@@ -3,10 +3,11 @@
 The ambient field and the scales multiply other unknowns, so undamped steps can run away.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from magwls.inference.fault_sizes import factors_of, learn_sizes
 from magwls.inference.joint_fit import JointFit, linearise
 from magwls.inference.posterior import Posterior
 from magwls.inference.whitening import Whitening
@@ -20,6 +21,7 @@ PATIENCE, HOPELESS = 6, 10.0
 CONVERGED_GAIN = 0.05  # in χ²: a further step this small is taken as linear
 FIRST_REACH = 4.0  # of the first step, in σ of the priors
 REACH_ITERATIONS = 10
+SIZE_ROUNDS, STEADY_SIZES = 3, 0.2  # the latter is the change of a size's logarithm
 
 
 def has_converged(fit: JointFit, gain: float = CONVERGED_GAIN) -> bool:
@@ -32,10 +34,15 @@ def first_step(
     unknowns: Unknowns,
     start: np.ndarray,
     fitted: Choice,
+    factors: Mapping[str, float] | None = None,
 ) -> JointFit:
     """Solve for what the model is all but linear in: whatever has no stated prior, and the `fitted`
-    correlated parameters, whose modes are made anew for the geometry that has been reached."""
-    kept, modes = ~unknowns.owned_by(MODE), correlated_unknowns(point, fitted)
+    correlated parameters, whose modes are made anew for the geometry that has been reached.
+
+    The faults have these `factors` on their usual sizes, or else those that the `unknowns` have.
+    """
+    kept = ~unknowns.owned_by(MODE)
+    modes = correlated_unknowns(point, fitted).resized(factors or factors_of(unknowns))
     had_modes = start[~kept].any()
     unknowns, start = unknowns.where(kept) + modes, np.append(start[kept], np.zeros(len(modes)))
     if had_modes:
@@ -70,14 +77,28 @@ def minimise(fit: JointFit, gain: float = CONVERGED_GAIN, most: int = MOST_STEPS
     return fit
 
 
+def with_learnt_sizes(
+    fit: JointFit, gain: float = CONVERGED_GAIN, most: int = MOST_STEPS
+) -> JointFit:
+    """`minimise`, in turn with learning the sizes of the laboratory's faults."""
+    for _ in range(SIZE_ROUNDS):
+        before, learnt = factors_of(fit.posterior.unknowns), learn_sizes(fit.posterior)
+        factors = {key: size.factor for key, size in learnt.sizes.items()}
+        fit = minimise(fit.resized(factors), gain, most)._replace(fault_sizes=learnt)
+        if all(abs(np.log(factors[key] / before[key])) < STEADY_SIZES for key in factors):
+            break
+    return fit
+
+
 def _step_within(posterior: Posterior, scales: np.ndarray, reach: float) -> np.ndarray:
     """The best step of at most `reach` `scales`, by Newton's method for its damping (Moré 1978)."""
     damping = 0.0
     for _ in range(REACH_ITERATIONS):
-        step = posterior.solve(posterior.gradient, damping / scales**2)
+        solve = posterior.solver(damping / scales**2) if damping else posterior.solve
+        step = solve(posterior.gradient)
         length, pull = np.linalg.norm(step / scales), step / scales**2
         if length <= 1.01 * reach:
             break
-        shortening = pull @ posterior.solve(pull, damping / scales**2)
+        shortening = pull @ solve(pull)
         damping += (length / reach - 1) * length**2 / shortening
     return step * min(1.0, reach / length)

@@ -7,13 +7,14 @@ question of what would be with other priors or longer runs.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from magwls.model.parameters import MEASURAND, Name
 from magwls.model.unknowns import SQUARE, Unknowns
-from magwls.solve import solved
+from magwls.solve import solver_of
 
 
 class Method(NamedTuple):
@@ -121,15 +122,24 @@ class Posterior:
         normal, projection = factor * self.normal, factor * self.projection
         return replace(self, normal=normal, projection=projection, method=method)
 
-    def solve(self, right: np.ndarray, damping: np.ndarray | float = 0.0) -> np.ndarray:
-        """The covariance times `right`. Forming that matrix first would lose digits."""
-        free, solution = np.flatnonzero(self.free), np.zeros(right.shape)
-        normal, precision = self.normal.take(free, 0).take(free, 1), self.precision + damping
-        columns = right.reshape(len(right), -1)[free]
-        solution.reshape(len(right), -1)[free] = solved(
-            normal, columns, precision[free], self.ridge
-        )
-        return solution
+    def solver(self, damping: np.ndarray | float = 0.0) -> Callable[[np.ndarray], np.ndarray]:
+        """What multiplies by the covariance. Forming that matrix first would lose digits."""
+        free = np.flatnonzero(self.free)
+        normal = self.normal
+        if len(free) < len(normal):
+            normal = normal.take(free, 0).take(free, 1)
+        solve_free = solver_of(normal, (self.precision + damping)[free], self.ridge)
+
+        def solve(right: np.ndarray) -> np.ndarray:
+            solution = np.zeros(right.shape)
+            solution.reshape(len(right), -1)[free] = solve_free(right.reshape(len(right), -1)[free])
+            return solution
+
+        return solve
+
+    @cached_property
+    def solve(self) -> Callable[[np.ndarray], np.ndarray]:
+        return self.solver()
 
     def step(self) -> np.ndarray:
         """Gauss and Newton's, from `start` to the best fit."""

@@ -12,7 +12,7 @@ import numpy as np
 from magwls._runtime.threads import on_one_thread
 from magwls.campaign import Campaign
 from magwls.inference.joint_fit import JointFit
-from magwls.inference.minimise import first_step, has_converged, minimise
+from magwls.inference.minimise import first_step, has_converged, minimise, with_learnt_sizes
 from magwls.inference.rows import Rows, require_determined
 from magwls.inference.whitening import Whitening, whitenings_of
 from magwls.model.parameters import MEASURAND
@@ -59,6 +59,7 @@ def is_linear(models: Sequence[RunModel], fitted: Choice) -> bool:
         torques = [part.component.defines("waveforms") for part in model.parts]
         if (
             model.setup.motion != "held"
+            or (model.setup.coils and model.campaign.laboratory is not None)
             or any(fitted(p) and p.name.source != MEASURAND for p in model.parameters)
             or any(own.any() for own, acts in zip(model.stated, torques, strict=True) if acts)
         ):
@@ -90,7 +91,7 @@ def calibrate(rows: Rows, near: JointFit | None = None) -> Problem:
         if is_near:
             fit = minimise(fit.under(whitenings), ROUGH_GAIN)
         else:
-            fit = minimise(first_step(fit.point, whitenings, unknowns, start, fitted))
+            fit = with_learnt_sizes(first_step(fit.point, whitenings, unknowns, start, fitted))
         rows = of_paper_cube(rows, fit.point, fit.posterior.start)
         is_steady = _largest_change(before, rows.segments, whitenings) < STEADY_ROWS
         if is_steady or not has_converged(fit):

@@ -12,7 +12,7 @@ from magwls.campaign import Campaign, FreeRun, Run
 from magwls.errors import MagwlsError
 from magwls.inference.identifiability import Determined, determined_by
 from magwls.inference.witnesses import Screening, screened
-from magwls.model.components import components_of
+from magwls.model.faults import faults_in
 from magwls.model.run_model import RunModel, paper_design, run_model
 from magwls.noise_model.settings import NoiseModelSettings, noise_settings
 from magwls.physics.apparatus import Pendulum
@@ -68,7 +68,7 @@ def prepare(
     That is for generalised least squares; the paper's methods take the record as it is.
     `lengths_s` are those of the runs, if their recordings only stand for longer ones.
     """
-    components_of(campaign)  # refuses an unknown fault, which is no single run's
+    faults_in(campaign)  # refuses an unknown fault, which is no single run's
     recorded, spikes, pendulum = campaign, tuple[np.ndarray, ...](), pendulum_of(campaign)
     if refined:
         found = []
@@ -107,7 +107,7 @@ def redescribed(rows: Rows, campaign: Campaign) -> Rows:
     setups = setups_of(campaign, pendulum_of(campaign))
     models = tuple(
         old
-        if setup == old.setup
+        if setup == old.setup and campaign.laboratory == old.campaign.laboratory
         else run_model(campaign, run, old.number, old.time_s, setup, old.stream)
         for old, run, setup in zip(rows.models, campaign.runs, setups, strict=True)
     )

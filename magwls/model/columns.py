@@ -148,12 +148,13 @@ def _instants(model: RunModel, grid: Grid, delay: float, gain: float) -> Instant
     if isinstance(drive, SineDrive):
         drive = replace(drive, frequency_hz=drive.frequency_hz * abs(gain))
         currents, rates = drive.currents(time, coils), drive.rates(time, coils)
-        curvatures = -((2 * np.pi * drive.frequency_hz) ** 2) * currents
+        curvatures, jerks = -((2 * np.pi * drive.frequency_hz) ** 2) * np.array([currents, rates])
     else:
         recorded = drive.currents.T if isinstance(drive, RecordedDrive) else ()
         currents = np.broadcast_to(late(recorded), (grid.slots, coils))
         rates = rate_of(currents, grid.interval)
         curvatures = rate_of(rates, grid.interval)
+        jerks = rate_of(curvatures, grid.interval)
     regressors = late(model.run.regressors.values())
     if model.swing:  # a regressor's mean is as arbitrary as the readout's zero
         regressors = regressors - regressors.mean(axis=0)
@@ -161,7 +162,8 @@ def _instants(model: RunModel, grid: Grid, delay: float, gain: float) -> Instant
         np.broadcast_to(1.0, grid.slots),
         rates,
         curvatures,
+        jerks,
         rate_of(regressors, grid.interval),
     )
     per_gain = isinstance(drive, SineDrive) / gain
-    return Instants((time, currents, rates, regressors), paces, grid.interval, per_gain)
+    return Instants((time, currents, rates, curvatures, regressors), paces, grid.interval, per_gain)

@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from magwls.campaign import Campaign, Run
-from magwls.model.parameters import Name, Parameter, Prior
 from magwls.physics.coupling_tables import Couplings, Placed
 from magwls.physics.design import source_matrix
 from magwls.physics.setup import Numbers, Setup
@@ -22,7 +21,6 @@ from magwls.preprocessing.streams import Stream
 from magwls.preprocessing.swing import Swing
 
 Values = Mapping[str, jax.Array]  # of a component's parameters, in SI units
-LARGEST_FAULT = 100.0  # times its usual size
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +64,7 @@ class Now(NamedTuple):
     time: Numbers  # s from the run's first row
     currents: Numbers  # (coils,), A, as stated and without the coils' signs
     rates: Numbers  # of the currents, A/s
+    curvatures: Numbers  # their second derivatives, A/s²
     regressors: Numbers  # (regressors,)
     interval: Numbers  # s since the last instant
     memory: Numbers = None  # the component's own; see `Component.remember`
@@ -121,32 +120,3 @@ class Component:
 
     def defines(self, method: str) -> bool:
         return getattr(type(self), method) is not getattr(Component, method)
-
-
-class Fault(Component):
-    """An effect of an ordinary laboratory. It is off unless the campaign has `laboratory`."""
-
-    key: ClassVar[str]  # under `laboratory`, and in the budget
-    usual: ClassVar[float]  # its size, as a root mean square
-    unit: ClassVar[str] = ""
-
-    def size_in(self, campaign: Campaign) -> float:
-        if isinstance(campaign.laboratory, Mapping):
-            return campaign.laboratory.get(self.key, self.usual)
-        return self.usual if campaign.laboratory else 0.0
-
-    def amounts(self, site: Site, *shape: int) -> np.ndarray:
-        """An array of the site's own parameters, which `correlation_root` ties to the others'."""
-        prior = Prior(self.size_in(site.campaign), is_correlated=True)
-        amounts = np.empty(shape, dtype=object)
-        for index in np.ndindex(shape):
-            name = Name(self.key, f"run {site.number}", f"{site.setup.body}{index}")
-            amounts[index] = Parameter(name, self.unit, prior, plausible=LARGEST_FAULT * self.usual)
-        return amounts
-
-
-def root_of(covariance: np.ndarray) -> np.ndarray:
-    """R with R Rᵀ = `covariance`, and no more columns than that needs."""
-    variances, axes = np.linalg.eigh(covariance)
-    kept = variances > 1e-12 * variances[-1]
-    return axes[:, kept] * np.sqrt(variances[kept])

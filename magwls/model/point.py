@@ -72,7 +72,7 @@ def evaluate(models: Sequence[RunModel], changes: np.ndarray, of_geometry: bool 
             (_amounts(model, own, _padded(series[part], derivatives[part], swings)), swings)
         )
     # JAX works on the later runs' amounts while the earlier ones are summed.
-    found = [_summed(model, *own) for model, own in zip(models, started, strict=True)]
+    found = [_summed(*run, *own) for run, own in zip(runs, started, strict=True)]
     residuals, jacobians = map(list, zip(*found, strict=True))
     return Point(models, changes, residuals, jacobians, of_geometry)
 
@@ -96,7 +96,7 @@ def _amounts(model: RunModel, changes: np.ndarray, tables: Tables) -> Amounts:
 
 
 def _summed(
-    model: RunModel, found: Amounts, swings: tuple[float, ...]
+    model: RunModel, changes: np.ndarray, found: Amounts, swings: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The run's residual and Jacobian. A first column holds values, and the rest derivatives."""
     places = np.concatenate([*model.places, *(body.places for body in model.bodies)])
@@ -111,6 +111,9 @@ def _summed(
     rows = columns[0] @ torques + reused(model, reading_columns) @ amounts.readings
     by_timing = columns[1:] @ torques[:, 0]
     rows[:, 1:] += by_timing.T @ amounts.timing[: len(by_timing), 1:]
+    strays = len(changes) - model.strays.shape[1]
+    rows[:, 0] += model.strays @ changes[strays:]
+    rows[:, 1 + strays :] = model.strays
     torque = model.stream.torque - (model.swing.recorded_torque if model.swing else 0.0)
     return model.stream.valid * (torque - rows[:, 0]), model.stream.valid[:, None] * rows[:, 1:]
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from magwls.campaign import Campaign, Run
 from magwls.model.component import Component, Site
-from magwls.model.components import components_of
+from magwls.model.components import every_component
 from magwls.model.components.pendulum import MEAN_ANGLE, RINGING
 from magwls.model.geometry import geometry_errors, moved
-from magwls.model.parameters import Name, Parameter
+from magwls.model.parameters import Name, Parameter, Prior
+from magwls.model.strays import STRAY, stray_columns
 from magwls.physics.coupling_tables import WIDEST_SWING, Placed, angles_for
 from magwls.physics.design import Coefficients, coefficients_of, placed
 from magwls.physics.setup import Geometry, Setup
@@ -49,6 +50,7 @@ class RunModel(Site):
     inputs: Mapping[Name, int]  # their places
     stated: tuple[np.ndarray, ...]  # for each part: its values in one vector, as they are stated
     places: tuple[np.ndarray, ...]  # for each part: those of its values among the inputs
+    strays: np.ndarray  # (rows, the last inputs): their columns
     latest: dict[str, Any] = field(default_factory=dict)  # see `columns.reused`
 
     def site_of(self, part: Part) -> Site:
@@ -70,7 +72,7 @@ def run_model(
         errors, directions = geometry_errors(own, campaign.uncertainty)
         bodies.append(Body(own_site, at_rest, directions, _places(errors, merged)))
     parts, stated, places = [], [], []
-    for component in components_of(campaign):
+    for component in every_component():
         sites = dict(enumerate(b.site for b in bodies)) if component.on_body else {None: site}
         for index, own_site in sites.items():
             if (declared := component.parameters(own_site)) is not None:
@@ -79,6 +81,10 @@ def run_model(
                 parts.append(Part(component, index, shapes))
                 stated.append(np.array([getattr(e, "value", e) for e in entries], dtype=float))
                 places.append(_places(entries, merged))
+    strays = stray_columns(stream, len(setup.coils), with_drift=campaign.laboratory is not None)
+    tied = Prior(0.0, is_correlated=True)
+    names = (Name(STRAY, f"run {number}", str(index)) for index in range(strays.shape[1]))
+    _places([Parameter(name, "", tied) for name in names], merged)
     return RunModel(
         **vars(site),
         widest_swing=widest,
@@ -89,6 +95,7 @@ def run_model(
         inputs={name: place for name, (place, _) in merged.items()},
         stated=tuple(stated),
         places=tuple(places),
+        strays=strays,
     )
 
 

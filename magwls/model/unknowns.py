@@ -6,11 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from magwls.campaign import Campaign
 from magwls.model.component import Component, Site
+from magwls.model.fault import Fault
+from magwls.model.faults import faults_in
 from magwls.model.geometry import GEOMETRIC
 from magwls.model.parameters import MEASURAND, Name, Parameter, Prior
 from magwls.model.point import Point, by_run
 from magwls.model.run_model import CONSTANT, RunModel, bodies_at
+from magwls.model.run_state import RunState
+from magwls.model.strays import as_inputs
 from magwls.physics.tolerances import TOLERANCES
 
 MODE = "mode"  # owns the principal components of correlated parameters
@@ -66,6 +71,14 @@ class Unknowns:
 
     def with_sigmas(self, sigmas: np.ndarray | float) -> "Unknowns":
         return replace(self, sigmas=np.zeros(len(self)) + sigmas)
+
+    def resized(self, factors: Mapping[str, float]) -> "Unknowns":
+        """With the σ of those sources so many times what is stated."""
+        sigmas = [
+            factors[each.name.source] * each.prior.sigma if each.name.source in factors else sigma
+            for each, sigma in zip(self.parameters, self.sigmas, strict=True)
+        ]
+        return replace(self, sigmas=np.array(sigmas))
 
     def renamed(self, owner: str) -> "Unknowns":
         """So that they can stand beside those of their old names."""
@@ -141,19 +154,71 @@ def correlated_unknowns(point: Point, chosen: Choice) -> Unknowns:
                 entry = (model.parameters[own[0]], site, first + np.array(own), jacobian[:, own])
                 found.setdefault(part.component, []).append(entry)
         first += len(changes)
-    unknowns = Unknowns((), np.zeros(0), sparse.csr_array((first, 0)))
+    unknowns = fault_unknowns(point, point.models[0].campaign, chosen)
     for component, entries in found.items():
         (parameter, *_), sites, inputs, jacobians = zip(*entries, strict=True)
-        modes = _modes(component.correlation_root(sites), jacobians)
-        spread = sparse.eye_array(first, format="csc")[:, np.concatenate(inputs)]
-        prior, count = Prior(*parameter.prior[:2]), modes.shape[1]
-        names = (Name(parameter.name.source, MODE, str(mode + 1)) for mode in range(count))
-        unknowns += Unknowns(
-            tuple(parameter._replace(name=name, prior=prior) for name in names),
-            np.full(count, prior.sigma),
-            sparse.csr_array(spread @ sparse.csr_array(modes)),
+        unknowns += _principal(
+            parameter, component.correlation_root(sites), inputs, jacobians, first
         )
     return unknowns
+
+
+def fault_unknowns(point: Point, campaign: Campaign, chosen: Choice) -> Unknowns:
+    """Those of the `chosen` faults of the campaign's laboratory, about the torques at `point`."""
+    unknowns, count = _none(point), len(point.changes)
+    faults = [fault for fault in faults_in(campaign) if chosen(fault.parameter(campaign))]
+    runs, inputs, jacobians = stray_inputs(point) if faults else ([], [], [])
+    for fault in faults if runs else ():
+        if (root := np.vstack(fault_roots(fault, runs))).any():
+            unknowns += _principal(fault.parameter(campaign), root, inputs, jacobians, count)
+    return unknowns
+
+
+def stray_inputs(point: Point) -> tuple[list[RunState], list[np.ndarray], list[np.ndarray]]:
+    """The runs that have coils, where their strays lie among all the inputs, and their columns."""
+    runs, inputs, columns, end = [], [], [], 0
+    for model, changes in zip(point.models, by_run(point.models, point.changes), strict=True):
+        end += len(changes)
+        if model.setup.coils:
+            runs.append(RunState(model, changes))
+            inputs.append(np.arange(end - model.strays.shape[1], end))
+            # Slow torques are large, and hardly seen. They must not decide which modes are kept.
+            own = model.strays[model.stream.valid]
+            columns.append(np.diff(own, axis=0))
+    return runs, inputs, columns
+
+
+def fault_roots(fault: Fault, runs: Sequence[RunState]) -> list[np.ndarray]:
+    """For each run, how its strays move with each unknown, at a size of 1: (inputs, unknowns)."""
+    roots, mixing = [], fault.mixing(runs)
+    for index, run in enumerate(runs):
+        torques = run.as_recorded(fault.shapes(run)).T
+        torques = torques if mixing is None else torques @ mixing[index]
+        early, late = np.broadcast_to(torques, (2, *torques.shape[-2:]))
+        roots.append(as_inputs(early, late)[: run.model.strays.shape[1]])
+    return roots
+
+
+def _none(point: Point) -> Unknowns:
+    return Unknowns((), np.zeros(0), sparse.csr_array((len(point.changes), 0)))
+
+
+def _principal(
+    parameter: Parameter,
+    root: np.ndarray,
+    inputs: Sequence[np.ndarray],
+    jacobians: Sequence[np.ndarray],
+    count: int,
+) -> Unknowns:
+    """From the `root` of the covariance of some of all the `count` inputs, site by site."""
+    modes, prior = _modes(root, jacobians), Prior(*parameter.prior[:2])
+    spread = sparse.eye_array(count, format="csc")[:, np.concatenate(inputs)]
+    names = (Name(parameter.name.source, MODE, str(mode + 1)) for mode in range(modes.shape[1]))
+    return Unknowns(
+        tuple(parameter._replace(name=name, prior=prior) for name in names),
+        np.full(modes.shape[1], prior.sigma),
+        sparse.csr_array(spread @ sparse.csr_array(modes)),
+    )
 
 
 def _modes(root: np.ndarray, jacobians: Sequence[np.ndarray]) -> np.ndarray:

@@ -22,7 +22,7 @@ BLOCK_INSTANTS = 1024
 class Instants(NamedTuple):
     """A run's drive, evenly spaced in time. Time runs along each first axis."""
 
-    series: tuple[np.ndarray, ...]  # the time, the currents, their rates and the regressors
+    series: tuple[np.ndarray, ...]  # the time, the currents, two derivatives, the regressors
     rates: tuple[np.ndarray, ...]  # the time derivative of each
     interval: float
     per_gain: float  # how time stretches for the currents, as the generator's gain rises by 1
@@ -75,12 +75,12 @@ def _block(
 
     def instants(later: jax.Array, stretch: jax.Array) -> Now:
         series, paces = block[0] - later * block[1], block[1]
-        ends = [1, 1 + coils, 1 + 2 * coils]
-        time, currents, rates, regressors = jnp.split(series, ends, axis=1)
-        _, current_paces, rate_paces, _ = jnp.split(stretch * time * paces, ends, axis=1)
+        ends = 1 + coils * np.arange(4)
+        time, *_, regressors = jnp.split(series, ends, axis=1)
+        _, currents, rates, curvatures, _ = jnp.split(series + stretch * time * paces, ends, axis=1)
+        rates, curvatures = (1 + stretch) * rates, (1 + 2 * stretch) * curvatures
         intervals = jnp.full(len(time), interval)
-        rates = (1 + stretch) * (rates + rate_paces)
-        return Now(time[:, 0], currents + current_paces, rates, regressors, intervals)
+        return Now(time[:, 0], currents, rates, curvatures, regressors, intervals)
 
     def function(change: jax.Array) -> tuple[list[jax.Array], jax.Array]:
         now = instants(change[0], change[1] * per_gain)

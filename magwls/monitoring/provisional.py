@@ -22,6 +22,7 @@ from magwls.campaign import Campaign, Run
 from magwls.errors import MagwlsError
 from magwls.estimators.fit import Fit
 from magwls.estimators.full_fit import FullFit
+from magwls.inference.fault_sizes import factors_of
 from magwls.inference.joint_fit import JointFit, linearise
 from magwls.inference.minimise import first_step, minimise
 from magwls.inference.posterior import Posterior
@@ -130,7 +131,8 @@ def _extended_fit(base: Measurement, fit: FullFit, tails: dict[int, RunModel]) -
     unknowns = first_unknowns(problem, fitted, models)
     start = unknowns.values_in(reached | own.posterior.state)
     point = evaluate(models, unknowns.to_inputs @ start)
-    extended = first_step(point, [*whitenings, *own.whitenings], unknowns, start, fitted)
+    factors = factors_of(fit.posterior.unknowns)
+    extended = first_step(point, [*whitenings, *own.whitenings], unknowns, start, fitted, factors)
     if not base.result.verdict["reasons"]:
         _require(_chance_of_misfit(extended, range(len(problem.models), len(models))) > UNLIKELY)
     return extended

@@ -40,7 +40,7 @@ def _placed_coil(setup: Setup) -> Sequence[str | None]:
     return [f"{setup.placement}, coil {index + 1}" for index in order]
 
 
-def _winding(setup: Setup) -> Sequence[str | None]:
+def windings(setup: Setup) -> Sequence[str | None]:
     """The coil itself, wherever it is put: it is known by its place in the list and its size."""
     return [
         f"coil {number} of {coil.radius:.5g} m and {coil.turns:.5g} turns"
@@ -97,7 +97,7 @@ class Uncertainty:
     # Users may pass these by position, so a new one goes last.
     coil_position: float = _row("m", 1.73e-4, 5e-3, _placed_coil, "xyz", "coil_center")
     coil_tilt: float = _row("rad", 2e-3, 0.1, _placed_coil, "xy", "coil_tilt")
-    coil_radius: float = _row("m", 5e-5, 2e-3, _winding, moves="coil_radius")
+    coil_radius: float = _row("m", 5e-5, 2e-3, windings, moves="coil_radius")
     current_scale: float = _row("", 1e-3, 0.2, _campaign)
     angle_scale: float = _row("", 1e-2, 0.2, _campaign)
     inertia: float = _row("kg m²", Share(1e-3), Share(0.2), _pendulum)

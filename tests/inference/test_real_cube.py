@@ -173,7 +173,8 @@ def test_a_swing_beyond_the_model_is_inconsistent(campaign):
 
 
 def test_a_fit_that_is_cut_short_is_inconsistent(campaign, monkeypatch):
-    monkeypatch.setattr("magwls.inference.problem.minimise", lambda fit, *limits: fit)
+    for module in ("problem", "minimise"):
+        monkeypatch.setattr(f"magwls.inference.{module}.minimise", lambda fit, *limits: fit)
     doubtful = replace(
         campaign, ambient_field=(0, 0, 0), uncertainty=magwls.Uncertainty(ambient_field=5e-5)
     )

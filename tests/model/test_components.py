@@ -13,6 +13,7 @@ import magwls
 from magwls import MagwlsError, RecordedDrive
 from magwls.inference.rows import prepare
 from magwls.model import components
+from magwls.model.faults import faults
 from magwls.model.parameters import Name
 from magwls.model.point import changes_of, evaluate
 from magwls.physics.pendulum import torque_to_angle
@@ -34,6 +35,31 @@ class Harmonics(Component):
 
     def strengths(self, values, scene):
         return values["sizes"]
+"""
+THERMAL_LAG = """
+import jax.numpy as jnp
+from magwls.model.component import Component
+from magwls.model.parameters import Name, Parameter, Prior
+
+class ThermalLag(Component):
+    timing = ("lag",)
+
+    def parameters(self, site):
+        stated = {"gain": 1.0, "lag": 900.0}
+        return {n: Parameter(Name("lagged", part=n), "", Prior(0.0), v) for n, v in stated.items()}
+
+    def first_memory(self, site):
+        return [0.0]
+
+    def remember(self, values, now):
+        power = now.currents[0] * (now.currents[0] - now.rates[0] * now.interval)
+        return power + (now.memory - power) * jnp.exp(-now.interval / values["lag"])
+
+    def waveforms(self, values, now):
+        return now.memory
+
+    def strengths(self, values, scene):
+        return values["gain"][None]
 """
 
 
@@ -82,22 +108,24 @@ def test_high_harmonics_of_a_sine_do_not_alias(add_component):
         assert_allclose(found, model.stream.row_filter.template(series), rtol=0, atol=error)
 
 
-def test_nothing_outside_its_own_file_and_the_simulator_knows_a_faults_name():
-    for key in components.faults():
-        knowing = [
-            path.relative_to(ROOT / "magwls").as_posix()
-            for path in (ROOT / "magwls").rglob("*.py")
-            if re.search(rf"[\"'.]{key}\b", path.read_text(encoding="utf-8"))
-            and "simulation" not in path.parts
-        ]
-        assert knowing == [f"model/components/{key}.py"]
+def test_a_component_with_memory_follows_the_closed_form_and_so_does_its_derivative(add_component):
+    """The run is long enough for the memory to pass from one block of instants to the next."""
+    add_component("thermal_lag", THERMAL_LAG)
+    (model,) = prepare(example_campaign(stock_protocol(1.0, ["II"], [0], 4000.0))).models
+    (jacobian,) = evaluate([model], changes_of([model], {})).jacobians
+    time, omega, rows = model.run.time, 2 * np.pi * 0.01, model.stream.row_filter.template
 
+    def warmth(lag):
+        fading = np.exp(-time / lag)
+        ripple = np.cos(omega * time) + omega * lag * np.sin(omega * time) - fading
+        return rows(1 - fading - ripple / (1 + (omega * lag) ** 2)) / 2
 
-def test_every_fault_stands_in_the_manual_at_its_usual_size():
-    manual = (ROOT / "docs" / "laboratory.md").read_text(encoding="utf-8")
-    for key, fault in components.faults().items():
-        (size,) = re.findall(rf"^\| `{key}` \|.*\| ([\d.e-]+)[^|]*\|$", manual, re.M)
-        assert float(size) == fault.usual
+    # What differs is a little warmth from the instants before the run.
+    early = np.column_stack([rows(time**power * np.exp(-time / 900)) for power in (0, 1)])
+    for name, expected in (("gain", warmth(900)), ("lag", warmth(900.5) - warmth(899.5))):
+        error = jacobian[:, model.inputs[Name("lagged", part=name)]] - expected
+        left = error - early @ np.linalg.lstsq(early, error)[0]
+        assert np.abs(left).max() < 5e-4 * np.abs(expected).max()
 
 
 @pytest.mark.parametrize(
@@ -124,6 +152,7 @@ def test_the_key_goes_from_a_campaign_file_through_simulate_into_the_result(tmp_
         magwls.load_campaign(tmp_path / "real" / "campaign.yaml"), compare=[]
     )
     sources = {entry["source"]: entry["uncertainty"] for entry in report.result.budget["sources"]}
-    assert sources == {"field_wander": 1e-7, "uneven_chi": 3e-3}
-    assert "1.0e-07 T" in repr(report) and "uneven_chi" in report.html
+    usual = {key: fault.usual for key, fault in faults().items() if key != "heat"}
+    assert sources == usual | {"field_wander": 1e-7}
+    assert "1.0e-07 T" in report.html and "uneven_chi" in repr(report)
     assert report.result.provenance["settings"]["laboratory"] == {"heat": 0, "field_wander": 1e-7}

@@ -4,12 +4,20 @@ One χ² over all the runs' amplitudes finds a misfit of any kind. Each toleranc
 its cause, which finds a small misfit of a known kind, and says how far the result is then off.
 """
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from magwls.analysis.checks.agreement import Agreement, AmplitudeFit, is_acceptable
+from magwls.analysis.checks.agreement import (
+    Agreement,
+    AmplitudeFit,
+    Columns,
+    amplitude_fit,
+    is_acceptable,
+)
 from magwls.estimators.full_fit import FullFit
+from magwls.inference.fault_sizes import Size
 from magwls.inference.posterior import Posterior
 from magwls.model.parameters import Name
 from magwls.model.point import along, evaluate
@@ -45,9 +53,25 @@ class Consistency:
     causes: list[Cause]  # those with strong evidence, the best first
     # How far the values may be off, over the shift that matters. Zero if nothing contradicts them.
     severity: float
+    beyond: Mapping[str, Size] = field(default_factory=dict)  # faults far beyond their usual sizes
 
 
-def check_consistency(fit: FullFit, amplitudes: AmplitudeFit) -> Consistency:
+def check_consistency(fit: FullFit, columns: Columns) -> Consistency:
+    """A fault that has grown beyond the others may only be covering for a mistake. So the data are
+    also held against the laboratory without that growth, and the two explanations vie."""
+    sizes = fit.marginal.fault_sizes
+    if sizes.evidence > RIVAL_EVIDENCE or sizes.beyond:
+        found = _against(replace(fit, marginal=fit.marginal.resized(sizes.sober)), columns)
+        best = max((cause.evidence for cause in found.causes), default=0.0)
+        if best > max(STRONG_EVIDENCE, sizes.evidence + RIVAL_EVIDENCE):
+            return replace(found, severity=np.inf)
+        if sizes.beyond:
+            return replace(found, severity=np.inf, beyond=sizes.beyond)
+    return _against(fit, columns)
+
+
+def _against(fit: FullFit, columns: Columns) -> Consistency:
+    amplitudes = amplitude_fit(fit.marginal, columns)
     misfit, posterior = amplitudes.agreement(), fit.marginal.posterior
     unknowns, step = posterior.unknowns, posterior.step()
     suspects = {key: unknowns.having(key) & unknowns.stated for key in TOLERANCES}

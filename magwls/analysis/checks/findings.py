@@ -33,6 +33,7 @@ from magwls.analysis.checks.validity import apparatus_warnings, invalidities
 from magwls.campaign import Campaign
 from magwls.estimators.fit import Fit
 from magwls.estimators.full_fit import FullFit
+from magwls.inference.fault_sizes import Size
 from magwls.inference.problem import beyond_paper
 from magwls.inference.rows import Rows
 from magwls.model.point import along
@@ -114,8 +115,10 @@ def check_fit(fit: FullFit, apparatus: Apparatus) -> Findings:
     reasons, consistency = [*_by_run(campaign, mistuned), *invalidities(fit, apparatus)], None
     if fit.requirements:
         columns = {i: signal_columns(r, point, i) for i, r in enumerate(runs) if len(r.values)}
-        consistency = check_consistency(fit, amplitude_fit(fit.marginal, columns))
-        if consistency.severity > 1:
+        consistency = check_consistency(fit, columns)
+        if consistency.beyond:
+            reasons.append(_beyond_usual(consistency.beyond))
+        elif consistency.severity > 1:
             reasons.append(_contradiction(consistency, has_budget))
     warnings += [*_size_warnings(fit), *apparatus_warnings(fit, apparatus)]
     return Findings(
@@ -147,6 +150,16 @@ def _contradiction(consistency: Consistency, has_budget: bool) -> str:
     return notice(
         "model_contradicted", text + ". The values may be off by more than their error bars"
     )
+
+
+def _beyond_usual(sizes: Mapping[str, Size]) -> str:
+    ranked = sorted(sizes, key=lambda key: -sizes[key].factor)
+    named = [f"{key} at about {float(f'{sizes[key].factor:.1g}'):g} times" for key in ranked]
+    sentence = (
+        "the data ask for far more than the usual size of a fault of the laboratory: "
+        f"{', '.join(named)}. Either that is so, or the fit takes something else for it"
+    )
+    return notice("fault_beyond_usual", sentence)
 
 
 def _thermal_warnings(amplitudes: RunAmplitudes, pendulum: Pendulum) -> Iterator[str]:

@@ -17,6 +17,7 @@ from magwls.physics.eddy import loss_susceptibility
 
 NEGATIVE_SIGMAS = 5.0
 SELF_INDUCTANCE_SHARE = 0.1  # of the requirement on χ
+SELF_INDUCTANCE_PRECISION = 0.01  # where the model has it
 UNSTABLE_GROWTH = 3.0  # of a free swing over one run
 
 
@@ -64,10 +65,13 @@ def apparatus_warnings(fit: Fit, apparatus: Apparatus) -> Iterator[str]:
             "Check the stated values, or widen their uncertainties"
         )
         yield notice("outside_prior", sentence)
+    campaign = fit.problem.campaign
     mimicked = _loss(fit, apparatus.get("conductivity", {}).get("value") or 0.0) ** 2
-    if mimicked >= SELF_INDUCTANCE_SHARE * fit.problem.campaign.requirements.susceptibility:
+    left_out = mimicked * (1 if campaign.laboratory is None else SELF_INDUCTANCE_PRECISION)
+    if left_out >= SELF_INDUCTANCE_SHARE * campaign.requirements.susceptibility:
+        allowed = "leaves out" if campaign.laboratory is None else "has only to about 1 %"
         sentence = (
-            f"the eddy currents' self-inductance, which the model leaves out, lowers chi by about "
+            f"the eddy currents' self-inductance, which the model {allowed}, lowers chi by about "
             f"{mimicked:.1e}; it falls as the square of the drive frequency"
         )
         yield notice("self_inductance", sentence)

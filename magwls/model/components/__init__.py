@@ -3,33 +3,26 @@
 import functools
 import pkgutil
 from importlib import import_module
+from typing import TypeVar
 
-from magwls.campaign import Campaign
-from magwls.errors import MagwlsError
-from magwls.model.component import Component, Fault
+from magwls.model.component import Component
+
+Kind = TypeVar("Kind")
 
 
-@functools.cache
-def every_component() -> tuple[Component, ...]:
-    modules = [import_module(f"{__name__}.{each.name}") for each in pkgutil.iter_modules(__path__)]
+def one_of_each(base: type[Kind], package: str) -> tuple[Kind, ...]:
+    """Of the subclasses of `base` that the package's modules define."""
+    found = pkgutil.iter_modules(import_module(package).__path__)
+    modules = [import_module(f"{package}.{each.name}") for each in found]
     return tuple(
         kind()
         for module in modules
         for kind in vars(module).values()
-        if isinstance(kind, type) and issubclass(kind, Component)
+        if isinstance(kind, type) and issubclass(kind, base)
         if kind.__module__ == module.__name__
     )
 
 
-def faults() -> dict[str, Fault]:
-    return {each.key: each for each in every_component() if isinstance(each, Fault)}
-
-
-def components_of(campaign: Campaign) -> list[Component]:
-    """All but the faults that are switched off."""
-    if not isinstance(campaign.laboratory, str | None):
-        for key in sorted(campaign.laboratory.keys() - faults().keys()):
-            own_file = list(campaign.inputs)[:1]
-            place = ": ".join([*own_file, "laboratory"])
-            raise MagwlsError(f"{place}: {key!r} is no fault; they are {', '.join(faults())}")
-    return [c for c in every_component() if not isinstance(c, Fault) or c.size_in(campaign)]
+@functools.cache
+def every_component() -> tuple[Component, ...]:
+    return one_of_each(Component, __name__)

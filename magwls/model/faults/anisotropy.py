@@ -1,0 +1,23 @@
+"""χ has a traceless part in the body frame, which gives a torque even in a uniform field."""
+
+import numpy as np
+
+from magwls.model.fault import Fault
+from magwls.model.run_state import RunState
+from magwls.model.strays import terms_of
+from magwls.physics.fields import MU_0
+from magwls.physics.interior import TRACELESS
+
+
+class Anisotropy(Fault):
+    """The size is that of each element off the diagonal, as a share of χ."""
+
+    key, usual = "anisotropy", 3e-4
+    remedy = "Add runs in a uniform field, at twists of 0°, 45° and 90°."
+
+    def shapes(self, run: RunState) -> np.ndarray:
+        body = run.test_mass
+        fields, turned = np.tensordot(run.sources, body.interior.fields, (0, 1)).swapaxes(0, 1)
+        products = np.tensordot(fields * body.interior.shares, turned, (2, 2))
+        forms = np.tensordot(np.sqrt(2) * TRACELESS, products, ((1, 2), (1, 3)))
+        return terms_of(forms) * body.chi * body.interior.edges.prod() / MU_0
