@@ -12,7 +12,7 @@ hydra:
         magwls analyze campaign=demo/campaign.yaml output=out2 method=ai_wls checkpoint=outputs/my-run
 
       campaign     the campaign file
-      output       the folder for result.json and report.html
+      output       the folder for result.json, report.html and certificate.html
       method       any of those under compare
       checkpoint   a training run's folder, in place of the shipped weights
       compare      the methods that the report shows side by side; compare=[] for none

@@ -26,10 +26,11 @@ from magwls.reporting.benchmark_figures import png
 
 NOISE = "simulated noise (reference)"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "chrome")
-REPORT_WINDOW = "1000,1050"  # pixels
+REPORT_WINDOW = "1000,1030"  # pixels
 VERDICT_AND_ONE_RUN = """<style>
-h2, h2 ~ *, body > p, body > ul, article table { display: none !important; }
-article:nth-of-type(2) { display: block !important; }
+nav ~ :not(.folds), .folds > *, body > ul, header ~ p, header p,
+article table { display: none; }
+.folds > details:nth-of-type(2) { display: block; margin-top: 20px; }
 </style>"""
 COLOURS = 128  # a picture with a palette takes far fewer bytes
 
@@ -62,7 +63,10 @@ def report(folder: Path) -> None:
     switches += ["disable-sync", f"user-data-dir={folder / 'profile'}"]
     switches += [f"window-size={REPORT_WINDOW}", f"screenshot={folder / 'report.png'}"]
     page = folder / "report.html"
-    write_atomically(page, page.read_text(encoding="utf-8") + VERDICT_AND_ONE_RUN)
+    write_atomically(
+        page,
+        page.read_text(encoding="utf-8").replace("<details", "<details open") + VERDICT_AND_ONE_RUN,
+    )
     subprocess.run([browser, *(f"--{switch}" for switch in switches), page.as_uri()], check=True)
     save("report", (folder / "report.png").read_bytes())
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,13 @@ SI_UNITS = {"angle": "rad", "torque": "N m"}
 QUANTITIES = tuple(SI_UNITS)
 MOTIONS = ("free", "held")
 TORQUE_MODELS = ("complete", "printed")
+
+ABOUT_KEYS = ("specimen", "operator", "institute", "date", "notes")
+# The missions' limits on |m| (A m²) and on |χ|, as the paper quotes them.
+SPECIFICATIONS = {
+    "lisa": {"moment": 2e-8, "susceptibility": 3e-6},
+    "tianqin": {"moment": 1e-8, "susceptibility": 1e-6},
+}
 
 MOST_RUNS = 256
 MOST_COILS = 32  # of one run
@@ -249,6 +257,12 @@ class Campaign:
 
     With `laboratory` set to `ordinary`, the model allows for a laboratory's faults at their usual
     sizes. A mapping does the same with those sizes replaced, and 0 turns a fault off.
+
+    `requirements` is the precision that is wanted, and `specification` limits the values
+    themselves: it is `lisa`, `tianqin`, or gives the largest size of the `moment` (A m²) and of
+    the `susceptibility`. `other_uncertainties` adds lines to the budget, each with a standard
+    uncertainty for some parameters, as in `{"housing": {"chi": 1e-8}}`. `about` holds the
+    certificate's `specimen`, `operator`, `institute`, `date` and `notes`.
     """
 
     runs: Sequence[Run]
@@ -265,6 +279,9 @@ class Campaign:
     self_calibration: bool = True
     holder: TestMass | None = None
     laboratory: str | Mapping[str, float] | None = None
+    about: Mapping[str, Any] = field(default_factory=dict)
+    specification: str | Mapping[str, float] | None = None
+    other_uncertainties: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         settle(
@@ -298,6 +315,8 @@ class Campaign:
         _check_switch("self_calibration", self.self_calibration)
         self._check_standards()
         self._check_units()
+        for key, checked in STATEMENTS.items():
+            settle(self, **{key: checked(getattr(self, key), self.parameters)})
 
     def _check_units(self) -> None:
         """Refuse a unit that would be passed over: numbers that share a parameter share a unit."""
@@ -343,6 +362,12 @@ class Campaign:
         magnetic = MAGNETIC if any(run.coils for run in self.runs) else ()
         return (*magnetic, *dict.fromkeys(name for run in self.runs for name in run.regressors))
 
+    @property
+    def limits(self) -> Mapping[str, float]:
+        """Those of the `specification`, by quantity."""
+        given = self.specification
+        return SPECIFICATIONS[given] if isinstance(given, str) else given or {}
+
 
 def _in_seconds(time: Any) -> Any:
     """Date-times and durations of NumPy, pandas or Python as seconds. Numbers are left alone."""
@@ -380,6 +405,54 @@ def checked_laboratory(given: Any) -> str | dict[str, float] | None:
     if given is not None and given != "ordinary":
         raise MagwlsError(f"laboratory must be ordinary, or list the faults' sizes, not {given!r}")
     return given
+
+
+def _entries(place: str, given: Any, keys: Sequence[str] | None, example: str) -> dict[str, Any]:
+    """Of a mapping with only those `keys`, or with any names. None counts as absent."""
+    if not isinstance(given, Mapping | None):
+        raise MagwlsError(f"{place} must be {example}, not {given!r:.80}")
+    for key in given or ():
+        if keys is not None and key not in keys:
+            raise MagwlsError(f"{place} takes the keys {', '.join(keys)}, not {key!r:.80}")
+        if not (isinstance(key, str) and key.strip()):
+            raise MagwlsError(f"{place} needs a name in place of {key!r:.80}")
+    return {key: value for key, value in (given or {}).items() if value is not None}
+
+
+def _about(given: Any, parameters: Sequence[str]) -> dict[str, str]:
+    entries = _entries("about", given, ABOUT_KEYS, "a mapping such as {specimen: TM-07}")
+    for key, value in entries.items():
+        if not isinstance(value, str | Real | date):
+            raise MagwlsError(f"about.{key} must be text, not {value!r:.80}; put it in quotes")
+    return {key: str(value) for key, value in entries.items()}
+
+
+def _specification(given: Any, parameters: Sequence[str]) -> str | dict[str, float] | None:
+    if given is not None and not MAGNETIC.keys() & parameters:
+        raise MagwlsError("specification limits the moment and χ, but no run has coils")
+    if isinstance(given, str) and given.lower() in SPECIFICATIONS:
+        return given.lower()
+    example = f"{', '.join(SPECIFICATIONS)}, or limits such as {{moment: 2.0e-8}}"
+    limits = _entries("specification", given, [key.name for key in fields(Requirements)], example)
+    return {key: positive(f"specification.{key}", limit) for key, limit in limits.items()} or None
+
+
+def _other_uncertainties(given: Any, parameters: Sequence[str]) -> dict[str, dict[str, float]]:
+    lines, example = {}, f"{{{parameters[-1]}: 1.0e-8}}"
+    named = _entries("other_uncertainties", given, None, f"lines such as {{housing: {example}}}")
+    for name, line in named.items():
+        place = f"other_uncertainties.{name}"
+        sigmas = _entries(place, line, parameters, f"standard uncertainties such as {example}")
+        lines[name] = {key: non_negative(f"{place}.{key}", sigma) for key, sigma in sigmas.items()}
+    return lines
+
+
+# The keys that leave the fit alone. Each function checks one, given the campaign's parameters.
+STATEMENTS = {
+    "about": _about,
+    "specification": _specification,
+    "other_uncertainties": _other_uncertainties,
+}
 
 
 def _check_motion(motion: str | None) -> None:

@@ -83,8 +83,8 @@ def test_the_tutorial_and_the_readme_run_as_written(tmp_path, monkeypatch, capsy
     named = set(re.findall(r"`(\w+/[\w.]+)`", told + README.read_text("utf-8")))
     assert len(named) > 6 and [name for name in named if not Path(name).is_file()] == []
     assert sorted(os.listdir()) == ["demo", "first", "first.yaml", "live", "look", "out"]
-    assert sorted(os.listdir("out")) == ["report.html", "result.json"]
-    assert re.search(r">psd_wls</th><td>[-.\de]+ ± ", Path("out/report.html").read_text("utf-8"))
+    assert sorted(os.listdir("out")) == ["certificate.html", "report.html", "result.json"]
+    assert re.search(r">psd_wls</th><td>\([-.\d]+ ± ", Path("out/report.html").read_text("utf-8"))
 
     first = magwls.Result.load("first/result.json")
     assert first.budget["sources"][0]["source"] == "coil_position"

@@ -5,17 +5,21 @@ from typing import Any
 import numpy as np
 
 from magwls.analysis.needs import needed_uncertainty, stated_sizes
+from magwls.analysis.other_uncertainties import other_sources
 from magwls.errors import MagwlsError
 from magwls.estimators.fit import Fit, through
 from magwls.estimators.full_fit import FullFit, require_propagated
 from magwls.model.point import along, evaluate
+from magwls.physics.tolerances import TOLERANCES
 
 REFITS = 4  # for each Monte Carlo draw; each gains as many digits as the errors are small
 
 
 def budget_entry(fit: FullFit, draws: int, seed: int) -> dict[str, Any] | None:
     """The sources, ranked by the most that each takes of any requirement. None if there is none."""
-    sizes = stated_sizes(fit.problem.campaign)
+    campaign = fit.problem.campaign
+    sizes = stated_sizes(campaign)
+    sizes = {key: size for key, size in sizes.items() if key not in campaign.other_uncertainties}
     sources = {key: 0 * fit.covariance for key, (size, _) in sizes.items() if size}
     sources |= fit.budget.sources
     if not sources:
@@ -37,9 +41,17 @@ def budget_entry(fit: FullFit, draws: int, seed: int) -> dict[str, Any] | None:
     ]
     cross_check = None
     if draws:
-        sigmas = sigmas_by_name(fit, monte_carlo_covariance(fit, draws, seed))
+        drawn = monte_carlo_covariance(fit, draws, seed)
+        sigmas = sigmas_by_name(fit, sum(other_sources(fit.problem).values(), drawn))
         cross_check = {"draws": int(draws), "seed": int(seed), "sigma": sigmas}
     return {"sources": entries, "monte_carlo": cross_check}
+
+
+def exact_quantities(fit: FullFit) -> list[str]:
+    """The keys of `uncertainty` that bear on these runs, and are neither stated nor fitted."""
+    unknowns = fit.posterior.unknowns
+    sigmas = {key: unknowns.sigmas[unknowns.having(key)] for key in TOLERANCES}
+    return [key for key, own in sigmas.items() if len(own) and not own.any()]
 
 
 def sigmas_by_name(fit: Fit, covariance: np.ndarray) -> dict[str, float]:

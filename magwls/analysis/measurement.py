@@ -9,11 +9,13 @@ import numpy as np
 from magwls._runtime.threads import on_one_thread
 from magwls.analysis.advice import runs_to_add
 from magwls.analysis.apparatus import fitted_apparatus
-from magwls.analysis.budget import budget_entry
+from magwls.analysis.budget import budget_entry, exact_quantities
 from magwls.analysis.checks.distortion import REJECTED_BELOW, with_doubts
 from magwls.analysis.checks.findings import check_fit, check_recordings
+from magwls.analysis.conformity import conformity, moment_magnitude
 from magwls.analysis.diagnosis import diagnose
 from magwls.analysis.needs import if_uneven, needed_uncertainties, taken_as_exact
+from magwls.analysis.other_uncertainties import as_reported, check_names
 from magwls.analysis.provenance import provenance
 from magwls.analysis.result import Combination, Estimate, Result
 from magwls.analysis.verdict import judge
@@ -91,10 +93,12 @@ def measure(
         return Measurement(_with_details(replace(result, verdict=verdict)), rows, None)
     widened, doubts = with_doubts(estimator(calibrate(rows)))
     fit = full_fit(widened)
-    result = with_values(result, rows.determined, fit.values, fit.budget)
-    result = replace(result, budget=budget_entry(fit, monte_carlo, seed))
-    result = _checked(replace(result, warnings=result.warnings + doubts), fit, with_diagnosis)
-    return Measurement(_with_details(result), fit.problem, fit)
+    reported = as_reported(fit)
+    result = with_values(result, rows.determined, fit.values, reported.budget)
+    budget = budget_entry(reported, monte_carlo, seed)
+    result = replace(result, budget=budget, warnings=result.warnings + doubts)
+    result = _checked(result, fit, reported, with_diagnosis)
+    return Measurement(_with_details(with_conformity(result, campaign)), fit.problem, fit)
 
 
 def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
@@ -109,6 +113,7 @@ def _check_request(campaign: Campaign, monte_carlo: int, seed: int) -> None:
     is_exact = campaign.uncertainty == Uncertainty() and campaign.laboratory is None
     if monte_carlo and is_exact and not any(run.reference for run in campaign.runs):
         raise MagwlsError("monte_carlo checks the budget, but the campaign states no uncertainty")
+    check_names(campaign)
 
 
 def with_values(
@@ -136,10 +141,17 @@ def with_values(
     )
 
 
-def _checked(result: Result, fit: FullFit, with_diagnosis: bool) -> Result:
+def with_conformity(result: Result, campaign: Campaign) -> Result:
+    """For a result that has its values and its verdict."""
+    return replace(
+        result, moment_magnitude=moment_magnitude(result), conformity=conformity(result, campaign)
+    )
+
+
+def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bool) -> Result:
     """With the apparatus, the checks, what is needed, and the verdict."""
     problem, (apparatus, angles) = fit.problem, fitted_apparatus(fit)
-    findings, (supposed, uniform_runs) = check_fit(fit, apparatus), if_uneven(fit)
+    findings, (supposed, uniform_runs) = check_fit(fit, apparatus), if_uneven(reported)
     reasons, consistency = findings.reasons, findings.consistency
     corrections = diagnose(fit, consistency) if reasons and consistency and with_diagnosis else []
     verdict = judge(
@@ -150,7 +162,7 @@ def _checked(result: Result, fit: FullFit, with_diagnosis: bool) -> Result:
         reasons,
         corrections,
     )
-    exact = taken_as_exact(fit) if verdict["status"] == "met" else ()
+    exact = taken_as_exact(reported) if verdict["status"] == "met" else ()
     warnings = [*reasons, *exact, *result.warnings, *findings.warnings, *_budget_warnings(problem)]
     runs = [
         {
@@ -169,7 +181,7 @@ def _checked(result: Result, fit: FullFit, with_diagnosis: bool) -> Result:
         verdict=verdict,
         warnings=list(dict.fromkeys(warnings)),
         apparatus=apparatus,
-        needed_uncertainties=needed_uncertainties(fit),
+        needed_uncertainties=needed_uncertainties(reported),
         runs_to_add=result.runs_to_add + uniform_runs,
         diagnostics={
             "agreement": findings.agreement,
@@ -180,6 +192,7 @@ def _checked(result: Result, fit: FullFit, with_diagnosis: bool) -> Result:
             "variance_factors": _variance_factors(fit),
             "runs": runs,
             "if_uneven": supposed,
+            "taken_as_exact": exact_quantities(fit),
         },
     )
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from magwls import __version__
-from magwls.campaign import Campaign, FreeRun, Run
+from magwls.campaign import STATEMENTS, Campaign, FreeRun, Run
 from magwls.estimators.names import TRAINED_METHODS
 from magwls.networks.weights_file import weights_sha256
 from magwls.physics.drive import RecordedDrive, SineDrive
@@ -43,6 +43,7 @@ def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -
             "requirements": asdict(campaign.requirements),
             "uncertainty": to_entry(campaign.uncertainty),
             "laboratory": campaign.laboratory,
+            **{key: getattr(campaign, key) for key in STATEMENTS},
             "runs": [_run_settings(run) for run in campaign.runs],
             "free_run": campaign.free_run and _recording_settings(campaign.free_run),
         },

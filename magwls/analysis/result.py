@@ -56,6 +56,8 @@ class Result:
     warning_details: list[dict[str, Any]] = field(default_factory=list)
     placements: list[dict[str, Any]] = field(default_factory=list)
     apparatus: dict[str, dict[str, Any]] = field(default_factory=dict)
+    moment_magnitude: dict[str, Any] | None = None
+    conformity: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return overview_text(self)

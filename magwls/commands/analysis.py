@@ -1,4 +1,4 @@
-"""`analyze`: a campaign file in; a summary, result.json and report.html out."""
+"""`analyze`: a campaign file in; a summary, the result, its report and its certificate out."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -19,7 +19,11 @@ if TYPE_CHECKING:
     from magwls.analysis.result import Result
     from magwls.campaign import Campaign
 
-RESULT_FILE, REPORT_FILE = "result.json", "report.html"
+FILES = RESULT_FILE, REPORT_FILE, CERTIFICATE_FILE = (
+    "result.json",
+    "report.html",
+    "certificate.html",
+)
 
 
 @dataclass
@@ -55,8 +59,15 @@ class Report:
     def _repr_html_(self) -> str:
         return framed(self.html, "The report of a measurement")
 
+    @property
+    def certificate(self) -> str:
+        """The page for the laboratory to sign, as HTML."""
+        from magwls.reporting.certificate import certificate_html
+
+        return certificate_html(self.result)
+
     def write(self, path: str | Path, overwrite: bool = False) -> list[Path]:
-        """Write `result.json` and `report.html` into a folder, or only the page to `name.html`."""
+        """Write the files of `analyze` into a folder, or only the report to `name.html`."""
         path = Path(path)
         if path.suffix.lower() in (".html", ".htm"):
             return write_folder(path.parent, {path.name: self.html}, overwrite)
@@ -85,7 +96,7 @@ def make_report(
 
 def analyze(config: AnalyzeConfig) -> None:
     folder = Path(config.output).expanduser()
-    require_writable(folder, (RESULT_FILE, REPORT_FILE), config.overwrite)
+    require_writable(folder, FILES, config.overwrite)
     with working("Reading the recordings") as activity, ThreadPoolExecutor(1) as ahead:
         from magwls.recordings.campaign_file import load_campaign
 
@@ -109,7 +120,7 @@ def finish(report: Report, config: AnalyzeConfig, overwrite: bool) -> None:
     """Print and write a command's report. One that holds no value is an error."""
     show(repr(report))
     written = write_folder(config.output, report_files(report), overwrite)
-    show(f"\nWrote {' and '.join(map(str, written))}")
+    show_written(written)
     if not report.result.estimates:
         raise MagwlsError(
             f"{config.campaign}: these runs determine none of "
@@ -118,8 +129,17 @@ def finish(report: Report, config: AnalyzeConfig, overwrite: bool) -> None:
         )
 
 
-def report_files(report: Report) -> dict[str, str]:
-    return {RESULT_FILE: json_text(report.result.to_dict()), REPORT_FILE: report.html}
+def show_written(paths: Sequence[Path]) -> None:
+    show(f"\nWrote {', '.join(map(str, paths[:-1]))} and {paths[-1]}")
+
+
+def report_files(report: Report, is_final: bool = True) -> dict[str, str | None]:
+    """A result that may still change has no certificate, and an earlier one is taken away."""
+    return {
+        RESULT_FILE: json_text(report.result.to_dict()),
+        REPORT_FILE: report.html,
+        CERTIFICATE_FILE: report.certificate if is_final else None,
+    }
 
 
 def _check_methods(key: str, names: Sequence[str]) -> None:

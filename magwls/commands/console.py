@@ -64,12 +64,18 @@ def require_writable(folder: Path, names: Iterable[str], overwrite: bool) -> Non
             )
 
 
-def write_folder(folder: str | Path, contents: Mapping[str, str], overwrite: bool) -> list[Path]:
-    """Write these files, by their names, all or none. Returns their paths."""
+def write_folder(
+    folder: str | Path, contents: Mapping[str, str | None], overwrite: bool
+) -> list[Path]:
+    """Write these files, by their names, all or none; None removes one. Returns their paths."""
     folder = Path(folder).expanduser()
     require_writable(folder, contents, overwrite)
     write_together(
         {folder / name: content for name, content in contents.items()},
-        {folder / name: _UNFINISHED_PAGE for name in contents if name.endswith(".html")},
+        {
+            folder / name: _UNFINISHED_PAGE
+            for name, content in contents.items()
+            if content and name.endswith(".html")
+        },
     )
     return [folder / name for name in contents]

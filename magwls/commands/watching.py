@@ -12,7 +12,14 @@ from typing import TYPE_CHECKING, Any
 from omegaconf import MISSING
 
 from magwls._runtime.storage import write_json
-from magwls.commands.analysis import REPORT_FILE, RESULT_FILE, Report, report_files
+from magwls.commands.analysis import (
+    FILES,
+    REPORT_FILE,
+    RESULT_FILE,
+    Report,
+    report_files,
+    show_written,
+)
 from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.progress import working
 from magwls.errors import MagwlsError, non_negative, positive
@@ -66,7 +73,7 @@ def watch(config: WatchConfig) -> None:
     if report is None:
         raise MagwlsError("no run could be analysed: " + "; ".join(watcher.status.waiting))
     show(f"\n{report!r}")
-    show(f"\nWrote {folder.path / RESULT_FILE} and {folder.path / REPORT_FILE}")
+    show_written([folder.path / name for name in FILES])
 
 
 class WatchFolder:
@@ -74,7 +81,7 @@ class WatchFolder:
 
     def __init__(self, path: Path, overwrite: bool) -> None:
         is_ours = (path / HISTORY_FILE).is_file()
-        require_writable(path, (RESULT_FILE, REPORT_FILE), overwrite or is_ours)
+        require_writable(path, FILES, overwrite or is_ours)
         from magwls.monitoring.history import History
 
         self.path, self.is_behind = path, False
@@ -92,7 +99,7 @@ class WatchFolder:
             self._tell_once(f"Waiting: {sentence}")
         report = self._report(status, is_running)
         if report:
-            files = report_files(report)
+            files = report_files(report, is_final=not is_running)
         else:  # what an earlier watch or analysis has left stays until there is better
             has_result = (self.path / RESULT_FILE).exists()
             files = {} if has_result else {REPORT_FILE: waiting_page(status, is_running)}

@@ -4,8 +4,9 @@ import numpy as np
 
 from magwls._runtime.threads import on_one_thread
 from magwls.analysis.measurement import Measurement
+from magwls.analysis.other_uncertainties import with_other_sources
 from magwls.campaign import Campaign
-from magwls.inference.posterior import Posterior
+from magwls.estimators.full_fit import FullFit
 from magwls.inference.requirements import Requirement, just_met
 
 LONGEST = 1000.0  # times what is recorded; a campaign that needs more will never do
@@ -27,13 +28,14 @@ def total_time_needed(measurement: Measurement) -> dict[str, float | None]:
     fit, judged, needed = measurement.fit, measurement.result.verdict["requirements"], {}
     for name in (name for name, entry in judged.items() if entry["status"] == "not met"):
         assert fit is not None
-        factor = _least_factor(fit.posterior, fit.requirements[name])
+        factor = _least_factor(fit, fit.requirements[name])
         needed[name] = factor and factor * recorded_time(fit.problem.campaign)
     return needed
 
 
-def _least_factor(posterior: Posterior, requirement: Requirement) -> float | None:
+def _least_factor(fit: FullFit, requirement: Requirement) -> float | None:
     def share(factor: float) -> float:
-        return requirement.share(posterior.lengthened(factor).budget().variances)
+        budget = fit.posterior.lengthened(factor).budget()
+        return requirement.share(with_other_sources(budget, fit.problem).variances)
 
     return just_met(share, 0.99, LONGEST)

@@ -15,7 +15,8 @@ from magwls._runtime.threads import on_one_thread
 from magwls.analysis.budget import sigmas_by_name
 from magwls.analysis.checks.agreement import directions_of
 from magwls.analysis.checks.recordings import recording_warnings
-from magwls.analysis.measurement import Measurement, with_values
+from magwls.analysis.measurement import Measurement, with_conformity, with_values
+from magwls.analysis.other_uncertainties import with_other_sources
 from magwls.analysis.result import Result
 from magwls.analysis.verdict import judge
 from magwls.campaign import Campaign, Run
@@ -185,6 +186,8 @@ def _result(
             e | {"sigma": sigmas.get(e["source"], e["sigma"])} for e in result.budget["sources"]
         ]
         result = replace(result, budget=result.budget | {"sources": entries})
+    moved = with_other_sources(moved, fit.problem)
     result = with_values(result, fit.problem.determined, fit.values + after - before, moved)
     kept = (result.verdict[key] for key in ("statistical_only", "reasons", "corrections"))
-    return replace(result, verdict=judge(campaign, result.parameters, COVERAGE_FACTOR, *kept))
+    verdict = judge(campaign, result.parameters, COVERAGE_FACTOR, *kept)
+    return with_conformity(replace(result, verdict=verdict), campaign)

@@ -1,6 +1,6 @@
 """The apparatus as the plain dicts of a campaign file, and back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any, TypeVar
 
@@ -8,6 +8,7 @@ from magwls.campaign import (
     MOST_COILS,
     MOST_RUNS,
     MOTIONS,
+    STATEMENTS,
     TORQUE_MODELS,
     Requirements,
     checked_laboratory,
@@ -15,6 +16,7 @@ from magwls.campaign import (
 from magwls.errors import check_limit, finite_vector
 from magwls.physics.apparatus import Coil, Pendulum, Reference, Stage, TestMass, stock_coils
 from magwls.physics.drive import SineDrive
+from magwls.physics.terms import MAGNETIC
 from magwls.physics.tolerances import Uncertainty
 from magwls.recordings.block import Block
 from magwls.recordings.document import campaign_text, read_document
@@ -27,6 +29,7 @@ __all__ = [
     "read_coils",
     "read_document",
     "read_mounting",
+    "read_statements",
     "to_entry",
 ]
 
@@ -48,6 +51,7 @@ _CAMPAIGN_KEYS = (
         "holder",
         "laboratory",
     ),
+    *STATEMENTS,
 )
 # Keys that a file must give: another laboratory's value in their place would pass unnoticed.
 _REQUIRED: dict[type, tuple[str, ...]] = {
@@ -126,6 +130,19 @@ def read_apparatus(document: Mapping[str, Any], needs_pendulum: bool = True) -> 
         "self_calibration": _switch(top, "self_calibration", True),
         "holder": _optional_part(top, "holder", TestMass),
     }
+
+
+def read_statements(top: Block, runs: Sequence[Block]) -> dict[str, Any]:
+    """The keys that leave the fit alone, checked, as keyword arguments of `Campaign`."""
+    has_coils = any(run.given("configuration", "coils") for run in runs)
+    regressors = [name for run in runs for name in run.block("regressors", None).entry]
+    # A file with neither is refused once its runs are read.
+    parameters = [*(MAGNETIC if has_coils or not regressors else ()), *dict.fromkeys(regressors)]
+    found = {}
+    for key, checked in STATEMENTS.items():
+        with top.naming_errors(key):
+            found[key] = checked(top.get(key), parameters)
+    return found
 
 
 def read_mounting(run: Block) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from magwls.campaign import MOST_CHANNELS, Campaign, FreeRun, Run
 from magwls.errors import check_limit, finite
 from magwls.notices import merged, notice
 from magwls.physics.drive import RecordedDrive, SineDrive
+from magwls.physics.terms import MAGNETIC
 from magwls.physics.units import CURRENT_UNITS
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_entries import (
@@ -20,6 +21,7 @@ from magwls.recordings.campaign_entries import (
     read_coils,
     read_mounting,
     read_part,
+    read_statements,
 )
 from magwls.recordings.channels import READOUT_KEYS, Channel, read_channel
 from magwls.recordings.document import document_bytes, parse_document
@@ -61,6 +63,7 @@ class CampaignFile:
         self.entries = top.blocks("runs", RUN_KEYS)
         if not self.entries:
             raise top.error("runs must list at least one run", "runs")
+        self._statements = read_statements(top, self.entries)
         self.free_entry, self.has_free_run = (
             top.block("free_run", RECORDING_KEYS),
             "free_run" in top,
@@ -93,13 +96,23 @@ class CampaignFile:
         if len(runs) < len(self.entries) and not any(run.blank for run, _ in runs):
             apparatus["holder"] = None
         with self._top.naming_errors("runs"):
-            return Campaign(
+            campaign = Campaign(
                 runs=[run for run, _ in runs],
                 free_run=free_run[0] if free_run else None,
                 inputs={self.path.name: self.digest, **digests},
                 warnings=tuple(dict.fromkeys(warnings)),
                 **apparatus,
             )
+        return replace(campaign, **self._statements_on(campaign.parameters))
+
+    def _statements_on(self, parameters: Sequence[str]) -> dict[str, Any]:
+        """Without what concerns only the runs that are left out."""
+        lines = {
+            name: {key: sigma for key, sigma in line.items() if key in parameters}
+            for name, line in self._statements["other_uncertainties"].items()
+        }
+        limits = self._statements["specification"] if MAGNETIC.keys() & parameters else None
+        return self._statements | {"other_uncertainties": lines, "specification": limits}
 
 
 def _read_run(

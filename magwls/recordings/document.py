@@ -128,7 +128,8 @@ class _Builder:
         counted = self.value_count
         self._count(place, 1)
         if isinstance(event, yaml.ScalarEvent):
-            value = _as_name(_scalar(event, place), event.value, key)
+            kind = "name" if path.startswith("about.") else key
+            value = _as_name(_scalar(event, place), event.value, kind)
             value = event.value if path.endswith(f"select.{key}") else value
             if path and event.value == MARK and event.style is None:
                 self.marks.append(f"  line {_line(event)}: {path}")

@@ -48,7 +48,7 @@ def outlook(status: Status) -> str:
         if entry["status"] == "undetermined":
             sentences.append(f"The {name} needs other runs.")
         elif entry["status"] == "met":
-            sentences.append(f"The {name} is within its limit.")
+            sentences.append(f"The {name} is precise enough.")
         elif entry["status"] == "not met" and name in needed and needed[name] is None:
             sentences.append(f"No time will do for the {name}: see its budget.")
         elif entry["status"] == "not met":
@@ -56,9 +56,8 @@ def outlook(status: Status) -> str:
             amount = f"about {duration_text(left)}" if left > 0 else "a little"
             sentences.append(f"The {name} needs {amount} more.")
     if result.verdict["status"] == "met":
-        return (
-            f"The requirements are met{' (statistical only)' * result.verdict['statistical_only']}."
-        )
+        remark = " (statistical only)" * result.verdict["statistical_only"]
+        return f"The required precision is reached{remark}."
     return " ".join(sentences) or "No requirement applies."
 
 
@@ -121,7 +120,7 @@ def _uncertainty_panel(status: Status, history: History, name: str) -> str:
     title = f"{COVERAGE_FACTOR} σ of {name}"
     if limit:
         marks.append(panel.curve(np.array([x.low, x.high]), np.full(2, limit), "outside"))
-        title += "; red is the limit"
+        title += "; red is required"
     if limit and goal > hours[-1]:
         ahead = np.geomspace(hours[-1], goal, 60), np.geomspace(sizes[-1], limit, 60)
         marks.append(panel.curve(*ahead, "forecast"))

@@ -1,8 +1,10 @@
 """The templates of the HTML pages. What is put into one stays text, unless it is marked safe."""
 
 import functools
+import re
 
 import jinja2
+from markupsafe import Markup, escape
 
 
 @functools.cache
@@ -14,4 +16,10 @@ def page_template(name: str) -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["unbroken"] = _unbroken
     return environment.get_template(name)
+
+
+def _unbroken(text: str) -> Markup:
+    """A browser would break a line at the sign of an exponent."""
+    return Markup(re.sub(r"\d[\d.]*e[-+]\d+", r'<span class="number">\g<0></span>', escape(text)))

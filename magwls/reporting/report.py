@@ -1,5 +1,6 @@
 """One self-contained HTML page for a measurement."""
 
+from dataclasses import replace
 from typing import Any
 
 from magwls.analysis.comparison import Comparison
@@ -14,7 +15,7 @@ from magwls.reporting.apparatus_figure import apparatus_figure
 from magwls.reporting.pages import page_template
 from magwls.reporting.run_figure import run_figure
 from magwls.text import overview
-from magwls.text.rounding import rounded_to
+from magwls.text.rounding import with_uncertainty
 from magwls.text.table import Table
 
 MOST_LISTED_STRETCHES = 8
@@ -36,25 +37,27 @@ def report_page(
     live: dict[str, Any] | None = None,
 ) -> str:
     """`runs` are the `run_sections`, and `live` is the `live_section` of a campaign under way."""
+    specimen = overview.settings_of(result)["about"].get("specimen")
     return page_template("report.html.j2").render(
+        summary.answer(result),
         live=live,
-        result=result,
+        title=f"Measurement of {specimen}" if specimen else "Measurement report",
         headline=overview.headline(result),
         basis=summary.verdict_basis(result),
         undetermined=summary.undetermined_text(result),
-        requirements=summary.requirement_table(result),
-        parameters=overview.parameter_table(result),
         budget=summary.budget_table(result),
         needed=summary.needed_table(result),
         corrections=summary.correction_text(result),
         warnings=summary.other_warnings(result),
         rests_on=summary.rests_on(result),
-        uneven=summary.uneven_text(result),
+        suppositions=summary.suppositions(result),
         witnesses=summary.witness_table(result),
         has_pendulum=overview.settings_of(result)["pendulum"] is not None,
         apparatus=summary.apparatus_table(result),
+        learnt_apparatus=replace(summary.apparatus_table(result, brief=True), note=""),
         apparatus_figure=apparatus_figure(result.apparatus),
         runs=runs,
+        run_table=_run_table(runs),
         methods=_method_table(result, comparison),
         failures={method: why for method, why in comparison.items() if isinstance(why, str)},
     )
@@ -69,14 +72,31 @@ def _run_section(measurement: Measurement, index: int) -> dict[str, Any]:
     stretches = [f"{start:.8g} to {end:.8g} s" for start, end in rejected[:MOST_LISTED_STRETCHES]]
     if len(rejected) > len(stretches):
         stretches.append(f"and {len(rejected) - len(stretches)} more")
+    start, end = run.time[run.selected][[0, -1]]
+    parts = [each[part] for each in entry["amplitudes"] for part in ("in_phase", "quadrature")]
+    offsets = [abs(part["value"] - part["fitted"]) / part["sigma"] for part in parts]
     return {
         "name": run.name,
+        "cells": [
+            f"{end - start:.0f} s",
+            f"{100 * sum(last - first for first, last in rejected) / (end - start):.1f} %",
+            f"{max(offsets):.1f} σ" if offsets else "-",
+        ],
         "setup": _setup(run),
         "samples": f"{entry['samples']:,} samples, {entry['missing_samples']:,} missing",
         "rejected": ", ".join(stretches) or "nothing",
         "figure": run_figure(run, residuals, rejected, problem.streams[index].period_s, own_unit),
         "amplitudes": _amplitude_table(entry["amplitudes"], own_unit or "N m"),
     }
+
+
+def _run_table(runs: list[dict[str, Any]]) -> Table:
+    rows = [
+        [str(number), run["name"], run["setup"], *run["cells"]]
+        for number, run in enumerate(runs, start=1)
+    ]
+    note = "The last column is for the amplitude that lies farthest from the fit of all the runs."
+    return Table("", ["run", "name", "setup", "length", "rejected", "off the fit"], rows, note)
 
 
 def _setup(run: Run) -> str:
@@ -107,7 +127,7 @@ def _amplitude_table(amplitudes: list[dict[str, Any]], unit: str) -> Table:
         rows.append([entry["component"]])
         for part in (entry["in_phase"], entry["quadrature"]):
             value, sigma, fitted = part["value"], part["sigma"], part["fitted"]
-            rows[-1] += [_with_sigma(value, sigma), f"{(value - fitted) / sigma:+z.1f} σ"]
+            rows[-1] += [with_uncertainty(value, sigma), f"{(value - fitted) / sigma:+z.1f} σ"]
     header = [
         "component",
         f"in phase ({unit})",
@@ -122,13 +142,9 @@ def _method_table(result: Result, comparison: Comparison) -> Table:
     def cells(estimates: dict[str, Estimate] | str) -> list[str]:
         if isinstance(estimates, str):
             return ["failed"] * len(result.estimates)
-        shown = {name: _with_sigma(e.value, e.sigma) for name, e in estimates.items()}
+        shown = {name: with_uncertainty(e.value, e.sigma) for name, e in estimates.items()}
         return [shown.get(name, "-") for name in result.estimates]
 
     rows = [[method, *cells(estimates)] for method, estimates in comparison.items()]
     title = "Each with its statistical σ. The first gave the result"
     return Table(title, ["method", *result.estimates], rows)
-
-
-def _with_sigma(value: float, sigma: float) -> str:
-    return f"{rounded_to(value, sigma)} ± {sigma:.1e}"

@@ -1,20 +1,32 @@
 """A result in words and rounded numbers: for the terminal, and as the report's text."""
 
+import math
+from dataclasses import replace
+from typing import Any
+
 from magwls.analysis.result import Result
 from magwls.physics.tolerances import TOLERANCES
 from magwls.text.overview import (
+    SYMBOLS,
+    conformity_text,
     further_warnings,
     headline,
     listed,
     parameter_table,
+    settings_of,
     signal_unit,
     wrapped,
 )
-from magwls.text.rounding import rounded_down, rounded_to
+from magwls.text.rounding import as_stated, rounded_down, rounded_to, with_uncertainty
 from magwls.text.table import Table
 
 REQUIREMENT_UNITS = {"moment": " A m²", "susceptibility": ""}
-BRIEF_ROWS = 6  # of the apparatus, in the terminal
+BRIEF_ROWS = 6  # of the apparatus and of the budget, in the terminal
+DECISION_RULE = (
+    "The decision rule is that of ILAC G8 with four outcomes. An outcome is conditional if the "
+    "value lies within the guard band of its limit. That band is the expanded uncertainty (k = 2), "
+    "adapted where the value is near zero."
+)
 
 
 def summary(result: Result) -> str:
@@ -23,19 +35,45 @@ def summary(result: Result) -> str:
     parts += [wrapped(f"Warning: {text}.") for text in rests_on(result)]
     if reasons:
         parts = [listed(opening, reasons), listed(*correction_text(result))]
-    tables = [requirement_table(result), parameter_table(result)]
-    tables += [witness_table(result)]
-    tables += [apparatus_table(result, brief=True), budget_table(result), needed_table(result)]
-    parts += [_plain(table) for table in tables if table.rows]
-    if text := uneven_text(result):
-        parts.append(wrapped(text))
+    parts += [_plain(parameter_table(result))]
+    parts += ["\n".join([wrapped(conformity_text(result)), _plain(decision_table(result))]).strip()]
+    tables = [requirement_table(result), witness_table(result), apparatus_table(result, brief=True)]
+    tables += [budget_table(result, BRIEF_ROWS), needed_table(result)]
+    parts += [*map(_plain, tables), *map(wrapped, suppositions(result))]
     if result.undetermined or result.runs_to_add:
         parts.append(listed(undetermined_text(result), result.runs_to_add))
     if others := other_warnings(result):
         parts.append(listed("Warnings:", others))
     elif not result.warnings:
         parts.append("No warnings.")
-    return "\n\n".join(parts)
+    return "\n\n".join(filter(None, parts))
+
+
+def answer(result: Result) -> dict[str, Any]:
+    """What the report and the certificate both open with, for their templates."""
+    statuses = {entry["status"] for entry in result.conformity.values()}
+    is_firm = not (result.verdict["statistical_only"] or "provisional" in result.diagnostics)
+    style = "fail" if "fail" in statuses else "pass" * (statuses == {"pass"} and is_firm)
+    return {
+        "result": result,
+        "parameters": parameter_table(result),
+        "conformity": conformity_text(result).removesuffix("."),
+        "conformity_style": style,
+        "decisions": replace(decision_table(result), note=DECISION_RULE),
+        "requirements": requirement_table(result),
+    }
+
+
+def decision_table(result: Result) -> Table:
+    rows = []
+    for quantity, entry in result.conformity.items():
+        unit, band, chance = REQUIREMENT_UNITS[quantity], entry["guard_band"], entry["probability"]
+        numbers = (rounded_to(entry["value"], band), as_stated(entry["limit"]), f"{band:.1e}")
+        shown = f"{100 * min(max(chance, 0.001), 0.999):.1f} %"
+        shown = "> " * (chance > 0.999) + "< " * (chance < 0.001) + shown
+        rows.append([SYMBOLS[quantity], entry["status"], *(n + unit for n in numbers), shown])
+    header = ["quantity", "outcome", "measured", "limit", "guard band", "probability of conformity"]
+    return Table("", header, rows)
 
 
 def verdict_basis(result: Result) -> str:
@@ -82,16 +120,20 @@ def correction_text(result: Result) -> tuple[str, list[str]]:
     return "Each of these would explain the data, and the runs cannot tell them apart:", items
 
 
-def uneven_text(result: Result) -> str:
-    supposed = result.diagnostics.get("if_uneven")
-    if not supposed:
-        return ""
-    sigmas = ", ".join(f"{sigma:.1e} for {name}" for name, sigma in supposed["sigma_total"].items())
-    return (
-        "The verdict holds only if the magnetisation is uniform. If it sat "
-        f"in grains as strong as the net moment (uneven_moment: {supposed['uneven_moment']:.1e}), "
-        f"the total σ would be {sigmas}."
-    )
+def suppositions(result: Result) -> list[str]:
+    """What the σ would be if something that the campaign takes for granted were not so."""
+    sentences = []
+    if supposed := result.diagnostics.get("if_uneven"):
+        sentences.append(
+            "The verdict holds only if the magnetisation is uniform. If it sat in grains as strong "
+            f"as the net moment (uneven_moment: {supposed['uneven_moment']:.1e}), the total σ "
+            f"would be {_each_sigma(supposed)}."
+        )
+    return sentences
+
+
+def _each_sigma(supposed: dict[str, Any]) -> str:
+    return ", ".join(f"{sigma:.1e} for {name}" for name, sigma in supposed["sigma_total"].items())
 
 
 def apparatus_table(result: Result, brief: bool = False) -> Table:
@@ -107,10 +149,8 @@ def apparatus_table(result: Result, brief: bool = False) -> Table:
         rows.append(
             [
                 name,
-                f"{prior['value']:.6g} ± {prior['sigma']:.1e}" if prior else "-",
-                "undetermined"
-                if value is None
-                else f"{rounded_to(value, sigma) if sigma else value} ± {sigma:.1e}",
+                with_uncertainty(prior["value"], prior["sigma"]) if prior else "-",
+                "undetermined" if value is None else with_uncertainty(value, sigma),
                 entry["unit"],
                 "far outside its prior" * entry["outside_prior"],
             ]
@@ -118,7 +158,7 @@ def apparatus_table(result: Result, brief: bool = False) -> Table:
     rest = len(result.apparatus) - len(rows)
     note = f"The report and result.json hold {rest} more." * bool(rest)
     return Table(
-        "The apparatus, as stated and as fitted",
+        "The apparatus, as stated and as fitted (1 σ)",
         ["quantity", "stated", "fitted", "unit", ""],
         rows,
         note,
@@ -136,9 +176,9 @@ def requirement_table(result: Result) -> Table:
     rows = []
     for quantity, entry in result.verdict["requirements"].items():
         expanded, unit = entry["expanded_uncertainty"], REQUIREMENT_UNITS[quantity]
-        reached = "-" if expanded is None else f"{expanded:.2e}{unit}"
-        rows.append([quantity, reached, f"{entry['limit']:.2e}{unit}", entry["status"]])
-    return Table("Requirements", ["quantity", "k × σ", "limit", "status"], rows)
+        reached = "-" if expanded is None else f"{expanded:.1e}{unit}"
+        rows.append([quantity, reached, as_stated(entry["limit"]) + unit, entry["status"]])
+    return Table("Precision", ["quantity", "k × σ", "required", "status"], rows)
 
 
 def witness_table(result: Result) -> Table:
@@ -152,25 +192,33 @@ def witness_table(result: Result) -> Table:
     return Table("Witnesses", [*header, f"gain at the drive ({unit} per unit)", "lag (s)"], rows)
 
 
-def budget_table(result: Result) -> Table:
+def budget_table(result: Result, most: int | None = None) -> Table:
+    """With `most`, it names only that many sources and the largest of each value."""
     estimates, rows = result.estimates, []
 
     def add(label: str, stated: str, sigmas: dict[str, float]) -> None:
         rows.append([label, stated, *(_contribution(sigmas[n], result, n) for n in estimates)])
 
     if result.budget:
-        for entry in result.budget["sources"]:
-            add(
-                entry["source"],
-                _amount(entry["uncertainty"], entry["source"], entry.get("unit")),
-                entry["sigma"],
-            )
+        sources = result.budget["sources"]
+        largest = [max(sources, key=lambda entry: entry["sigma"][name]) for name in estimates]
+        rest = [entry for entry in sources[most or len(sources) :] if entry not in largest]
+        rest *= len(rest) > 1
+        for entry in (entry for entry in sources if entry not in rest):
+            source = entry["source"]
+            add(source, amount(entry["uncertainty"], source, entry.get("unit")), entry["sigma"])
+        if rest:
+            together = {n: math.hypot(*(entry["sigma"][n] for entry in rest)) for n in estimates}
+            add(f"{len(rest)} others", "", together)
         add("all systematic", "", {name: e.sigma_systematic for name, e in estimates.items()})
         if check := result.budget["monte_carlo"]:
             add("the same by Monte Carlo", f"{check['draws']} draws", check["sigma"])
         add("statistical", "", {name: e.sigma for name, e in estimates.items()})
         add("total", "", {name: e.sigma_total for name, e in estimates.items()})
-    return Table("Uncertainty budget (1 σ), largest first", ["source", "stated", *estimates], rows)
+    note = "The statistical σ includes the noise that comes in through the fitted apparatus."
+    note *= bool(settings_of(result).get("self_calibration"))
+    header = ["source", "stated", *estimates]
+    return Table("Uncertainty budget (1 σ), largest first", header, rows, note)
 
 
 def needed_table(result: Result) -> Table:
@@ -182,15 +230,15 @@ def needed_table(result: Result) -> Table:
         needs = [alone, together.get(source)] if stated else [alone]
         if any(needs):
             excess = stated.get(source, 0) / min(filter(None, needs))
-            rows.append([source, *(_amount(need and rounded_down(need), source) for need in needs)])
+            rows.append([source, *(amount(need and rounded_down(need), source) for need in needs)])
             if stated:
                 rows[-1] += [
-                    _amount(stated.get(source), source),
+                    amount(stated.get(source), source),
                     f"{excess:.3g} times too large" * (excess > 1),
                 ]
     header = ["quantity", "if all else is exact", "if all else is as stated", "stated", ""]
     title = "How well each quantity must be known (1 σ)"
-    note = "A dash means that this quantity alone does not decide whether the requirements are met."
+    note = "A dash means that this quantity alone does not decide whether the precision is reached."
     return Table(title, header, rows, note) if stated else Table(title, header[:2], rows)
 
 
@@ -199,7 +247,7 @@ def _contribution(sigma: float, result: Result, name: str) -> str:
     return f"{sigma:.1e}" if sigma > 1e-9 * result.estimates[name].sigma_total else "0"
 
 
-def _amount(value: float | None, source: str, unit: str | None = None) -> str:
+def amount(value: float | None, source: str, unit: str | None = None) -> str:
     if value is None:
         return "-"
     unit = TOLERANCES[source].unit if unit is None else unit
@@ -207,4 +255,4 @@ def _amount(value: float | None, source: str, unit: str | None = None) -> str:
 
 
 def _plain(table: Table) -> str:
-    return table.text().rstrip()
+    return replace(table, note=wrapped(table.note)).text().strip() if table.rows else ""

@@ -2,22 +2,27 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
 from magwls.physics.terms import measurand_named
-from magwls.text.rounding import rounded_to
+from magwls.text.rounding import interval_text, with_uncertainty
 from magwls.text.table import Table
 
 MOST_WARNINGS = 4
 WIDTH = 100
+NEAR_ZERO = 5  # in σ of |m|
 _HEADLINES = {
     "inconsistent": "inconsistent, the data contradict the model",
-    "met": "requirements met",
-    "not met": "requirements not met",
+    "met": "precision requirements met",
+    "not met": "precision requirements not met",
     "undetermined": "undetermined, more runs are needed",
     "no requirement": "no requirement applies to these parameters",
 }
+SYMBOLS = {"moment": "|m|", "susceptibility": "|χ|"}
+_SIGMAS = {"σ statistical": "sigma", "σ systematic": "sigma_systematic", "σ total": "sigma_total"}
+_MISSIONS = {"lisa": "LISA's limits", "tianqin": "TianQin's limits"}
 
 
 # A result shows itself through this module, which therefore cannot import its class.
@@ -26,7 +31,8 @@ Result = Any
 
 def overview_text(result: Result) -> str:
     table = parameter_table(result)
-    parts = [table.text().rstrip()] if table.rows else []
+    parts = [replace(table, note="").text().rstrip()] if table.rows else []
+    parts += map(wrapped, filter(None, [table.note, conformity_text(result)]))
     return "\n".join([*parts, listed(_standing(result), _warnings(result))])
 
 
@@ -40,6 +46,7 @@ def overview_html(result: Result) -> str:
     head = f"{cells('caption', [table.title])}<thead><tr>{cells('th', table.header)}</tr></thead>"
     return (
         f"<table>{head}<tbody>{rows}</tbody></table>" * bool(rows)
+        + cells("p", [text for text in (table.note, conformity_text(result)) if text])
         + f"<p>{cells('strong', [_standing(result)])}</p><ul>{cells('li', _warnings(result))}</ul>"
     )
 
@@ -68,28 +75,43 @@ def headline(result: Result) -> str:
     return text
 
 
+def conformity_text(result: Result) -> str:
+    """One sentence; empty if the campaign has no specification."""
+    specification = settings_of(result).get("specification")
+    if not specification:
+        return ""
+    limits = _MISSIONS[specification] if isinstance(specification, str) else "the specification"
+    if not result.conformity:
+        why = "inconsistent" if result.verdict["reasons"] else "undetermined"
+        return f"Conformity with {limits}: no statement, since the result is {why}."
+    found = ", ".join(f"{e['status']} for {SYMBOLS[q]}" for q, e in result.conformity.items())
+    remarks = ["statistical only"] * result.verdict["statistical_only"]
+    remarks += ["provisional"] * ("provisional" in result.diagnostics)
+    return f"Conformity with {limits}: {found}{''.join(f' ({each})' for each in remarks)}."
+
+
 def further_warnings(result: Result) -> list[str]:
     """Those that are not already given as the verdict's reasons."""
     return [text for text in result.warnings if text not in result.verdict.get("reasons", ())]
 
 
 def parameter_table(result: Result) -> Table:
-    sigmas = {"σ statistical": "sigma"}
-    if result.budget:
-        sigmas |= {"σ systematic": "sigma_systematic", "σ total": "sigma_total"}
-    rows = [
-        [
-            name,
-            rounded_to(estimate.value, estimate.sigma_total, sign=" "),
-            *(f"{getattr(estimate, sigma):.1e}" for sigma in sigmas.values()),
-            unit_of(result, name),
-        ]
-        for name, estimate in result.estimates.items()
-    ]
-    is_calibrated = result.budget and settings_of(result).get("self_calibration")
-    note = "The statistical σ includes the noise that comes in through the fitted apparatus."
-    header = ["parameter", "value", *sigmas, "unit"]
-    return Table(f"Estimates by {result.method}", header, rows, note * bool(is_calibrated))
+    factor = result.verdict.get("coverage_factor", 2)
+    sigmas = _SIGMAS if result.budget else {}
+    rows, notes = [], []
+    for name, estimate in result.estimates.items():
+        shown = with_uncertainty(estimate.value, factor * estimate.sigma_total)
+        parts = (f"{getattr(estimate, sigma):.1e}" for sigma in sigmas.values())
+        rows.append([name, shown, unit_of(result, name), *parts])
+    if moment := result.moment_magnitude:
+        shown = with_uncertainty(moment["value"], factor * moment["sigma"])
+        row = ["|m|", shown, "A m²", *["", "", f"{moment['sigma']:.1e}"] * bool(sigmas)]
+        rows.insert(list(result.estimates).index("m_z") + 1, row)
+        notes.append(f"The 95 % interval of |m| is {interval_text(*moment['interval'])} A m².")
+        if moment["value"] < NEAR_ZERO * moment["sigma"]:
+            notes.append("So near zero, noise inflates |m|: quote the interval.")
+    header = ["parameter", f"value ± U (k = {factor:g})", "unit", *sigmas]
+    return Table(f"Estimates by {result.method}", header, rows, " ".join(notes))
 
 
 def unit_of(result: Result, name: str) -> str:

@@ -34,7 +34,7 @@ def test_a_data_sheets_conductivity_is_named_beside_the_verdict(data_sheet):
     report = magwls.make_report(data_sheet, "robust_gls", compare=[])
     assert report.result.verdict["status"] == "met" and abs(pulls(report.result)[3]) > 10
     assert 0 < named(report.result)["conductivity"] < 1e-3 * 2e7
-    assert "taken as exact" in " ".join(repr(report).partition("Requirements")[0].split())
+    assert "taken as exact" in " ".join(repr(report).partition("Estimates")[0].split())
     assert "conductivity to" in report.html.partition("</header>")[0]
 
 

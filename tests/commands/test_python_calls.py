@@ -39,7 +39,8 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
     stored = Result.load("notebook-demo/result.json")
     assert stored.parameters == names["result"].parameters
     assert len(repr(stored)) < 700 and "<th>chi</th>" in pages[1]
-    assert unescape(re.search('srcdoc="(.*)"', pages[3], re.DOTALL)[1]) == names["report"].html
+    framed = unescape(re.search('srcdoc="(.*)"', pages[3], re.DOTALL)[1])
+    assert framed.replace("about:srcdoc#", "#") == names["report"].html and 'href="#' not in framed
     loaded = magwls.load_campaign("notebook-demo/campaign.yaml")
     for written, run in zip(loaded.runs, names["simulation"].campaign.runs, strict=True):
         np.testing.assert_allclose(written.signal, run.signal, rtol=1e-10, atol=0)

@@ -254,7 +254,7 @@ def test_a_kill_at_any_step_of_the_first_write_lets_the_watch_start_again(monkey
     with monkeypatch.context() as patch:
         patch.setattr(storage, "_put", copied_first)
         WatchFolder(Path("out"), overwrite=False).publish(watcher.status, is_running=True)
-    assert len(states) == 3
+    assert len(states) == 4
     for folder in states:
         WatchFolder(folder, overwrite=False).publish(watcher.status, is_running=True)
         assert {path.name for path in folder.iterdir()} == {

@@ -1,5 +1,6 @@
 """A campaign is watched while its files grow."""
 
+import hashlib
 import json
 import os
 import signal
@@ -118,12 +119,15 @@ def test_a_long_record_is_not_refitted_until_it_falls_quiet(analyses, monkeypatc
     record("a.csv", 17_000)
     watched, folder = watching("a.csv", "b.csv"), WatchFolder(Path("out"), overwrite=False)
     watched.update()
+    Path("out").mkdir()
+    Path("out/certificate.html").write_text("of an earlier result")
     first = watched.status.result.parameters["x"]
     record("a.csv", 17_700)
     record("b.csv", 18_600, 17_800)
     assert watched.update() and watched.status.is_provisional and len(analyses) == 1
     quick, page = watched.status.result.parameters["x"], folder.publish(watched.status, True).html
     assert "provisional" in page and 'http-equiv="refresh"' in page
+    assert not Path("out/certificate.html").exists()
     monkeypatch.setattr(growing_files, "QUIET_S", 0.0)
     assert watched.update() and len(analyses) == 2
     assert same_as_analysed(watched.status.result.to_dict())
@@ -138,6 +142,8 @@ def calibrated():
     uncertainty = Uncertainty(coil_position=1.73e-4, uneven_moment=1e-8)
     noise = NoiseSettings(sample_rate_hz=2.0)
     campaign, _ = real_campaign(stock_protocol(), noise=noise, uncertainty=uncertainty)
+    lines = {"housing": {"m_z": 2e-8}}
+    campaign = replace(campaign, specification="lisa", other_uncertainties=lines)
     begun = with_run(campaign, 5, signal=campaign.runs[5].signal[:1400], time=None)
     return campaign, measure(begun, "robust_gls")
 
@@ -152,7 +158,10 @@ def test_a_provisional_result_is_that_of_a_full_analysis(calibrated, monkeypatch
         assert abs(found.value - expected.value) < 0.2 * expected.sigma_total
         assert found.sigma_total == pytest.approx(expected.sigma_total, rel=0.1, abs=0)
         shares = [source["sigma"][name] for source in quick.budget["sources"]]
-        assert np.hypot(*shares) == pytest.approx(found.sigma_systematic, rel=1e-6, abs=0)
+        assert np.linalg.norm(shares) == pytest.approx(found.sigma_systematic, rel=1e-6, abs=0)
+    length = np.linalg.norm([quick.parameters[f"m_{axis}"].value for axis in "xyz"])
+    for entry in (quick.moment_magnitude, quick.conformity["moment"]):
+        assert entry["value"] == pytest.approx(length, rel=1e-12, abs=0)
 
 
 def test_what_is_surprising_is_left_to_a_full_analysis(calibrated, monkeypatch):
@@ -175,6 +184,10 @@ def test_the_time_needed_follows_the_square_root_law_and_knows_when_none_will_do
     harder = replace(campaign, requirements=Requirements(susceptibility=sigma / 1.5))
     needed = total_time_needed(measure(harder, "robust_gls"))
     assert needed == {"susceptibility": pytest.approx(9 * 6000, rel=0.01)}
+    # Three quarters of the allowed variance is the user's line, which no time reduces.
+    housed = replace(harder, other_uncertainties={"housing": {"chi": 0.75**0.5 * sigma / 3}})
+    needed = total_time_needed(measure(housed, "robust_gls"))
+    assert needed == {"susceptibility": pytest.approx(36 * 6000, rel=0.01)}
     doubted = replace(harder, uncertainty=Uncertainty(current_scale=1e-3))
     assert total_time_needed(measure(doubted, "robust_gls")) == {"susceptibility": None}
 
@@ -204,6 +217,8 @@ def test_the_command_ends_on_a_signal_with_the_result_of_analyze_and_goes_on_lat
     assert signal.getsignal(signal.SIGTERM) is handler
     assert same_as_analysed(json.loads(Path("out/result.json").read_bytes()))
     assert "refresh" not in Path("out/report.html").read_text(encoding="utf-8")
+    digest = hashlib.sha256(Path("out/result.json").read_bytes()).hexdigest()
+    assert digest in Path("out/certificate.html").read_text(encoding="utf-8")
     assert capsys.readouterr().out.count("New warning: the signal in a.csv: 1 readings") == 1
 
     Path("a.csv").write_text(Path("a.csv").read_text() + "".join(LINES[2002:3001]))

@@ -1,9 +1,12 @@
 import re
 from dataclasses import replace
+from decimal import Decimal
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from magwls import Uncertainty
 from magwls.analysis import comparison
@@ -16,7 +19,7 @@ from magwls.reporting.svg_panel import MOST_POINTS, Axis, Panel, thinned
 from magwls.simulation.backgrounds.settings import Background
 from magwls.simulation.backgrounds.spectra import noise_budget
 from magwls.simulation.protocol import stock_protocol
-from magwls.text.rounding import rounded_to
+from magwls.text.rounding import interval_text, rounded_to, with_uncertainty
 from tests.examples import example_campaign, heater_campaign
 
 
@@ -41,12 +44,43 @@ def test_values_are_rounded_to_their_uncertainty(value, sigma, text):
     assert rounded_to(value, sigma) == text
 
 
+@pytest.mark.parametrize(
+    ("value", "uncertainty", "text"),
+    [
+        (-3e-7, 1.7e-4, "(0.0 ± 1.7)e-04"),
+        (4e-5, 1.7e-4, "(0.4 ± 1.7)e-04"),
+        (9.99996e-8, 9.97e-11, "(1.0000 ± 0.0010)e-07"),
+        (0.99931, 0.0017, "0.9993 ± 0.0017"),
+        (2e7, 0.0, "2e+07"),
+    ],
+)
+def test_a_value_and_its_uncertainty_share_a_power_of_ten(value, uncertainty, text):
+    assert with_uncertainty(value, uncertainty) == text
+
+
+@given(st.floats(-1e5, 1e5), st.floats(1, 10), st.integers(-20, 8))
+def test_rounding_keeps_two_digits_of_the_uncertainty_and_never_narrows(ratio, digits, power):
+    def read(text):
+        first, second, exponent = re.fullmatch(r"\(?(\S+) \S+ ([-.\d]+)\)?(.*)", text).groups()
+        return Decimal(first + exponent), Decimal(second + exponent)
+
+    sigma = digits * 10.0**power
+    value, uncertainty = read(with_uncertainty(ratio * sigma, sigma))
+    assert uncertainty == Decimal(f"{sigma:.1e}")
+    assert value.as_tuple().exponent == uncertainty.as_tuple().exponent
+    assert abs(float(value) / sigma - ratio) < 0.051
+    low, high = read(interval_text((ratio - 1) * sigma, (ratio + 1) * sigma))
+    for outwards in (ratio - float(low) / sigma, float(high) / sigma - ratio):
+        assert 1 - 1e-6 < outwards < 1.11
+
+
 def test_the_summary_gives_verdict_budget_and_advice(measurement):
     text = summary(measurement.result)
     assert text.startswith(
-        "Verdict: requirements not met, with 1 warning\nCoverage factor k = 2, on the total"
+        "Verdict: precision requirements not met, with 1 warning\nCoverage "
+        "factor k = 2, on the total"
     )
-    assert re.search(r"m_z \+ 0\.6242 m_y +-1\.1\d+e-07 .* A m²", text)
+    assert re.search(r"m_z \+ 0\.6242 m_y +\(-1\.1\d+ ± 0\.\d+\)e-07 +A m²", text)
     assert re.search(r"Uncertainty budget.*\n.*\n.*\ncoil_position +1\.7e-04 m", text)
     assert re.search(r"coil_position .* times too large", text)
     assert "Undetermined: m_x, m_y, m_z. To determine them, add:" in text
@@ -60,15 +94,17 @@ def test_the_report_stands_alone_and_survives_a_failed_method(measurement, monke
 
     monkeypatch.setattr(comparison, "make_estimator", make_estimator)
     page = report_html(measurement, comparison.compare_methods(measurement, ["kalman", "ols"]))
-    parts = ["<h1>Verdict", "coil_position", "Run 1", "quadrature (N m)", "side by side"]
+    parts = ["value ± U", "<h2>Verdict", "<nav", ">rejected</th>", "coil_position", "Run 1"]
+    parts += ["quadrature (N m)", "side by side</h2>"]
     places = [page.index(part) for part in parts]
     assert places == sorted(places)
-    assert not re.search(r"src=|href=|url\(|[ML ]-?(nan|inf)", page)
+    assert re.findall('href="#(.*?)"', page) == re.findall(' id="(.*?)"', page) != []
+    assert not re.search(r"src=|href=.[^#]|url\(|[ML ]-?(nan|inf)", page)
     figure = ElementTree.fromstring(re.findall("<svg.*</svg>", page)[-1])
     drawn = {element.get("class") for element in figure.iter()}
     assert drawn >= {"data", "fit", "rejected", "readout", "thermal"}
     assert "kalman failed: out of order" in page
-    assert re.search(r">ols</th><td>[-.\de]+ ± ", page)
+    assert re.search(r">ols</th><td>\([-.\d]+ ± ", page)
 
 
 def test_users_text_stays_text():
@@ -76,7 +112,7 @@ def test_users_text_stays_text():
     campaign = replace(heater_campaign(name), warnings=[name], inputs={name: "0"})
     page = report_html(measure(campaign, "ols"), {})
     assert "<b>" not in page
-    assert page.count(r"&lt;b&gt;$\frac{$ {{ 1 + 1 }}") == 5
+    assert page.count(r"&lt;b&gt;$\frac{$ {{ 1 + 1 }}") == 7
 
 
 def test_the_residual_spectrum_has_the_level_of_the_noise(measurement):
