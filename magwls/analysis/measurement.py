@@ -14,6 +14,7 @@ from magwls.analysis.checks.distortion import REJECTED_BELOW, with_doubts
 from magwls.analysis.checks.findings import check_fit, check_recordings
 from magwls.analysis.conformity import conformity, moment_magnitude
 from magwls.analysis.diagnosis import diagnose
+from magwls.analysis.laboratory import if_ordinary, laboratory_entries
 from magwls.analysis.needs import if_uneven, needed_uncertainties, taken_as_exact
 from magwls.analysis.other_uncertainties import as_reported, check_names
 from magwls.analysis.provenance import provenance
@@ -162,7 +163,8 @@ def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bo
         reasons,
         corrections,
     )
-    exact = taken_as_exact(reported) if verdict["status"] == "met" else ()
+    is_met = verdict["status"] == "met"
+    exact = taken_as_exact(reported) if is_met else ()
     warnings = [*reasons, *exact, *result.warnings, *findings.warnings, *_budget_warnings(problem)]
     runs = [
         {
@@ -181,6 +183,7 @@ def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bo
         verdict=verdict,
         warnings=list(dict.fromkeys(warnings)),
         apparatus=apparatus,
+        laboratory=laboratory_entries(reported),
         needed_uncertainties=needed_uncertainties(reported),
         runs_to_add=result.runs_to_add + uniform_runs,
         diagnostics={
@@ -192,6 +195,7 @@ def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bo
             "variance_factors": _variance_factors(fit),
             "runs": runs,
             "if_uneven": supposed,
+            "if_ordinary": if_ordinary(reported) if is_met else None,
             "taken_as_exact": exact_quantities(fit),
         },
     )

@@ -46,8 +46,10 @@ def as_reported(fit: FullFit) -> FullFit:
 
     The checks take the fit without them, since no such line can excuse a misfit.
     """
-    method = fit.posterior.method
+    method, lines = fit.posterior.method, other_sources(fit.problem)
+    if not lines:
+        return fit  # which keeps its factorisation
     assert method is not None
-    method = method._replace(noise=sum(other_sources(fit.problem).values(), method.noise))
+    method = method._replace(noise=sum(lines.values(), method.noise))
     budget = with_other_sources(fit.budget, fit.problem)
     return replace(fit, budget=budget, posterior=replace(fit.posterior, method=method))

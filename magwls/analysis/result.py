@@ -58,6 +58,7 @@ class Result:
     apparatus: dict[str, dict[str, Any]] = field(default_factory=dict)
     moment_magnitude: dict[str, Any] | None = None
     conformity: dict[str, dict[str, Any]] = field(default_factory=dict)
+    laboratory: dict[str, dict[str, Any]] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return overview_text(self)

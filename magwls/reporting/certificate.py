@@ -1,8 +1,6 @@
 """The page that a laboratory signs. All that it says comes from the result."""
 
 import hashlib
-import math
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +9,11 @@ from magwls.analysis.conformity import total_covariance
 from magwls.analysis.result import Result
 from magwls.reporting import summary
 from magwls.reporting.pages import page_template
+from magwls.reporting.standards import standards_text
 from magwls.text import overview
-from magwls.text.rounding import with_uncertainty
 from magwls.text.table import Table
 
 MOST_SOURCES, MOST_WARNINGS, MOST_FILES, MOST_CORRELATED = 5, 3, 7, 8
-CALIBRATIONS = ("angle_scale", "current_scale", "inertia", "feedback_scale")
-ONE_SIGMA = " Any uncertainty here is 1 σ."
 _LABELS = {"specimen": "Specimen", "institute": "Issued by", "operator": "Operator", "date": "Date"}
 
 
@@ -67,7 +63,7 @@ def _basis(result: Result) -> dict[str, str]:
         f"{1e3 * edge:g}" for edge in np.broadcast_to(settings["test_mass"]["side"], 3)
     )
     return {
-        "Scale of χ": _standards(result) if "chi" in result.parameters else "",
+        "Scale of χ": standards_text(result) if "chi" in result.parameters else "",
         "Taken as exact": _taken_as_exact(result, has_coils),
         "Pendulum": " ".join(dict.fromkeys(map(_pendulum, filter(None, pendulums)))),
         "Test mass": f"{edges} mm" * has_coils,
@@ -83,62 +79,18 @@ def _pendulum(entry: dict[str, float]) -> str:
     )
 
 
-def _standards(result: Result) -> str:
-    """The fit weights each standard by its precision, so the best has the most of the budget."""
-    settings = overview.settings_of(result)
-    stated, conductivity = settings["uncertainty"], settings["test_mass"].get("conductivity")
-    known = [
-        f"{key} to {summary.amount(stated[key], key)}" for key in CALIBRATIONS if key in stated
-    ]
-    standards: dict[tuple[str, ...], str] = {
-        CALIBRATIONS: f"the apparatus's calibration, {_known_to(known)}"
-    }
-    references = {
-        r["reference"].get("name"): r["reference"] for r in settings["runs"] if r["reference"]
-    }
-    if settings["self_calibration"] and conductivity:
-        shown = with_uncertainty(conductivity, stated.get("conductivity", 0.0))
-        exact = ", taken as exact" * ("conductivity" not in stated)
-        standards["conductivity",] = f"the test mass's conductivity of {shown} S/m{exact}"
-    if settings["self_calibration"] and references:
-        standards["reference",] = " and ".join(map(_reference, references.values()))
-    sigmas = {e["source"]: e["sigma"]["chi"] for e in (result.budget or {}).get("sources", ())}
-
-    def weight(sources: tuple[str, ...]) -> float:
-        found = [sigmas[source] for source in sources if source in sigmas]
-        return math.hypot(*found) if found else math.inf
-
-    first, *others = (standards[key] for key in sorted(standards, key=weight, reverse=True))
-    further = f" It also rests on {', and on '.join(others)}." * bool(others)
-    return f"It is set {'chiefly ' * bool(others)}by {first}.{further}{ONE_SIGMA * bool(sigmas)}"
-
-
-def _known_to(parts: list[str]) -> str:
-    return f"with {', '.join(parts)}" if parts else "taken as exact"
-
-
-def _reference(entry: dict[str, Any]) -> str:
-    sizes = (
-        ("|m|", math.hypot(*entry.get("moment", ())), entry.get("moment_uncertainty", 0), " A m²"),
-        ("χ", entry.get("susceptibility", 0), entry.get("susceptibility_uncertainty", 0), ""),
-    )
-    shown = ", ".join(
-        f"{symbol} = {with_uncertainty(value, sigma)}{unit}{' taken as exact' * (not sigma)}"
-        for symbol, value, sigma, unit in sizes
-        if value
-    )
-    return f"the body “{entry.get('name', 'reference')}” ({shown})"
-
-
 def _taken_as_exact(result: Result, has_coils: bool) -> str:
     if not result.estimates:
         return ""
     exact = ", ".join(result.diagnostics["taken_as_exact"])
     sentences = [f"No uncertainty is stated for {exact}."] * bool(exact)
-    if has_coils and overview.settings_of(result)["laboratory"] is None:
+    is_ideal = has_coils and overview.settings_of(result)["laboratory"] is None
+    if is_ideal and not result.diagnostics["if_ordinary"]:
         sentences.append("The laboratory is taken to have no faults.")
+    if unseen := [key for key, entry in result.laboratory.items() if not entry["is_seen"]]:
+        sentences.append(f"The runs cannot check the sizes assumed for {', '.join(unseen)}.")
     sentences += [f"{text[0].upper()}{text[1:]}." for text in summary.rests_on(result)]
-    return " ".join(sentences + summary.suppositions(result))
+    return "\n".join(sentences + summary.suppositions(result))
 
 
 def _checksums(result: Result) -> dict[str, str]:

@@ -22,4 +22,5 @@ def page_template(name: str) -> jinja2.Template:
 
 def _unbroken(text: str) -> Markup:
     """A browser would break a line at the sign of an exponent."""
-    return Markup(re.sub(r"\d[\d.]*e[-+]\d+", r'<span class="number">\g<0></span>', escape(text)))
+    span = r'<span class="number">\g<0></span>'
+    return Markup(re.sub(r"\d[\d.]*\)?e[-+]\d+", span, str(escape(text))))

@@ -12,6 +12,7 @@ from magwls.physics.apparatus import CONFIGURATIONS
 from magwls.physics.drive import SineDrive
 from magwls.reporting import summary
 from magwls.reporting.apparatus_figure import apparatus_figure
+from magwls.reporting.laboratory import laboratory_figure, remedies
 from magwls.reporting.pages import page_template
 from magwls.reporting.run_figure import run_figure
 from magwls.text import overview
@@ -56,6 +57,8 @@ def report_page(
         apparatus=summary.apparatus_table(result),
         learnt_apparatus=replace(summary.apparatus_table(result, brief=True), note=""),
         apparatus_figure=apparatus_figure(result.apparatus),
+        laboratory_figure=laboratory_figure(result),
+        remedies=remedies(result),
         runs=runs,
         run_table=_run_table(runs),
         methods=_method_table(result, comparison),

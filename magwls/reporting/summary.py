@@ -6,6 +6,7 @@ from typing import Any
 
 from magwls.analysis.result import Result
 from magwls.physics.tolerances import TOLERANCES
+from magwls.reporting.laboratory import remedies
 from magwls.text.overview import (
     SYMBOLS,
     conformity_text,
@@ -33,13 +34,16 @@ def summary(result: Result) -> str:
     opening, reasons = wrapped(f"Verdict: {headline(result)}"), result.verdict.get("reasons")
     parts = [opening + "\n" + wrapped(verdict_basis(result))]
     parts += [wrapped(f"Warning: {text}.") for text in rests_on(result)]
+    parts += map(wrapped, suppositions(result))
     if reasons:
         parts = [listed(opening, reasons), listed(*correction_text(result))]
     parts += [_plain(parameter_table(result))]
     parts += ["\n".join([wrapped(conformity_text(result)), _plain(decision_table(result))]).strip()]
     tables = [requirement_table(result), witness_table(result), apparatus_table(result, brief=True)]
     tables += [budget_table(result, BRIEF_ROWS), needed_table(result)]
-    parts += [*map(_plain, tables), *map(wrapped, suppositions(result))]
+    parts += map(_plain, tables)
+    if result.laboratory:
+        parts.append(listed("The laboratory's costliest faults:", remedies(result)))
     if result.undetermined or result.runs_to_add:
         parts.append(listed(undetermined_text(result), result.runs_to_add))
     if others := other_warnings(result):
@@ -123,6 +127,13 @@ def correction_text(result: Result) -> tuple[str, list[str]]:
 def suppositions(result: Result) -> list[str]:
     """What the σ would be if something that the campaign takes for granted were not so."""
     sentences = []
+    if supposed := result.diagnostics.get("if_ordinary"):
+        outcome = "is still precise enough" if supposed["is_met"] else "is not precise enough"
+        sentences.append(
+            "The laboratory is taken to have no faults. In an ordinary one the total σ would be "
+            f'{_each_sigma(supposed)}, which {outcome}. The line "laboratory: ordinary" allows '
+            "for the faults."
+        )
     if supposed := result.diagnostics.get("if_uneven"):
         sentences.append(
             "The verdict holds only if the magnetisation is uniform. If it sat in grains as strong "
@@ -217,6 +228,9 @@ def budget_table(result: Result, most: int | None = None) -> Table:
         add("total", "", {name: e.sigma_total for name, e in estimates.items()})
     note = "The statistical σ includes the noise that comes in through the fitted apparatus."
     note *= bool(settings_of(result).get("self_calibration"))
+    note += " A fault is stated at its usual size, and counts at its learnt one." * bool(
+        note and result.laboratory
+    )
     header = ["source", "stated", *estimates]
     return Table("Uncertainty budget (1 σ), largest first", header, rows, note)
 

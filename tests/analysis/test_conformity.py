@@ -15,6 +15,7 @@ from magwls import MagwlsError, Requirements, Result, Uncertainty
 from magwls.recordings.campaign_file import CampaignFile
 from magwls.recordings.joining import Logs
 from magwls.reporting.certificate import certificate_html
+from magwls.reporting.standards import standards_text
 from magwls.reporting.summary import budget_table
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from tests.examples import example_campaign, heater_campaign, with_run
@@ -105,6 +106,7 @@ def test_no_line_excuses_a_misfit_and_a_misfit_gets_no_statement(plain):
     campaign = replace(campaign, specification="lisa", other_uncertainties=lines)
     result = magwls.estimate(replace(campaign, requirements=Requirements(1e-9)), "robust_gls")
     assert result.verdict["status"] == "inconsistent" and result.conformity == {}
+    assert result.diagnostics["if_ordinary"] is None
     text = words(certificate_html(result))
     assert "must not be used" in text and "no statement, since the result is inconsistent" in text
 
@@ -112,7 +114,7 @@ def test_no_line_excuses_a_misfit_and_a_misfit_gets_no_statement(plain):
 def test_the_certificate_says_what_it_rests_on_and_users_text_stays_text(report, tmp_path):
     result, _, certificate = report.write(tmp_path)
     page = certificate.read_text(encoding="utf-8")
-    assert "<b>" not in page + report.html
+    assert "<b>" not in page + report.html and "&lt;span" not in page + report.html
     text = words(page)
     assert f"Specimen {MARKUP} Issued by Operator Date 2027-03-01" in text
     assert hashlib.sha256(result.read_bytes()).hexdigest() in text
@@ -125,30 +127,31 @@ def test_the_certificate_says_what_it_rests_on_and_users_text_stays_text(report,
 
 
 @pytest.mark.parametrize(
-    ("sigmas", "chief"),
+    ("angle", "costs", "chief"),
     [
-        ({"conductivity": 3e-8, "angle_scale": 1e-9, "reference": 1e-8}, "the test mass's cond"),
-        ({"conductivity": 1e-9, "angle_scale": 1e-9, "reference": 1e-8}, "the body “bismuth”"),
-        ({"conductivity": 3e-8, "reference": 1e-8}, "the apparatus's calibration"),
+        (1e-2, (6e-4, 2.5e-4, 1e-4), "the test mass's conductivity"),
+        (1e-2, (6e-4, 1e-5, 5e-3), 'the susceptibility of "bismuth"'),
+        (1e-4, (9e-5, 3e-5, 1e-4), "the apparatus's calibration, with angle_scale to 1.0e-04"),
+        (None, (0, 2.5e-4, 1e-4), "the apparatus's calibration, taken as exact"),
     ],
 )
-def test_the_scale_is_set_by_an_exact_standard_or_by_the_weightiest(report, sigmas, chief):
+def test_the_scale_is_set_by_the_standard_whose_error_chi_follows(report, angle, costs, chief):
+    """That need not be the one with the largest line in the budget. The costs are shares of χ."""
     result, settings = report.result, report.result.provenance["settings"]
     body = {"name": "bismuth", "susceptibility": -1.66e-4, "susceptibility_uncertainty": 1e-6}
     settings = settings | {
         "test_mass": {"side": 0.046, "conductivity": 2e7},
+        "uncertainty": {"conductivity": 6e3} | ({"angle_scale": angle} if angle else {}),
         "runs": [settings["runs"][0] | {"reference": body}],
     }
     sources = [
-        {"source": name, "uncertainty": None, "sigma": dict.fromkeys(result.parameters, sigma)}
-        for name, sigma in sigmas.items()
+        {"source": name, "sigma": {"chi": cost * PAPER_TRUTH[3]}}
+        for name, cost in zip(("angle_scale", "conductivity", "reference"), costs, strict=True)
     ]
-    record, budget = (
-        result.provenance | {"settings": settings},
-        result.budget | {"sources": sources},
+    text = standards_text(
+        replace(result, provenance={"settings": settings}, budget={"sources": sources})
     )
-    text = words(certificate_html(replace(result, provenance=record, budget=budget)))
-    assert f"set chiefly by {chief}" in text and "χ = (-1.660 ± 0.010)e-04" in text
+    assert f"set chiefly by {chief}" in text and "(-1.660 ± 0.010)e-04" in text
 
 
 def test_a_cut_budget_keeps_each_values_largest_source_and_sums_the_rest(report):
@@ -159,6 +162,14 @@ def test_a_cut_budget_keeps_each_values_largest_source_and_sums_the_rest(report)
     result = replace(report.result, budget=report.result.budget | {"sources": sources})
     rows = [(row[0], row[-1]) for row in budget_table(result, 1).rows[:3]]
     assert rows == [("a", "9.0e+00"), ("c", "1.0e+00"), ("2 others", "5.0e+00")]
+
+
+def test_the_verdict_says_what_an_ordinary_laboratory_would_cost(plain, report):
+    before, after = (r.diagnostics["if_ordinary"]["sigma_total"] for r in (plain[1], report.result))
+    assert after["m_z"] ** 2 - before["m_z"] ** 2 == pytest.approx(4e-20, rel=1e-6, abs=0)
+    for shown in (repr(report), words(report.html), words(report.certificate)):
+        assert f"{after['chi']:.1e} for chi, which is not precise" in " ".join(shown.split())
+    assert report.result.laboratory == {} and 'id="laboratory"' not in report.html
 
 
 def test_a_stored_result_with_a_decision_prints_it():

@@ -61,7 +61,8 @@ def measured():
         requirements=magwls.Requirements(susceptibility=1e-8),
         about={"specimen": NAME, "notes": NAME},
         specification="lisa",
-        other_uncertainties={f"source {n}": {"chi": 1e-10 * n} for n in range(1, 36)},
+        laboratory="ordinary",
+        other_uncertainties={f"source {n}": {"chi": 1e-10 * n} for n in range(1, 18)},
     )
     return measure(campaign, "robust_gls")
 

@@ -8,10 +8,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from magwls import Uncertainty
+from magwls import Result, Uncertainty
 from magwls.analysis import comparison
 from magwls.analysis.measurement import measure
 from magwls.analysis.residuals import run_residuals
+from magwls.analysis.result import Estimate
+from magwls.reporting.laboratory import BAR, laboratory_figure, remedies
 from magwls.reporting.report import report_html
 from magwls.reporting.run_figure import prefixed_axis
 from magwls.reporting.summary import summary
@@ -113,6 +115,43 @@ def test_users_text_stays_text():
     page = report_html(measure(campaign, "ols"), {})
     assert "<b>" not in page
     assert page.count(r"&lt;b&gt;$\frac{$ {{ 1 + 1 }}") == 7
+
+
+def test_faults_are_drawn_on_a_logarithmic_axis_beside_their_costs():
+    def fault(factor, is_seen):
+        return {
+            "usual": 2e-4,
+            "size": 2e-4 * factor,
+            "interval": [2e-5 * factor, 2e-3 * factor],
+            "is_seen": is_seen,
+            "is_beyond_usual": factor > 10,
+            "sigma": {"m_x": 3e-10, "m_y": 4e-10, "chi": 1e-8, "heater": 1.0},
+            "remedy": "Wait.",
+        }
+
+    sigmas = {"m_x": 6e-10, "m_y": 8e-10, "chi": 4e-8, "heater": 2.0}
+    result = Result(
+        method="ols",
+        parameters={name: Estimate(0.0, sigma) for name, sigma in sigmas.items()},
+        undetermined=[],
+        warnings=[],
+        laboratory={"heat": fault(0.1, True), "steel": fault(1, False), "loss": fault(1e5, True)},
+    )
+    figure = ElementTree.fromstring(f"<svg>{laboratory_figure(result)[0]}</svg>")
+    ticks = {label.text: label.get("x") for label in figure.iter("text")}
+
+    def drawn(style, key):
+        return [each.get(key) for each in figure if each.get("class") == style]
+
+    assert re.fullmatch(rf"M{ticks['0.01']} \S+H{ticks['1']}", *drawn("data", "d"))
+    assert drawn("data dots", "d")[0].startswith(f"M{ticks['0.1']} ")
+    assert drawn("outside dots", "d")[0].startswith(f"M{ticks['100']} ")
+    assert drawn("frame", "cx") == [ticks["1"]]
+    assert list(map(float, drawn("cost", "width"))) == [BAR / 2, BAR / 4] * 3
+    assert remedies(result)[1] == (
+        "steel, at 1 times its usual size, which these runs cannot check, costs 5.0e-10 A m² in "
+        "the moment and 1.0e-08 in χ. Wait."
+    )
 
 
 def test_the_residual_spectrum_has_the_level_of_the_noise(measurement):
