@@ -181,7 +181,8 @@ class _Search:
             segments[ignored] = [(own, IGNORED * matrix) for own, matrix in segments[ignored]]
         whitenings = with_mean_torques(segments, rows.models, marginal.point.residuals)
         learnt = factors_of(marginal.posterior.unknowns)
-        factors = {key: np.clip(learnt.get(key, np.inf), 1, GENEROUS) for key in faults()}
+        parts = [Name(key, part=part) for key, fault in faults().items() for part in fault.parts]
+        factors = {name: np.clip(learnt.get(name, np.inf), 1, GENEROUS) for name in parts}
         with suppress(MagwlsError):
             values = unknowns.values_in(start)
             point = evaluate(rows.models, unknowns.to_inputs @ values)

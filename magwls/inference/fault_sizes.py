@@ -20,7 +20,7 @@ from scipy.special import softmax
 
 from magwls.inference.posterior import Posterior
 from magwls.model.fault import LARGEST_FAULT
-from magwls.model.faults import faults
+from magwls.model.parameters import Name
 from magwls.model.unknowns import Unknowns
 
 FAR_BEYOND, SURELY = 10.0, 0.9  # times the usual size, and a probability
@@ -59,12 +59,18 @@ class Size(NamedTuple):
 
 @dataclass(frozen=True)
 class FaultSizes:
-    sizes: Mapping[str, Size]
+    parts: Mapping[Name, Size]  # by `Parameter.sized_with`
     # In χ², what the faults' freedom costs. With the fit's own, it gives the marginal likelihood.
     charge: float
     # The factors, with none `STANDING_OUT`; and by how much χ² and the charge would then be larger.
-    sober: Mapping[str, float]
+    sober: Mapping[Name, float]
     evidence: float
+
+    @property
+    def sizes(self) -> dict[str, Size]:
+        """By a fault's key, that of its largest part."""
+        ranked = sorted(self.parts.items(), key=lambda each: (each[1].is_beyond, each[1].factor))
+        return {name.source: size for name, size in ranked}
 
     @property
     def beyond(self) -> dict[str, Size]:
@@ -74,26 +80,20 @@ class FaultSizes:
 NO_SIZES = FaultSizes({}, 0.0, {}, 0.0)
 
 
-def factors_of(unknowns: Unknowns) -> dict[str, float]:
-    """By key, the present size of each fault that has unknowns, over its usual size."""
-    return {
-        each.name.source: float(sigma / each.prior.sigma)
-        for each, sigma in zip(unknowns.parameters, unknowns.sigmas, strict=True)
-        if each.name.source in faults()
-    }
+def factors_of(unknowns: Unknowns) -> dict[Name, float]:
+    """The present size of each part of a fault that has unknowns, over its usual size."""
+    pairs = zip(unknowns.parameters, unknowns.sigmas.tolist(), strict=True)
+    return {each.sized_with: sigma / each.prior.sigma for each, sigma in pairs if each.sized_with}
 
 
 def learn_sizes(posterior: Posterior) -> FaultSizes:
     """Of the faults that are fitted, starting from the sizes that `posterior` has."""
-    present = factors_of(posterior.unknowns)
-    keys = [key for key in present if (posterior.unknowns.having(key) & posterior.free).any()]
-    if not keys:
-        return NO_SIZES
-    return sizes_from(*_traces(posterior, keys), {key: present[key] for key in keys})
+    first = factors_of(posterior.unknowns.where(posterior.free))
+    return sizes_from(*_traces(posterior, list(first)), first) if first else NO_SIZES
 
 
 def sizes_from(
-    traces: list[np.ndarray], data: np.ndarray, first: Mapping[str, float]
+    traces: list[np.ndarray], data: np.ndarray, first: Mapping[Name, float]
 ) -> FaultSizes:
     """For `data` that are unit noise plus each fault's `traces` times its Gaussian unknowns."""
     keys, logs = list(first), np.log(list(first.values()))
@@ -129,11 +129,12 @@ def sizes_from(
     return FaultSizes(sizes, float(learnt[0]), factors, float(np.sum(costs(sober) - learnt)))
 
 
-def _traces(posterior: Posterior, keys: list[str]) -> tuple[list[np.ndarray], np.ndarray]:
+def _traces(posterior: Posterior, names: list[Name]) -> tuple[list[np.ndarray], np.ndarray]:
     """What each fault's unknowns at their usual σ, and what the data, leave beside all that else is
     fitted. Each has a row for each direction of the data, in which the noise has unit variance."""
     unknowns = posterior.unknowns
-    own = unknowns.having(*keys)
+    members = np.array([[p.sized_with == name for p in unknowns.parameters] for name in names])
+    own = members.any(axis=0)
     without = replace(
         posterior,
         projection=posterior.projection + posterior.normal @ (posterior.start * own),
@@ -144,7 +145,7 @@ def _traces(posterior: Posterior, keys: list[str]) -> tuple[list[np.ndarray], np
     kept = test.strengths > FAINTEST
     lengths = np.sqrt(test.strengths[kept])
     traces = (test.own[:, kept] / usual[own, None] * lengths).T
-    return [traces[:, unknowns.having(key)[own]] for key in keys], test.scores[kept] / lengths
+    return [traces[:, each[own]] for each in members], test.scores[kept] / lengths
 
 
 def _root(products: np.ndarray, logs: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from scipy import sparse
 from magwls.inference.fault_sizes import NO_SIZES, FaultSizes
 from magwls.inference.posterior import Posterior
 from magwls.inference.whitening import Whitening
+from magwls.model.parameters import Name
 from magwls.model.point import Point, along, evaluate
 from magwls.model.unknowns import SQUARE, Unknowns
 from magwls.physics.tolerances import TOLERANCES
@@ -26,7 +27,7 @@ class JointFit(NamedTuple):
     posterior: Posterior
     fault_sizes: FaultSizes = NO_SIZES  # as they were learnt, on the way to an optimum
 
-    def resized(self, factors: Mapping[str, float]) -> "JointFit":
+    def resized(self, factors: Mapping[Name, float]) -> "JointFit":
         """With those faults at so many times their usual sizes."""
         if not factors:
             return self

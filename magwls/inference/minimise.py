@@ -11,6 +11,7 @@ from magwls.inference.fault_sizes import factors_of, learn_sizes
 from magwls.inference.joint_fit import JointFit, linearise
 from magwls.inference.posterior import Posterior
 from magwls.inference.whitening import Whitening
+from magwls.model.parameters import Name
 from magwls.model.point import Point, evaluate
 from magwls.model.unknowns import MODE, Choice, Unknowns, correlated_unknowns
 
@@ -34,7 +35,7 @@ def first_step(
     unknowns: Unknowns,
     start: np.ndarray,
     fitted: Choice,
-    factors: Mapping[str, float] | None = None,
+    factors: Mapping[Name, float] | None = None,
 ) -> JointFit:
     """Solve for what the model is all but linear in: whatever has no stated prior, and the `fitted`
     correlated parameters, whose modes are made anew for the geometry that has been reached.
@@ -83,7 +84,7 @@ def with_learnt_sizes(
     """`minimise`, in turn with learning the sizes of the laboratory's faults."""
     for _ in range(SIZE_ROUNDS):
         before, learnt = factors_of(fit.posterior.unknowns), learn_sizes(fit.posterior)
-        factors = {key: size.factor for key, size in learnt.sizes.items()}
+        factors = {key: size.factor for key, size in learnt.parts.items()}
         fit = minimise(fit.resized(factors), gain, most)._replace(fault_sizes=learnt)
         if all(abs(np.log(factors[key] / before[key])) < STEADY_SIZES for key in factors):
             break

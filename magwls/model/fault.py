@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +16,7 @@ LARGEST_FAULT = 1e3  # times its usual size
 RUN_TO_RUN = 0.0  # as a span of time: what each run has for itself
 
 
+@dataclass(frozen=True)
 class Fault:
     """It is off unless the campaign has `laboratory`. All but its size is fixed by its class."""
 
@@ -23,6 +25,9 @@ class Fault:
     unit: ClassVar[str] = ""
     remedy: ClassVar[str]  # what would lower its cost, as a sentence
     drifts: ClassVar[bool] = False  # whether a run that is repeated would see other amounts
+    parts: ClassVar[tuple[str, ...]] = ("",)  # which have their sizes learnt apart
+
+    part: str = ""  # the one that the methods below are about
 
     def shapes(self, run: RunState) -> np.ndarray:
         """The torques that it may add to this run, at a size of 1: (shapes, terms)."""
@@ -40,10 +45,11 @@ class Fault:
         return self.usual if laboratory else 0.0
 
     def parameter(self, campaign: Campaign) -> Parameter:
-        """It stands for all the unknowns."""
+        """It stands for all the part's unknowns."""
         size = self.size_in(campaign.laboratory)
         prior = Prior(size, is_correlated=True)
-        return Parameter(Name(self.key), self.unit, prior, plausible=LARGEST_FAULT * size)
+        name = Name(self.key, part=self.part)
+        return Parameter(name, self.unit, prior, plausible=LARGEST_FAULT * size, sized_with=name)
 
 
 def by_owner(owners: Sequence[Sequence[Hashable]]) -> list[np.ndarray]:

@@ -34,3 +34,4 @@ class Parameter(NamedTuple):
     ordinary: float = 0.0  # the σ that a careful workshop would state
     plausible: float = 0.0  # the largest σ that is worth trying
     is_shown: bool = False  # under `apparatus` in a result, if it is fitted
+    sized_with: Name | None = None  # the same for those whose σ is learnt from the runs together

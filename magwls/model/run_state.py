@@ -9,7 +9,7 @@ import numpy as np
 from magwls.model.amounts import unpacked
 from magwls.model.component import Scene
 from magwls.model.run_model import RunModel, at_places, bodies_at
-from magwls.model.strays import DECAYS_S, harmonics, terms_of
+from magwls.model.strays import OVERTONES, harmonics, terms_of
 from magwls.physics.interior import SMOOTH, Interior, interior_of
 from magwls.physics.setup import Geometry
 from magwls.physics.terms import pairs
@@ -119,19 +119,27 @@ class RunState:
     def signal(self) -> np.ndarray:
         return self.on_moments(self.sources) + self.between(self.sources, self.sources)
 
+    @property
+    def strongest(self) -> int:
+        """The coil with the largest current."""
+        return int(np.argmax(np.abs(self.currents)))
+
     def tones(self, torque: np.ndarray) -> np.ndarray:
         """Its complex amplitudes at f and at 2f, (..., 2)."""
-        each = np.append(pairs(np.append(1.0, self.currents)), np.zeros(len(DECAYS_S)))
+        each = np.pad(pairs(np.append(1.0, self.currents)), (0, len(OVERTONES)))
         return np.stack([torque @ (each * (self.harmonics == n)) / n for n in (1, 2)], axis=-1)
 
     def with_tones(self, tones: np.ndarray) -> np.ndarray:
-        """A torque that has those `tones`, and follows the strongest current."""
-        lead, count = int(np.argmax(np.abs(self.currents))), 1 + len(self.currents)
+        """A torque with those amplitudes at f, 2f and any `OVERTONES`, (..., 2 to 4). The first two
+        follow the strongest current."""
+        lead, count = 1 + self.strongest, 1 + len(self.currents)
         form = np.zeros((*tones.shape[:-1], count, count), dtype=complex)
-        if current := self.currents[lead]:
-            form[..., 0, 1 + lead] = tones[..., 0] / current
-            form[..., 1 + lead, 1 + lead] = 2 * tones[..., 1] / current**2
-        return terms_of(form)
+        if current := self.currents[self.strongest]:
+            form[..., 0, lead] = tones[..., 0] / current
+            form[..., lead, lead] = 2 * tones[..., 1] / current**2
+        torque = terms_of(form)
+        torque[..., -len(OVERTONES) :][..., : tones.shape[-1] - 2] = tones[..., 2:]
+        return torque
 
     def as_recorded(self, torque: np.ndarray) -> np.ndarray:
         """With the readout's scale, and its delay beyond the stated one."""

@@ -72,10 +72,12 @@ class Unknowns:
     def with_sigmas(self, sigmas: np.ndarray | float) -> "Unknowns":
         return replace(self, sigmas=np.zeros(len(self)) + sigmas)
 
-    def resized(self, factors: Mapping[str, float]) -> "Unknowns":
-        """With the σ of those sources so many times what is stated."""
+    def resized(self, factors: Mapping[Name, float]) -> "Unknowns":
+        """With the σ of those that are `sized_with` each name so many times what is stated."""
         sigmas = [
-            factors[each.name.source] * each.prior.sigma if each.name.source in factors else sigma
+            factors[name] * each.prior.sigma
+            if (name := each.sized_with) and name in factors
+            else sigma
             for each, sigma in zip(self.parameters, self.sigmas, strict=True)
         ]
         return replace(self, sigmas=np.array(sigmas))
@@ -166,7 +168,8 @@ def correlated_unknowns(point: Point, chosen: Choice) -> Unknowns:
 def fault_unknowns(point: Point, campaign: Campaign, chosen: Choice) -> Unknowns:
     """Those of the `chosen` faults of the campaign's laboratory, about the torques at `point`."""
     unknowns, count = _none(point), len(point.changes)
-    faults = [fault for fault in faults_in(campaign) if chosen(fault.parameter(campaign))]
+    parts = (replace(fault, part=part) for fault in faults_in(campaign) for part in fault.parts)
+    faults = [fault for fault in parts if chosen(fault.parameter(campaign))]
     runs, inputs, jacobians = stray_inputs(point) if faults else ([], [], [])
     for fault in faults if runs else ():
         if (root := np.vstack(fault_roots(fault, runs))).any():
@@ -182,9 +185,7 @@ def stray_inputs(point: Point) -> tuple[list[RunState], list[np.ndarray], list[n
         if model.setup.coils:
             runs.append(RunState(model, changes))
             inputs.append(np.arange(end - model.strays.shape[1], end))
-            # Slow torques are large, and hardly seen. They must not decide which modes are kept.
-            own = model.strays[model.stream.valid]
-            columns.append(np.diff(own, axis=0))
+            columns.append(model.strays[model.stream.valid])
     return runs, inputs, columns
 
 
@@ -213,7 +214,8 @@ def _principal(
     """From the `root` of the covariance of some of all the `count` inputs, site by site."""
     modes, prior = _modes(root, jacobians), Prior(*parameter.prior[:2])
     spread = sparse.eye_array(count, format="csc")[:, np.concatenate(inputs)]
-    names = (Name(parameter.name.source, MODE, str(mode + 1)) for mode in range(modes.shape[1]))
+    source, _, part = parameter.sized_with or Name(parameter.name.source)
+    names = (Name(source, MODE, f"{part} {mode + 1}".lstrip()) for mode in range(modes.shape[1]))
     return Unknowns(
         tuple(parameter._replace(name=name, prior=prior) for name in names),
         np.full(modes.shape[1], prior.sigma),

@@ -1,8 +1,9 @@
 """A torque from each coil that depends on where the coil stands, in a way that nobody knows.
 
 It is taken as a smooth random function of the place, which falls quickly with distance. Most of it
-changes sign as the coil crosses a mid-plane of the test mass, and a part has just the shape of that
-coil's own K, which is the hardest to tell from χ.
+changes sign as the coil crosses a mid-plane of the test mass. A real effect is likely to be as
+plain as that allows, so much of the variance goes to y z over a power of the distance, and to the
+shape of the coil's own K, which is the hardest to tell from χ.
 """
 
 from collections.abc import Sequence
@@ -15,9 +16,10 @@ from magwls.physics.interior import SMOOTH, coil_poses, turn_about_fibre
 
 # The coil that sizes are given for: its x, y, z and radius in m, its turns, and its K in N m/A².
 PLACE, TURNS, OWN_K = np.array([0.0, 0.025, 0.0625, 0.03]), 240, 1.1e-6
-SMOOTHNESS = 0.025  # m, over which a coil must move to act in another way
+SMOOTHNESS = 0.015  # m, over which a coil must move to act in another way
 FALL = 3  # the power of the distance
-LIKE_K, ODD, UNSYMMETRIC = 0.3, 0.6, 0.1  # shares of the variance
+PLAIN_FALLS = np.array([2, 3, 5])  # those of the plain shapes
+LIKE_K, PLAIN, ODD, UNSYMMETRIC = 0.3, 0.3, 0.6, 0.02  # their variances, at the standard place
 MIRRORS = np.array([[1, 1, 1, 1], [1, -1, 1, 1], [1, 1, -1, 1], [1, -1, -1, 1]])
 
 
@@ -33,13 +35,14 @@ def by_place(runs: Sequence[RunState], anew: float) -> list[np.ndarray]:
     )
     blank, orientation = (np.equal.outer(each, each) for each in distinct.T[:2])
     places = distinct[:, 2:]
-    alike = [
-        np.exp(-0.5 * np.sum((places[:, None] - places * mirror) ** 2, axis=-1) / SMOOTHNESS**2)
-        for mirror in MIRRORS
-    ]
+    apart = np.linalg.norm(places[:, None] - places * MIRRORS[:, None, None], axis=-1) / SMOOTHNESS
+    alike = (1 + apart) * np.exp(-apart)  # Matérn's, which allows for the shadows of the edges
     covariance = UNSYMMETRIC * alike[0] + ODD * np.tensordot(MIRRORS.prod(axis=1), alike, 1)
     root = root_of(covariance * blank * (1 - anew + anew * orientation))
-    root *= (PLACE @ PLACE / np.sum(places**2, axis=1))[:, None] ** (FALL / 2)
+    nearness = np.sqrt(PLACE @ PLACE / np.sum(places**2, axis=1))[:, None]
+    plain = places[:, 1:3].prod(axis=1, keepdims=True) / PLACE[1:3].prod() * nearness**2
+    plain = plain * nearness**PLAIN_FALLS * np.sqrt(PLAIN / len(PLAIN_FALLS))
+    root = np.hstack([root * nearness**FALL, plain])
     mixing = np.column_stack([strengths[:, None] * root[which], np.sqrt(LIKE_K) * like_k])
     return np.split(mixing, np.cumsum([len(run.currents) for run in runs])[:-1])
 

@@ -1,6 +1,6 @@
 """Each source adds a second harmonic of unknown phase, which turns the moment into a signal at 2f.
 
-It also beats with the drive, at f and at 3f. The latter disturbs no value, and is left out.
+It also beats with the drive, at f and at 3f.
 """
 
 from collections.abc import Sequence
@@ -21,9 +21,10 @@ class CurrentDistortion(Fault):
     def shapes(self, run: RunState) -> np.ndarray:
         (remanence, static, eddy), coils = run.couplings, in_each_coil(run)
         induced = coils @ (static + static.T + 2j * run.omega * eddy) @ run.sources
-        beats = induced + coils @ eddy.T @ (run.sources * run.rates).conj()
+        driven = coils @ eddy.T @ (run.sources * run.rates)
+        below, above = (induced - driven)[:, 1:], (induced + driven)[:, 1:]
         at_2f = coils @ remanence + induced[:, 0]
-        tones = np.column_stack([beats[:, 1:] @ run.currents.conj() / 2, at_2f])
+        tones = np.column_stack([below @ run.currents.conj() / 2, at_2f, above @ run.currents / 2])
         harmonic = run.currents * np.exp(1j * np.angle(run.currents)) / np.sqrt(2)
         amounts = np.kron([[1], [1j]], either_way(run)) * harmonic
         return run.with_tones(np.vstack(amounts[..., None] * tones))

@@ -24,10 +24,10 @@ class ReadoutNonlinearity(Fault):
         """The whole signal, and what the swing's square adds to it."""
         if run.model.run.quantity != "angle" or run.model.setup.has_feedback:
             return np.zeros((2, len(run.signal)))
-        springs = stiffness(run.model.setup.pendulum, np.array([1, 2]) / run.model.stream.period_s)
-        first, second = run.tones(run.signal) / springs
-        squared = np.array([second * first.conj(), first**2 / 2]) / (2 * ANGLE)
-        return np.array([run.signal, run.with_tones(springs * squared)])
+        springs = stiffness(run.model.setup.pendulum, np.arange(1, 5) / run.model.stream.period_s)
+        first, second = run.tones(run.signal) / springs[:2]
+        squared = [second * first.conj(), first**2 / 2, first * second, second**2 / 2]
+        return np.array([run.signal, run.with_tones(springs * squared / (2 * ANGLE))])
 
     def mixing(self, runs: Sequence[RunState]) -> list[np.ndarray]:
         angles = [run.model.stream.angle[run.model.stream.valid] / ANGLE for run in runs]

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from magwls.model.fault import Fault
 from magwls.model.faults._places import by_place
@@ -11,22 +10,26 @@ from magwls.model.run_state import RunState
 from magwls.model.strays import terms_of
 
 BY_CHARGE = 0.5  # A: the torque for each A at f, over that for each A² at 2f
-ANEW, CHARGED_ANEW = 0.02, 0.5  # the shares of the two that differ between the orientations
-# When a coil is reversed, its voltage against ground turns round too, or else stays as it was.
-REVERSALS = np.sqrt([0.5, 0.5])
+ANEW = {"pull": 0.02, "charge": 0.5}  # the share of each that differs between the orientations
+TOGETHER = 0.2  # the pull of two coils' voltages together, over that of each alone
 
 
 class Voltage(Fault):
-    key, usual, unit = "voltage", 1e-13, "N m/A²"
+    """When a coil is reversed, its voltage against ground turns round too, or stays as it was."""
+
+    key, usual, unit, parts = "voltage", 1e-13, "N m/A²", tuple(ANEW)
     remedy = "Wrap the coils in a grounded screen, or repeat some runs with no_field: true."
 
     def shapes(self, run: RunState) -> np.ndarray:
-        steady, *others = np.eye(1 + len(run.currents))
-        coils, signs = np.array(others), [coil.sign for coil in run.model.setup.coils]
-        charge = BY_CHARGE * terms_of(coils[:, :, None] * steady)
-        pull = terms_of(coils[:, :, None] * coils[:, None])
-        return np.vstack([pull, REVERSALS[0] * np.diag(signs) @ charge, REVERSALS[1] * charge])
+        steady, coils = np.split(np.eye(1 + len(run.currents)), [1])
+        signs = np.array([coil.sign for coil in run.model.setup.coils])[:, None]
+        either_way = np.array([coils, signs * coils]) / np.sqrt(2)
+        if self.part == "charge":
+            return BY_CHARGE * terms_of(np.concatenate(either_way[..., None] * steady))
+        others = either_way.sum(axis=1, keepdims=True) - either_way
+        together = np.sqrt(2) * TOGETHER * either_way[..., None] * others[:, :, None]
+        return terms_of(np.concatenate([coils[..., None] * coils[:, None], *together]))
 
     def mixing(self, runs: Sequence[RunState]) -> list[np.ndarray]:
-        pairs = zip(by_place(runs, ANEW), by_place(runs, CHARGED_ANEW), strict=True)
-        return [block_diag(pull, charge, charge) for pull, charge in pairs]
+        kinds = np.eye(2 if self.part == "charge" else 3)
+        return [np.kron(kinds, own) for own in by_place(runs, ANEW[self.part])]
