@@ -115,15 +115,42 @@ def _outcome(campaign: Campaign, truth: tuple[float, ...]) -> dict:
         "codes": [entry["code"] for entry in result.warning_details],
         "errors": [found.value - true for found, true in zip(estimates, truth, strict=True)],
         "sigmas": [found.sigma_total for found in estimates],
+        "beyond": [key for key, each in result.laboratory.items() if each["is_beyond_usual"]],
         "consistency": result.diagnostics["consistency"],
     }
 
 
+Statement = Callable[[Campaign], Campaign]  # changes what a campaign says of itself
+
+
 def _chunk_outcomes(
-    study: Study, misstated: Callable[[Campaign], Campaign] | None, chunk: int
-) -> list[dict]:
-    campaigns = (campaign for campaign, _ in study.recorded(chunk))
-    return [_outcome(misstated(each) if misstated else each, study.truth) for each in campaigns]
+    name: str,
+    study: Study,
+    options: argparse.Namespace,
+    statements: list[Statement | None],
+    chunk: int,
+) -> list[list[dict]]:
+    def compute() -> list[list[dict]]:
+        return [
+            [_outcome(state(campaign) if state else campaign, study.truth) for state in statements]
+            for campaign, _ in study.recorded(chunk)
+        ]
+
+    return kept(f"{name}, part {chunk + 1}", study, options, compute)
+
+
+def analysed_as_each(
+    name: str,
+    study: Study,
+    options: argparse.Namespace,
+    pool: Executor,
+    statements: dict[str, Statement | None],
+) -> dict[str, Outcomes]:
+    """The same campaigns under each of the `statements`, by the default method with all checks."""
+    study = as_asked(study, name, options)
+    analyse = functools.partial(_chunk_outcomes, name, study, options, list(statements.values()))
+    campaigns = [each for chunk in pool.map(analyse, study.chunks) for each in chunk]
+    return {key: Outcomes([each[n] for each in campaigns]) for n, key in enumerate(statements)}
 
 
 def analysed(
@@ -131,16 +158,9 @@ def analysed(
     study: Study,
     options: argparse.Namespace,
     pool: Executor,
-    misstated: Callable[[Campaign], Campaign] | None = None,
+    misstated: Statement | None = None,
 ) -> Outcomes:
-    """By the default method, with all checks. `misstated` changes what each campaign says."""
-    study = as_asked(study, name, options)
-
-    def compute() -> list[dict]:
-        chunks = pool.map(functools.partial(_chunk_outcomes, study, misstated), study.chunks)
-        return [entry for chunk in chunks for entry in chunk]
-
-    return Outcomes(kept(name, study, options, compute))
+    return analysed_as_each(name, study, options, pool, {name: misstated})[name]
 
 
 def percent(share: float) -> str:
