@@ -133,7 +133,7 @@ def _with_apparatus(fit: Fit, joint: JointFit) -> Fit:
         through_segments, on_mean = whitening.gains(own.T)
         on_rows.append(gain + through_segments)
         gains.append(on_rows[-1] + on_mean @ whitening.mean)
-        covariance += on_mean @ on_mean.T
+        covariance += whitening.mean_variance * on_mean @ on_mean.T
     by_segment = [on_rows[segment.run][:, segment.rows] for segment in problem.segments]
     if own_noise:
         covariance += sum(g @ c @ g.T for g, c in zip(by_segment, own_noise, strict=True))

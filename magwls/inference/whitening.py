@@ -21,6 +21,10 @@ MEAN_OUTLIER = 2.5  # robust σ at which a part, such as one with a kick in it, 
 # Slow noise is taken to wander as a random walk for about this long, so that a shorter run sees
 # only a part of it. With less, sound campaigns on steep validation noise seemed to be twisted.
 WANDER_S = 1e4
+# That suits a weight, but not an error bar: noise that is rough within a run wanders less beyond
+# it. Roughness is the variance of the parts' second differences over their own, and is 6 for white
+# noise. The share that a run sees is its roughness over this, as found on validation noise.
+ALL_SEEN = 4.0
 ROUGH_DRIFT_DEGREE = 3  # for the first fit
 ROUGH_MEAN = 0.01  # the σ of a run's mean torque in that fit, as a share of the signal
 
@@ -32,6 +36,7 @@ class Whitening:
     segments: list[tuple[np.ndarray, np.ndarray]]  # each one's rows, and its matrix
     mean: np.ndarray  # (0 or 1, rows): the weights of the mean torque, over its σ
     mean_offset: np.ndarray  # (0 or 1,): what the readout's jumps take from that mean
+    mean_variance: float = 1.0  # of that white number; it is less where the weight is cautious
 
     def __call__(self, columns: np.ndarray) -> np.ndarray:
         parts = [matrix @ columns[rows] for rows, matrix in self.segments]
@@ -92,42 +97,50 @@ def _rough_variance(segment: Segment) -> float:
 
 def _means(
     models: Sequence[RunModel], residuals: Sequence[np.ndarray] | None
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Each run's `mean` and `mean_offset`."""
+) -> Iterator[tuple[np.ndarray, np.ndarray, float]]:
+    """Each run's `mean`, `mean_offset` and `mean_variance`."""
     found = {
         run: _mean_torque(model, None if residuals is None else residuals[run])
         for run, model in enumerate(models)
         if model.swing
     }
     # A few parts tell a scatter poorly, so no run is trusted more than the typical one.
-    typical = np.median([sigma for *_, sigma in found.values()]) if found else 0.0
+    typical, roughness = np.median([each[2:] for each in found.values()] or [(0, 0)], axis=0)
     for run, model in enumerate(models):
         if run not in found:
-            yield np.zeros((0, len(model.stream.time))), np.zeros(0)
+            yield np.zeros((0, len(model.stream.time))), np.zeros(0), 1.0
             continue
-        weights, jumps, sigma = found[run]
-        scaled = weights[None] / max(sigma, typical, 1e-25)
-        yield scaled, -scaled @ jumps
+        weights, jumps, sigma, _ = found[run]
+        scaled, unseen = weights[None] / max(sigma, typical, 1e-25), _unseen(model)
+        likely = unseen if roughness * unseen < ALL_SEEN else max(ALL_SEEN / roughness, 1.0)
+        yield scaled, -scaled @ jumps, likely / unseen
+
+
+def _unseen(model: RunModel) -> float:
+    """The variance of a random walk's mean, over that which the run shows."""
+    return max(WANDER_S / np.ptp(model.stream.time), 1.0)
 
 
 def _mean_torque(
     model: RunModel, residual: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray, float]:
-    """The weights of a robust mean, the rows that the readout's jumps made, and that mean's σ."""
+) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """The weights of a robust mean, the rows that the readout's jumps made, that mean's σ, and the
+    roughness of the slow noise."""
     stream, swing = model.stream, model.swing
     assert swing is not None
     jumps = stream.torque + stream.feedback - swing.recorded_torque - swing.torque
     parts = np.array_split(np.flatnonzero(stream.valid), MEAN_PARTS)
     size = robust_sigma((swing.torque - stream.feedback)[stream.valid])
-    shares, sigma = np.ones(MEAN_PARTS) / MEAN_PARTS, ROUGH_MEAN * size
+    shares, sigma, roughness = np.ones(MEAN_PARTS) / MEAN_PARTS, ROUGH_MEAN * size, 0.0
     if residual is not None:
         means = np.array([np.mean((residual - jumps)[rows]) for rows in parts])
         scatter = MEAN_OUTLIER * max(robust_sigma(means), 1e-25)
         shares = 1 / (1 + ((means - np.median(means)) / scatter) ** 2)
         shares /= shares.sum()
-        unseen = np.sqrt(max(WANDER_S / np.ptp(stream.time), 1.0))
-        sigma = max(unseen * np.std(means, ddof=1), MODEL_PRECISION * size)
+        variance = np.var(means, ddof=1)
+        sigma = max(np.sqrt(_unseen(model) * variance), MODEL_PRECISION * size)
+        roughness = np.var(np.diff(means, 2)) / (variance or 1.0)
     weights = np.zeros(len(stream.time))
     for rows, share in zip(parts, shares, strict=True):
         weights[rows] = share / len(rows)
-    return weights, jumps, float(sigma)
+    return weights, jumps, float(sigma), float(roughness)
