@@ -2,7 +2,8 @@
 
 `python -m experiments.mistakes` writes the tables of docs/validation-verdict.md: the paper's six
 runs at 0.6 A on a simulated copper-tungsten cube, with no uncertainty block. What was really done
-differs from what the campaign says.
+differs from what the campaign says. `python -m experiments.mistakes_in_a_laboratory` makes the same
+mistakes among a laboratory's faults.
 """
 
 from collections.abc import Callable

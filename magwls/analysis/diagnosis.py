@@ -76,6 +76,13 @@ class _Search:
     fit: FullFit
     consistency: Consistency
 
+    @property
+    def _afresh(self) -> State:
+        """Where a fit starts that must not inherit the mistake. A laboratory's faults are taken
+        about that start, and their learnt sizes have kept the first fit near the truth."""
+        is_ideal = self.fit.problem.campaign.laboratory is None
+        return {} if is_ideal else self.fit.marginal.posterior.state
+
     def of_tolerances(self) -> Found:
         causes = [cause for cause in self.consistency.causes if cause.run is None]
         best = max((cause.gain for cause in self.consistency.causes), default=0.0)
@@ -104,7 +111,7 @@ class _Search:
     def of_motion(self) -> Found:
         for correction, campaign in other_motion(self.fit.problem.campaign):
             with suppress(MagwlsError):  # a record of torque with gaps cannot be free
-                if found := self._explaining(redescribed(self.fit.problem, campaign), {}):
+                if found := self._explaining(redescribed(self.fit.problem, campaign), self._afresh):
                     yield found[0], correction
 
     def of_runs(self) -> Found:
@@ -114,7 +121,7 @@ class _Search:
         without = {run: amplitudes.misfit(run) for run in runs if len(runs) > 1}
         for run in sorted(without, key=without.__getitem__)[:MOST_RUNS]:
             promising = without[run][0] <= (1 - PROMISING) * whole + without[run][1]
-            if promising and (others := self._refit(problem, {}, ignored=run)):
+            if promising and (others := self._refit(problem, self._afresh, ignored=run)):
                 yield from self._of_run(run, others)
 
     def _of_run(self, index: int, others: JointFit) -> Found:
@@ -158,8 +165,12 @@ class _Search:
         if found is None or found.posterior.gain() >= 10 * CONVERGED_GAIN:
             return None
         if rows.campaign.laboratory is not None and is_acceptable(*self._misfit(found)):
+            known, fitted = found.posterior, fitted_in(rows.campaign, with_stated=True)
             with suppress(MagwlsError):
-                found = with_learnt_sizes(found, CONVERGED_GAIN, STEPS)
+                anew = first_step(
+                    found.point, found.whitenings, known.unknowns, known.start, fitted
+                )
+                found = with_learnt_sizes(anew, CONVERGED_GAIN, STEPS)
         explains = is_acceptable(*self._misfit(found)) and not found.fault_sizes.beyond
         return (found.score(), found) if explains else None
 

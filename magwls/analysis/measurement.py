@@ -32,7 +32,7 @@ from magwls.inference.posterior import Budget
 from magwls.inference.problem import calibrate
 from magwls.inference.requirements import COVERAGE_FACTOR
 from magwls.inference.rows import Rows, prepare
-from magwls.notices import details, notice
+from magwls.notices import code_of, details, notice
 from magwls.physics.setup import placements_of
 from magwls.physics.tolerances import Uncertainty
 from magwls.recordings.screening import screened_campaign
@@ -155,6 +155,8 @@ def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bo
     findings, (supposed, uniform_runs) = check_fit(fit, apparatus), if_uneven(reported)
     reasons, consistency = findings.reasons, findings.consistency
     corrections = diagnose(fit, consistency) if reasons and consistency and with_diagnosis else []
+    if corrections and all(each["cause"] != "laboratory" for each in corrections):
+        reasons = [each for each in reasons if code_of(each) != "fault_beyond_usual"]
     verdict = judge(
         problem.campaign,
         result.parameters,

@@ -61,7 +61,8 @@ def check_consistency(fit: FullFit, columns: Columns) -> Consistency:
     also held against the laboratory without that growth, and the two explanations vie."""
     sizes = fit.marginal.fault_sizes
     if sizes.evidence > RIVAL_EVIDENCE or sizes.beyond:
-        found = _against(replace(fit, marginal=fit.marginal.resized(sizes.sober)), columns)
+        sober = replace(fit, marginal=fit.marginal.resized(sizes.sober))
+        found = _against(sober, columns, is_suspect=True)
         best = max((cause.evidence for cause in found.causes), default=0.0)
         if best > max(STRONG_EVIDENCE, sizes.evidence + RIVAL_EVIDENCE):
             return replace(found, severity=np.inf)
@@ -70,13 +71,13 @@ def check_consistency(fit: FullFit, columns: Columns) -> Consistency:
     return _against(fit, columns)
 
 
-def _against(fit: FullFit, columns: Columns) -> Consistency:
+def _against(fit: FullFit, columns: Columns, is_suspect: bool = False) -> Consistency:
     amplitudes = amplitude_fit(fit.marginal, columns)
     misfit, posterior = amplitudes.agreement(), fit.marginal.posterior
     unknowns, step = posterior.unknowns, posterior.step()
     suspects = {key: unknowns.having(key) & unknowns.stated for key in TOLERANCES}
     causes = [_cause(posterior, step, own, None) for own in suspects.values() if own.any()]
-    unlikely = misfit is not None and misfit.probability < UNLIKELY_MISFIT
+    unlikely = is_suspect or (misfit is not None and misfit.probability < UNLIKELY_MISFIT)
     if not unlikely and max(cause.evidence for cause in causes) < STRONG_EVIDENCE:
         return Consistency(amplitudes, misfit, [], 0.0)
     causes += _causes_in_one_run(fit, amplitudes, step)

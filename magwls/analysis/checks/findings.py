@@ -52,7 +52,7 @@ class Findings:
     warnings: list[str]
     amplitudes: list[list[dict[str, Any]]]  # for each run, one entry for each component
     agreement: dict[str, Any] | None
-    reasons: list[str]  # for an inconsistent verdict; they are among the warnings too
+    reasons: list[str]  # for an inconsistent verdict
     consistency: Consistency | None  # None where no requirement applies
 
 
@@ -116,13 +116,13 @@ def check_fit(fit: FullFit, apparatus: Apparatus) -> Findings:
     if fit.requirements:
         columns = {i: signal_columns(r, point, i) for i, r in enumerate(runs) if len(r.values)}
         consistency = check_consistency(fit, columns)
+        if consistency.severity > 1:
+            reasons.append(_contradiction(consistency, has_budget))
         if consistency.beyond:
             reasons.append(_beyond_usual(consistency.beyond))
-        elif consistency.severity > 1:
-            reasons.append(_contradiction(consistency, has_budget))
     warnings += [*_size_warnings(fit), *apparatus_warnings(fit, apparatus)]
     return Findings(
-        list(dict.fromkeys([*reasons, *warnings])),
+        list(dict.fromkeys(warnings)),
         [_amplitude_entries(fit, index, run) for index, run in enumerate(runs)],
         asdict(agreement) if agreement else None,
         reasons,
@@ -145,7 +145,7 @@ def _contradiction(consistency: Consistency, has_budget: bool) -> str:
             f": the runs' amplitudes leave a χ² of {misfit.chi_square:.3g} for "
             f"{misfit.degrees_of_freedom} degrees of freedom"
         )
-    else:
+    elif consistency.causes:
         text += f", in the way that an error in {consistency.causes[0].key} would"
     return notice(
         "model_contradicted", text + ". The values may be off by more than their error bars"
