@@ -26,6 +26,7 @@ _HOMES = {
     "Stage": "physics.apparatus",
     "TestMass": "physics.apparatus",
     "Uncertainty": "physics.tolerances",
+    "compare_campaigns": "commands.comparing",
     "fit_ringdown": "analysis.ringdown",
     "estimate": "analysis.measurement",
     "load_campaign": "recordings.campaign_file",

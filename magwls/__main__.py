@@ -11,6 +11,7 @@ COMMANDS = {
     "inspect": "say what a recording holds, and draw it with its spectrum",
     "init": "draft a campaign file from recordings",
     "analyze": "estimate the moment and susceptibility from a campaign file",
+    "compare": "find what has changed between campaigns, and whether they agree",
     "watch": "keep the result and the report current while the files grow",
     "ringdown": "fit the resonance and Q of a free decay",
     "plan": "forecast and optimise a campaign before it is run",

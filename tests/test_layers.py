@@ -31,7 +31,7 @@ planning
 training
 reporting
 commands
-__main__ analyze benchmark evaluate init inspect plan ringdown simulate train watch
+__main__ analyze benchmark compare evaluate init inspect plan ringdown simulate train watch
 """
 RANKS = {name: rank for rank, line in enumerate(LAYERS.splitlines()) for name in line.split()}
 

@@ -81,8 +81,8 @@ def taken_as_exact(fit: FullFit) -> Iterator[str]:
     if named:
         yield notice(
             "taken_as_exact",
-            "the requirements are met only because some quantities are taken as exact. Each of "
-            "these has no stated uncertainty, and must be known better than is usual: "
+            "the required precision is reached only because some quantities are taken as exact. "
+            "Each of these has no stated uncertainty, and must be known better than is usual: "
             + "; ".join(text for _, text in sorted(named)),
         )
 

@@ -50,6 +50,11 @@ def provenance(campaign: Campaign, method: str, checkpoint: str | Path | None) -
     }
 
 
+def samples_digest(recording: FreeRun) -> str:
+    """Of the signal's samples that are in use."""
+    return hashlib.sha256(recording.signal[recording.selected].tobytes()).hexdigest()
+
+
 def _run_settings(run: Run) -> dict[str, Any]:
     channels = [*run.regressors.values(), *run.witnesses.values()]
     drive: Any = to_entry(run.drive) if isinstance(run.drive, SineDrive) else None

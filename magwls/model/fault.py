@@ -11,6 +11,7 @@ from magwls.campaign import Campaign
 from magwls.model.parameters import Name, Parameter, Prior
 from magwls.model.run_state import RunState
 from magwls.model.strays import early_and_late
+from magwls.physics.tolerances import APPARATUS, SPECIMEN
 
 LARGEST_FAULT = 1e3  # times its usual size
 RUN_TO_RUN = 0.0  # as a span of time: what each run has for itself
@@ -25,6 +26,7 @@ class Fault:
     unit: ClassVar[str] = ""
     remedy: ClassVar[str]  # what would lower its cost, as a sentence
     drifts: ClassVar[bool] = False  # whether a run that is repeated would see other amounts
+    of_metal: ClassVar[bool] = False  # whether it goes with the specimen, and not the apparatus
     parts: ClassVar[tuple[str, ...]] = ("",)  # which have their sizes learnt apart
 
     part: str = ""  # the one that the methods below are about
@@ -38,6 +40,10 @@ class Fault:
         unknowns), or (2, shapes, unknowns) early and late in the run. With None, each shape has one
         unknown, which all the runs share."""
         return None
+
+    def lasts_with(self, part: str) -> str:
+        """As `Tolerance.lasts`."""
+        return "" if self.drifts else SPECIMEN if self.of_metal else APPARATUS
 
     def size_in(self, laboratory: str | Mapping[str, float] | None) -> float:
         if isinstance(laboratory, Mapping):

@@ -12,6 +12,8 @@ from magwls.errors import non_negative
 from magwls.physics.apparatus import HOLDER, settle
 from magwls.physics.setup import Setup
 
+APPARATUS, PLACEMENT, SPECIMEN = "apparatus", "placement", "specimen"
+
 
 class Share(float):
     """A size that is given as a share of the stated value."""
@@ -28,6 +30,7 @@ class Tolerance:
     moves: str = ""  # the field of `Geometry` that it is added to, if the couplings must follow
     # A fit may hardly feel an error to first order, and then its square counts as well.
     second_order: bool = False
+    lasts: str = APPARATUS  # what the error stays with between campaigns; empty if each has its own
 
 
 def _campaign(setup: Setup) -> Sequence[str | None]:
@@ -95,25 +98,31 @@ class Uncertainty:
     """Standard uncertainties of the apparatus, in SI units. Zero means exactly known."""
 
     # Users may pass these by position, so a new one goes last.
-    coil_position: float = _row("m", 1.73e-4, 5e-3, _placed_coil, "xyz", "coil_center")
-    coil_tilt: float = _row("rad", 2e-3, 0.1, _placed_coil, "xy", "coil_tilt")
+    coil_position: float = _row(
+        "m", 1.73e-4, 5e-3, _placed_coil, "xyz", "coil_center", lasts=PLACEMENT
+    )
+    coil_tilt: float = _row("rad", 2e-3, 0.1, _placed_coil, "xy", "coil_tilt", lasts=PLACEMENT)
     coil_radius: float = _row("m", 5e-5, 2e-3, windings, moves="coil_radius")
     current_scale: float = _row("", 1e-3, 0.2, _campaign)
     angle_scale: float = _row("", 1e-2, 0.2, _campaign)
     inertia: float = _row("kg m²", Share(1e-3), Share(0.2), _pendulum)
-    resonance_hz: float = _row("Hz", Share(1e-4), Share(0.1), _pendulum)
+    resonance_hz: float = _row("Hz", Share(1e-4), Share(0.1), _pendulum, lasts="")
     delay: float = _row("s", 0.3, 30.0, _campaign, second_order=True)
-    cube_size: float = _row("m", 2e-6, 1e-3, _sample, moves="edges")
-    ambient_field: float = _row("T", 5e-5, 1e-4, _campaign, "xyz")
-    conductivity: float = _row("S/m", Share(5e-3), 3e7, _test_mass)
-    twist: float = _row("rad", 2e-3, 0.1, _rest_angle, moves="twist")
-    test_mass_position: float = _row("m", 1.73e-4, 3e-3, _seat, "xyz", "center")
-    stage_shift: float = _row("m", 2e-6, 2e-3, _stage_position, "xyz", "stage_shift")
-    stage_turn: float = _row("rad", 5e-5, 0.03, _stage_position, moves="stage_turn")
-    quality_factor: float = _row("", Share(0.1), Share(0.5), _pendulum)
+    cube_size: float = _row("m", 2e-6, 1e-3, _sample, moves="edges", lasts=SPECIMEN)
+    ambient_field: float = _row("T", 5e-5, 1e-4, _campaign, "xyz", lasts="")
+    conductivity: float = _row("S/m", Share(5e-3), 3e7, _test_mass, lasts=SPECIMEN)
+    twist: float = _row("rad", 2e-3, 0.1, _rest_angle, moves="twist", lasts="")
+    test_mass_position: float = _row("m", 1.73e-4, 3e-3, _seat, "xyz", "center", lasts="")
+    stage_shift: float = _row(
+        "m", 2e-6, 2e-3, _stage_position, "xyz", "stage_shift", lasts=PLACEMENT
+    )
+    stage_turn: float = _row(
+        "rad", 5e-5, 0.03, _stage_position, moves="stage_turn", lasts=PLACEMENT
+    )
+    quality_factor: float = _row("", Share(0.1), Share(0.5), _pendulum, lasts="")
     drive_frequency: float = _row("", 1e-5, 3e-3, _campaign, second_order=True)
     # No size is ordinary for grains. A result says what they would do, under `if_uneven`.
-    uneven_moment: float = _row("A m²", 0.0, 1e-6, _test_mass)
+    uneven_moment: float = _row("A m²", 0.0, 1e-6, _test_mass, lasts=SPECIMEN)
     feedback_scale: float = _row("", 1e-2, 0.2, _actuator)
 
     def __post_init__(self) -> None:

@@ -12,7 +12,7 @@ from magwls.physics.interior import TRACELESS
 class Anisotropy(Fault):
     """The size is that of each element off the diagonal, as a share of χ."""
 
-    key, usual = "anisotropy", 3e-4
+    key, usual, of_metal = "anisotropy", 3e-4, True
     remedy = "Add runs in a uniform field, at twists of 0°, 45° and 90°."
 
     def shapes(self, run: RunState) -> np.ndarray:

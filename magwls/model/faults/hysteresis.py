@@ -12,7 +12,7 @@ OTHER_LAWS = 0.15  # beside Rayleigh's: another loop, another power, and a rise 
 
 
 class Hysteresis(Fault):
-    key, usual = "hysteresis", 5e-4
+    key, usual, of_metal = "hysteresis", 5e-4, True
     remedy = "Repeat some runs at half the current."
 
     def shapes(self, run: RunState) -> np.ndarray:

@@ -14,7 +14,7 @@ from magwls.model.strays import terms_of
 
 
 class Loss(Fault):
-    key, usual, unit = "loss", 3e-3, "rad"
+    key, usual, unit, of_metal = "loss", 3e-3, "rad", True
     remedy = "Repeat some runs at another drive frequency."
 
     def shapes(self, run: RunState) -> np.ndarray:

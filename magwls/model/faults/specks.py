@@ -10,7 +10,7 @@ from magwls.model.run_state import RunState
 class Specks(Fault):
     """The size is the root sum square of their shares."""
 
-    key, usual = "specks", 1e-4
+    key, usual, of_metal = "specks", 1e-4, True
     remedy = "Etch the test mass's surface, or add runs at twists of 90°, 180° and 270°."
 
     def shapes(self, run: RunState) -> np.ndarray:

@@ -8,7 +8,7 @@ from magwls.model.run_state import RunState
 
 
 class UnevenChi(Fault):
-    key, usual = "uneven_chi", 3e-3
+    key, usual, of_metal = "uneven_chi", 3e-3, True
     remedy = "Hang the test mass about 10 mm off the fibre, or add runs at twists of 90° and 180°."
 
     def shapes(self, run: RunState) -> np.ndarray:

@@ -8,7 +8,7 @@ from magwls.model.run_state import RunState
 
 
 class UnevenConductivity(Fault):
-    key, usual = "uneven_conductivity", 3e-3
+    key, usual, of_metal = "uneven_conductivity", 3e-3, True
     remedy = "Add runs at another drive frequency, and at twists of 90° and 180°."
 
     def shapes(self, run: RunState) -> np.ndarray:

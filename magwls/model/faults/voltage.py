@@ -20,6 +20,9 @@ class Voltage(Fault):
     key, usual, unit, parts = "voltage", 1e-13, "N m/A²", tuple(ANEW)
     remedy = "Wrap the coils in a grounded screen, or repeat some runs with no_field: true."
 
+    def lasts_with(self, part: str) -> str:
+        return "" if part == "charge" else super().lasts_with(part)
+
     def shapes(self, run: RunState) -> np.ndarray:
         steady, coils = np.split(np.eye(1 + len(run.currents)), [1])
         signs = np.array([coil.sign for coil in run.model.setup.coils])[:, None]
