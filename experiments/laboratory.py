@@ -30,6 +30,7 @@ from magwls.text.table import Table
 PAGE = "validation-laboratory.md"
 FIELD = (2e-5, 1.5e-5, -2.5e-5)  # T; the campaign states zero, to within its tolerance
 GRAINS = 4e-8  # A m²
+STREAM = 2  # the test noise of the one before has prompted changes to the fit
 
 
 def in_a_laboratory(protocol: Protocol, campaigns: int, uneven_moment: float = 0.0) -> Study:
@@ -100,7 +101,10 @@ def _cells(found: Outcomes, of_usable: bool) -> list[str]:
 
 def main() -> None:
     every = cases()
-    options, rows = options_for(__doc__, "laboratory", list(every)), {"sizes": [], "lacking": []}
+    options, rows = (
+        options_for(__doc__, "laboratory", list(every), STREAM),
+        {"sizes": [], "lacking": []},
+    )
     with worker_pool(options.workers) as pool:
         for name in options.cases:
             table, study, statements = every[name]

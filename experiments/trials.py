@@ -40,12 +40,14 @@ def noise_source(*overrides: str) -> NoiseSource | None:
     return None if absent else config.source()
 
 
-def options_for(description: str, output: str, cases: list[str]) -> argparse.Namespace:
+def options_for(
+    description: str, output: str, cases: list[str], stream: int = FRESH_SEED
+) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("cases", nargs="*", help=f"by default all of: {'; '.join(cases)}")
     parser.add_argument("--campaigns", type=int, help="in place of each case's own count")
     parser.add_argument("--part", choices=["validation", "test"], default="test")
-    parser.add_argument("--stream", type=int, default=FRESH_SEED, help="another gives other noise")
+    parser.add_argument("--stream", type=int, default=stream, help="another gives other noise")
     parser.add_argument("--output", type=Path, default=Path("outputs") / output)
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()

@@ -165,12 +165,9 @@ class _Search:
         if found is None or found.posterior.gain() >= 10 * CONVERGED_GAIN:
             return None
         if rows.campaign.laboratory is not None and is_acceptable(*self._misfit(found)):
-            known, fitted = found.posterior, fitted_in(rows.campaign, with_stated=True)
+            fitted = fitted_in(rows.campaign, with_stated=True)
             with suppress(MagwlsError):
-                anew = first_step(
-                    found.point, found.whitenings, known.unknowns, known.start, fitted
-                )
-                found = with_learnt_sizes(anew, CONVERGED_GAIN, STEPS)
+                found = with_learnt_sizes(found, fitted, CONVERGED_GAIN, STEPS)
         explains = is_acceptable(*self._misfit(found)) and not found.fault_sizes.beyond
         return (found.score(), found) if explains else None
 

@@ -22,7 +22,8 @@ PATIENCE, HOPELESS = 6, 10.0
 CONVERGED_GAIN = 0.05  # in χ²: a further step this small is taken as linear
 FIRST_REACH = 4.0  # of the first step, in σ of the priors
 REACH_ITERATIONS = 10
-SIZE_ROUNDS, STEADY_SIZES = 3, 0.2  # the latter is the change of a size's logarithm
+MOST_TURNS = 4
+STEADY_SIZES, STEADY_UNKNOWNS = 0.3, 1.5  # the change of a size's logarithm, and a move in σ
 
 
 def has_converged(fit: JointFit, gain: float = CONVERGED_GAIN) -> bool:
@@ -79,16 +80,32 @@ def minimise(fit: JointFit, gain: float = CONVERGED_GAIN, most: int = MOST_STEPS
 
 
 def with_learnt_sizes(
-    fit: JointFit, gain: float = CONVERGED_GAIN, most: int = MOST_STEPS
+    fit: JointFit, fitted: Choice, gain: float = CONVERGED_GAIN, most: int = MOST_STEPS
 ) -> JointFit:
-    """`minimise`, in turn with learning the sizes of the laboratory's faults."""
-    for _ in range(SIZE_ROUNDS):
+    """`first_step` and `minimise`, in turn with learning the sizes of the laboratory's faults.
+
+    The faults are taken about the point at which a turn begins. So the turns go on until one moves
+    neither the values nor the sizes by much.
+    """
+    for _ in range(MOST_TURNS):
+        known = fit.posterior
+        fit = first_step(fit.point, fit.whitenings, known.unknowns, known.start, fitted)
         before, learnt = factors_of(fit.posterior.unknowns), learn_sizes(fit.posterior)
         factors = {key: size.factor for key, size in learnt.parts.items()}
         fit = minimise(fit.resized(factors), gain, most)._replace(fault_sizes=learnt)
-        if all(abs(np.log(factors[key] / before[key])) < STEADY_SIZES for key in factors):
+        if not factors or (
+            all(abs(np.log(factors[key] / before[key])) < STEADY_SIZES for key in factors)
+            and _has_stayed(known, fit.posterior)
+        ):
             break
     return fit
+
+
+def _has_stayed(before: Posterior, after: Posterior) -> bool:
+    """Whether the unknowns, other than modes, are within a few of their σ of where they were."""
+    kept = ~after.unknowns.owned_by(MODE) & after.free
+    moves = (after.start - after.unknowns.values_in(before.state))[kept]
+    return bool((np.abs(moves) < STEADY_UNKNOWNS * np.sqrt(after.variances()[kept])).all())
 
 
 def _step_within(posterior: Posterior, scales: np.ndarray, reach: float) -> np.ndarray:

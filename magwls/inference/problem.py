@@ -84,14 +84,14 @@ def calibrate(rows: Rows, near: JointFit | None = None) -> Problem:
         fit = minimise(fit, ROUGH_GAIN, ROUGH_STEPS)
     rows = of_paper_cube(rows, fit.point, fit.posterior.start)
     for _ in range(MOST_ROUNDS + WITNESS_ROUNDS * bool(rows.witnesses.sigmas)):
-        before, unknowns, start = rows.segments, fit.posterior.unknowns, fit.posterior.start
+        before = rows.segments
         noise = noise_of(rows, before)
         covariances = [each.covariance() for each in noise.segments]
         whitenings = whitenings_of(models, before, covariances, fit.point.residuals)
         if is_near:
             fit = minimise(fit.under(whitenings), ROUGH_GAIN)
         else:
-            fit = with_learnt_sizes(first_step(fit.point, whitenings, unknowns, start, fitted))
+            fit = with_learnt_sizes(fit._replace(whitenings=whitenings), fitted)
         rows = of_paper_cube(rows, fit.point, fit.posterior.start)
         is_steady = _largest_change(before, rows.segments, whitenings) < STEADY_ROWS
         if is_steady or not has_converged(fit):

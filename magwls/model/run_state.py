@@ -21,6 +21,7 @@ class BodyState(NamedTuple):
     moment: np.ndarray
     chi: float
     conductivity: float
+    grains: np.ndarray  # (coils,): their torque for one ampere, beside that of a uniform moment
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,8 @@ class RunState:
             geometry = body.geometry._replace(twist=body.geometry.twist + self.scene.mean_angle)
             interior = interior_of(body._replace(geometry=geometry))
             material = (own["moment"], float(own["chi"]), float(own["conductivity"]))
-            found.append(BodyState(geometry, interior, *material))
+            grains = own.get("at_rest", np.zeros(len(geometry.coil_radius)))
+            found.append(BodyState(geometry, interior, *material, grains))
         return found
 
     @property
@@ -95,8 +97,12 @@ class RunState:
     def couplings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """C m, χ K and σ E of all the bodies together, for the sources of an `Interior`."""
         each = [
-            (i.remanence @ moment, chi * i.magnetisation, conductivity * i.induction)
-            for _, i, moment, chi, conductivity in self.bodies
+            (
+                i.remanence @ moment + np.pad(grains, (SMOOTH, 0)),
+                chi * i.magnetisation,
+                conductivity * i.induction,
+            )
+            for _, i, moment, chi, conductivity, grains in self.bodies
         ]
         return tuple(np.sum(own, axis=0) for own in zip(*each, strict=True))
 

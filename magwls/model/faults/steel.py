@@ -17,4 +17,4 @@ class Steel(Fault):
 
     def shapes(self, run: RunState) -> np.ndarray:
         # A plate returns twice as much along its normal as across it.
-        return run.from_field(mirrored(run, IMAGE_DISTANCE / 3)) * 4 / 3 / IMAGE_DISTANCE**3
+        return run.from_field(mirrored(run, IMAGE_DISTANCE / 5)) * 4 / 3 / IMAGE_DISTANCE**3
