@@ -64,6 +64,7 @@ def draft_text(looks: Sequence[Look], folder: Path) -> str:
         _mark(
             "ambient_field", "T: the steady field [x, y, z] at the test mass; [0, 0, 0] if none."
         ),
+        _entry("laboratory", "ordinary", "Allows for drifts, heat, steel and other usual faults."),
         "",
         _ABOUT_RUNS,
     ]

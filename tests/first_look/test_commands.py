@@ -90,6 +90,7 @@ def test_a_filled_draft_of_simulated_runs_gives_the_truth(make_campaign):
     with open(fill("drafts/campaign.yaml", values), "a") as draft:
         draft.write("motion: held\n")  # as the paper's ideal cube is
     campaign = magwls.load_campaign("drafts/campaign.yaml")
+    assert campaign.laboratory == "ordinary"
     assert [run.drive.frequency_hz for run in campaign.runs] == [5e-3] * 6
     assert 0 < campaign.uncertainty.drive_frequency < 0.01
     exact = replace(campaign, uncertainty=magwls.Uncertainty())  # which spares compiling a fit
