@@ -25,11 +25,12 @@ hydra:
 
       cube         a real one conducts and turns in the field; ideal is the paper's model
       design       paper, with the runs that the groups choose; or one_day, 36 runs of 2400 s
-      campaign     a campaign file whose runs to record, for as long as a plan.json beside it says
+      campaign     a campaign file whose runs to record; a plan.json beside it gives their lengths,
+                   and the cube and the truth unless you set those
       tolerances   workshop or calibrated, in place of the campaign file's uncertainty
       uncertainty  standard uncertainties, in place of those; the apparatus is really off by them
-      laboratory   ordinary, or the sizes of the faults that differ from it, in place of the campaign
-                   file's; the faults are really there, and need a real cube
+      laboratory   ordinary, ideal, or the sizes of the faults that differ from ordinary, in place of
+                   the file's; the faults are really there, and need a real cube
 
       Nothing is replaced without overwrite=true.
 

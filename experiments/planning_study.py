@@ -15,7 +15,7 @@ import numpy as np
 from experiments.pages import write_table
 from magwls import plan
 from magwls._runtime.threads import on_one_thread
-from magwls.planning.best_runs import best_runs
+from magwls.planning.design import best_runs
 from magwls.planning.settings import Goal, Limits
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import cast
 
 from hydra.core.config_store import ConfigStore
+from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
 from magwls.commands.runner import run_command
@@ -12,7 +13,8 @@ from magwls.commands.simulation import SimulateConfig, simulate
 
 
 def _task(config: DictConfig) -> None:
-    simulate(cast(SimulateConfig, OmegaConf.to_object(config)))
+    named = [each.partition("=")[0].lstrip("+") for each in HydraConfig.get().overrides.task]
+    simulate(cast(SimulateConfig, OmegaConf.to_object(config)), named)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

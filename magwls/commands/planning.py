@@ -14,19 +14,20 @@ from magwls.commands.console import require_writable, show, write_folder
 from magwls.commands.keywords import configured
 from magwls.commands.overrides import Overrides, overridden, unset
 from magwls.commands.progress import working
-from magwls.commands.simulation import CAMPAIGN_FILE, PLAN_FILE, Truth
+from magwls.commands.simulation import CAMPAIGN_FILE, NO_FAULTS, PLAN_FILE, Truth, checked_faults
 from magwls.errors import MagwlsError, non_negative
 from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal, Limits
 from magwls.reporting.frame import framed
 from magwls.simulation.backgrounds.settings import NoiseSettings, PendulumSettings
 from magwls.simulation.cube import IDEAL, Cube
+from magwls.simulation.designs import PRESETS, check_preset
 
 if TYPE_CHECKING:
     from magwls.planning.plan_file import Laboratory
     from magwls.simulation.backgrounds.sources import NoiseSource
 
-SCHEDULE_FILE = "schedule.html"
+SCHEDULE_FILE, TABLE_FILE = "schedule.html", "schedule.csv"
 LONGEST_WINDOW_S = 1000.0  # the unit in which a measured record is split
 
 
@@ -47,12 +48,13 @@ class PlanConfig:
     overwrite: bool = False
     noise: NoiseSettings = field(default_factory=NoiseSettings)
     cube: Cube = field(default_factory=Cube)
+    laboratory: Any = None  # ordinary, ideal, or the sizes that differ; in place of the file's
 
     def __post_init__(self) -> None:
         for name in ("starts", "injections", "seed"):
             non_negative(name, getattr(self, name) or 0)
-        if self.tolerances not in (None, "workshop"):
-            raise MagwlsError(f"tolerances must be workshop or null, not {self.tolerances!r}")
+        check_preset(self.tolerances)
+        self.laboratory = checked_faults(self.laboratory)
         overridden("requirements", Requirements(), self.requirements)
         overridden("uncertainty", Uncertainty(), self.uncertainty)
 
@@ -75,7 +77,7 @@ class CampaignPlan:
         return json.loads(self._files[PLAN_FILE])
 
     def write(self, folder: str | Path, overwrite: bool = False) -> list[Path]:
-        """Write `campaign.yaml`, `plan.json` and `schedule.html`."""
+        """Write `campaign.yaml`, `plan.json`, `schedule.html` and `schedule.csv`."""
         return write_folder(folder, self._files, overwrite)
 
 
@@ -89,7 +91,9 @@ def plan_campaign(**settings: Any) -> CampaignPlan:
 
 def plan(config: PlanConfig) -> None:
     folder = Path(config.output).expanduser()
-    require_writable(folder, (CAMPAIGN_FILE, PLAN_FILE, SCHEDULE_FILE), config.overwrite)
+    require_writable(
+        folder, (CAMPAIGN_FILE, PLAN_FILE, SCHEDULE_FILE, TABLE_FILE), config.overwrite
+    )
     with working("Forecasting") as activity:
         made = _planned(config, activity.update)
     show(repr(made))
@@ -101,7 +105,7 @@ def _planned(config: PlanConfig, announce: Callable[[str], None]) -> CampaignPla
     from magwls.planning.plan_file import as_recorded, file_names, plan_text, read_laboratory
     from magwls.planning.row_noise import sample_of
     from magwls.reporting.plan_summary import plan_summary
-    from magwls.reporting.schedule import schedule_html
+    from magwls.reporting.schedule import schedule_csv, schedule_html
 
     laboratory = None
     if config.campaign is not None:
@@ -113,19 +117,24 @@ def _planned(config: PlanConfig, announce: Callable[[str], None]) -> CampaignPla
         raise MagwlsError(str(error).replace("run.duration_s", "limits.total_time_s")) from error
     recording = laboratory.recording if laboratory else {}
     given = as_recorded(laboratory.protocol, recording, sample) if laboratory else None
-    made = make_plan(given, source, goal, config.limits, config.starts, config.injections, announce)
-    protocol = made.forecasts[made.chosen].protocol
+    written = None if config.laboratory == NO_FAULTS else "ordinary"
+    counts = config.starts, config.injections
+    made = make_plan(given, source, goal, config.limits, *counts, announce, written)
+    protocol, stated = (
+        made.forecasts[made.chosen].protocol,
+        replace(goal, laboratory=made.laboratory),
+    )
     files = {
-        CAMPAIGN_FILE: plan_text(protocol, goal, sample, recording, goal.self_calibration),
+        CAMPAIGN_FILE: plan_text(protocol, stated, sample, recording, goal.self_calibration),
         PLAN_FILE: json_text(made.to_dict()),
         SCHEDULE_FILE: schedule_html(made, file_names(protocol, recording)),
+        TABLE_FILE: schedule_csv(made, file_names(protocol, recording)),
     }
     return CampaignPlan(plan_summary(made), files)
 
 
 def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:
     """With the config's entries in place of the campaign file's."""
-    from magwls.simulation.designs import workshop_tolerances
     from magwls.simulation.protocol import stock_protocol
 
     protocol = laboratory.protocol if laboratory else stock_protocol()
@@ -133,7 +142,7 @@ def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:
     cube = config.cube if config.cube.ideal or protocol.torque_model == "complete" else IDEAL
     uncertainty = laboratory.uncertainty if laboratory else Uncertainty()
     if config.tolerances:
-        uncertainty = workshop_tolerances(cube.conductivity_of(protocol.test_mass))
+        uncertainty = PRESETS[config.tolerances](cube.conductivity_of(protocol.test_mass))
     uncertainty = overridden("uncertainty", uncertainty, config.uncertainty)
     if uncertainty.conductivity and cube.ideal and protocol.test_mass.conductivity is None:
         raise MagwlsError(
@@ -142,13 +151,14 @@ def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:
         )
     requirements = laboratory.requirements if laboratory else Requirements()
     by_file = laboratory is None or laboratory.self_calibration
+    faults = laboratory.faults if laboratory and config.laboratory is None else config.laboratory
     return Goal(
         astuple(config.truth),
         overridden("requirements", requirements, config.requirements),
         uncertainty,
         cube,
         by_file if config.self_calibration is None else config.self_calibration,
-        laboratory.faults if laboratory else None,
+        None if faults == NO_FAULTS else faults,
     )
 
 

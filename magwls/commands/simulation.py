@@ -1,5 +1,6 @@
 """`simulate`: an example campaign as a laboratory would save it, and the truth beside it."""
 
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import asdict, astuple, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,14 +18,15 @@ from magwls.commands.shell import shell_argument
 from magwls.errors import MagwlsError, finite
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.backgrounds.settings import PendulumSettings
-from magwls.simulation.cube import IDEAL, Cube
+from magwls.simulation.cube import COPPER_TUNGSTEN, IDEAL, Cube
 from magwls.simulation.designs import PRESETS, check_preset
 
 if TYPE_CHECKING:
-    from magwls.planning.plan_file import Laboratory
+    from magwls.planning.plan_file import Laboratory, Planned
 
 CAMPAIGN_FILE, PLAN_FILE, TRUTH_FILE = "campaign.yaml", "plan.json", "truth.json"
 DESIGNS = ("paper", "one_day")
+NO_FAULTS = "ideal"  # as the value of the key `laboratory`
 _UNITS = {"angle": ("urad", 1e-6), "torque": ("pN m", 1e-12)}
 _HINT = """
 # With the apparatus's standard uncertainties, the verdict is no longer statistical only:
@@ -44,6 +46,15 @@ class Truth:
             finite(f"truth.{name}", value)
 
 
+def checked_faults(given: Any) -> Any:
+    """The value of a command's key `laboratory`."""
+    if isinstance(given, str) and given not in ("ordinary", NO_FAULTS):
+        raise MagwlsError(
+            f"laboratory must be ordinary or {NO_FAULTS}, or list the faults' sizes, not {given!r}"
+        )
+    return given if given == NO_FAULTS else checked_laboratory(given)
+
+
 @dataclass
 class SimulateConfig(ScenarioConfig):
     output: str = MISSING
@@ -54,7 +65,7 @@ class SimulateConfig(ScenarioConfig):
     campaign: str | None = None  # a campaign file, whose runs replace the design's
     tolerances: str | None = None  # a named set, in place of the campaign file's uncertainty
     uncertainty: Overrides = field(default_factory=lambda: unset(Uncertainty))
-    laboratory: Any = None  # ordinary, or the sizes that differ; in place of the campaign file's
+    laboratory: Any = None  # ordinary, ideal, or the sizes that differ; in place of the file's
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,7 +74,7 @@ class SimulateConfig(ScenarioConfig):
         if self.campaign is not None and self.design != "paper":
             raise MagwlsError("give design or campaign, not both")
         check_preset(self.tolerances)
-        self.laboratory = checked_laboratory(self.laboratory)
+        self.laboratory = checked_faults(self.laboratory)
         overridden("uncertainty", Uncertainty(), self.uncertainty)
 
 
@@ -95,14 +106,21 @@ def simulate_campaign(**settings: Any) -> Simulation:
     For example: `simulate_campaign(seed=1, noise="steps", truth={"chi": 2e-5})`.
     """
     config = configured("simulate", SimulateConfig, settings)
-    return _recorded(config, _laboratory(config))
+    return _recorded(*_set_up(config, set(_keys_in(settings))))
 
 
-def simulate(config: SimulateConfig) -> None:
+def _keys_in(settings: Mapping[str, Any]) -> Iterator[str]:
+    """As a command line would name them."""
+    for key, value in settings.items():
+        yield from (f"{key}.{own}" for own in value) if isinstance(value, Mapping) else [key]
+
+
+def simulate(config: SimulateConfig, named: Collection[str] = ()) -> None:
+    """`named` are the keys that the user has set."""
     folder = Path(config.output).expanduser()
     require_writable(folder, (CAMPAIGN_FILE, TRUTH_FILE), config.overwrite)
     with working("Simulating"):
-        laboratory = _laboratory(config)
+        config, laboratory = _set_up(config, named)
         require_writable(folder, _file_names(laboratory), config.overwrite)
         simulation = _recorded(config, laboratory)
         simulation.write(folder, config.overwrite)
@@ -116,14 +134,40 @@ def _file_names(laboratory: "Laboratory") -> list[str]:
     return [f"run{number}.csv" for number in range(1, len(laboratory.protocol.runs) + 1)]
 
 
-def _laboratory(config: SimulateConfig) -> "Laboratory":
-    """The apparatus and runs of the campaign file, or else of the design at each current."""
+def _set_up(config: SimulateConfig, named: Collection[str]) -> tuple[SimulateConfig, "Laboratory"]:
+    """The campaign file's apparatus and runs, or else the design's. A plan beside that file gives
+    the runs' lengths, and the cube and its values wherever the user has not set them."""
+    from magwls.planning.plan_file import Planned, read_laboratory, read_plan
+    from magwls.simulation.protocol import PAPER_TRUTH
+
+    if config.campaign is None:
+        return config, _designed(config)
+    path = Path(config.campaign).expanduser()
+    laboratory, beside = read_laboratory(path, config.run.duration_s), path.with_name(PLAN_FILE)
+    count = len(laboratory.protocol.runs)
+    plan = (
+        read_plan(beside, count) if beside.is_file() else Planned([config.run.duration_s] * count)
+    )
+
+    def merged(key: str, default: Any, planned: Any) -> Any:
+        if planned is None or key in named:
+            return getattr(config, key)
+        keys = {".".join(name.split(".")[:2]) for name in named}
+        entries = vars(getattr(config, key)).items()
+        own = {k: v for k, v in entries if f"{key}.{k}" in keys or v != getattr(default, k)}
+        return replace(planned, **own)
+
+    truth = merged("truth", Truth(*PAPER_TRUTH), plan.expected and Truth(*plan.expected))
+    cube = merged("cube", COPPER_TUNGSTEN, plan.cube)
+    return replace(config, truth=truth, cube=cube), _timed(laboratory, plan)
+
+
+def _designed(config: SimulateConfig) -> "Laboratory":
+    """The design's runs at each current."""
     from magwls.planning.plan_file import Laboratory
     from magwls.simulation.designs import one_day_protocol
     from magwls.simulation.protocol import Protocol
 
-    if config.campaign is not None:
-        return _planned(Path(config.campaign).expanduser(), config.run.duration_s)
     protocols = config.protocols()
     if config.design == "one_day":
         frequency = config.run.frequency_hz
@@ -145,14 +189,8 @@ def _laboratory(config: SimulateConfig) -> "Laboratory":
     )
 
 
-def _planned(path: Path, duration_s: float) -> "Laboratory":
-    """Runs last as long as a plan beside the file says, and else for `duration_s`."""
-    from magwls.planning.plan_file import planned_durations, read_laboratory
-
-    laboratory = read_laboratory(path, duration_s)
-    protocol, plan = laboratory.protocol, path.with_name(PLAN_FILE)
-    count = len(protocol.runs)
-    durations = planned_durations(plan, count) if plan.is_file() else [duration_s] * count
+def _timed(laboratory: "Laboratory", plan: "Planned") -> "Laboratory":
+    protocol, durations = laboratory.protocol, plan.durations
     runs = tuple(
         replace(run, duration_s=own) for run, own in zip(protocol.runs, durations, strict=True)
     )
@@ -178,8 +216,9 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     if config.tolerances:
         uncertainty = PRESETS[config.tolerances](cube.conductivity_of(protocol.test_mass))
     uncertainty = overridden("uncertainty", uncertainty, config.uncertainty)
+    faults = None if config.laboratory == NO_FAULTS else config.laboratory
     if config.laboratory is not None:
-        laboratory = replace(laboratory, faults=config.laboratory)
+        laboratory = replace(laboratory, faults=faults)
 
     rng, durations = np.random.default_rng(config.seed), [run.duration_s for run in protocol.runs]
     settings = replace(config.noise, pendulum=PendulumSettings(**asdict(pendulum)))
@@ -192,7 +231,7 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
         rng,
         cube,
         laboratory=laboratory.faults,
-        true_laboratory=config.laboratory,
+        true_laboratory=faults,
     )
     origin = {"noise": config.noise.label, "seed": config.seed}
     truth = asdict(config.truth) | origin | apparatus.to_dict()

@@ -2,24 +2,33 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from magwls.physics.apparatus import Coil, Stage
+from magwls.physics.drive import SineDrive
 from magwls.physics.placements import SAME_WITHIN, separation
 from magwls.physics.setup import placements_of
 from magwls.planning.clearance import keeps_limits, least_gap, staged_coils
-from magwls.planning.settings import ORIENTATIONS_DEG, Limits
+from magwls.planning.settings import Limits
 from magwls.simulation.protocol import PlannedRun, Protocol
 
 HELMHOLTZ = "Helmholtz"  # the name of that pair's placement
 SHIFT_STEP = 0.012  # m, the widest step of the stage, unless that would give too many
 ANGLE_STEP = 45.0  # degrees, likewise
-MOST_STEPS = 3  # either way from zero
+MOST_STEPS, MOST_TWISTS = 3, 4  # either way from zero
 MOST_SIGNS = 4  # patterns for one placement
+MOST_SETTINGS = 400  # of stage and twist that are tried for one placement
+LOWER_CURRENT = 0.5  # of the largest; it tells apart the faults that grow as another power of it
+LOWER_SHARE, ALONE_SHARE = 0.2, 0.35  # of the draws have that current, and one coil alone
+DRAWS = 20  # for each run that is wanted, before it is taken that there are no more
+NO_PLACE = (
+    "limits: found no place for the coils that keeps limits.clearance and limits.coil_gap within "
+    "limits.reach and limits.stage_travel; all four are in metres"
+)
 
 
 def with_mechanics(limits: Limits, protocol: Protocol) -> Limits:
@@ -31,6 +40,7 @@ def with_mechanics(limits: Limits, protocol: Protocol) -> Limits:
         ).tolist(),
         "stage_turn_deg": max(folded(stage.turn_deg) for stage in stages),
         "twist_deg": max(folded(run.twist_deg) for run in protocol.runs),
+        "no_field_windings": any(run.no_field for run in protocol.runs),
     }
     return replace(limits, **{key: v for key, v in used.items() if getattr(limits, key) is None})
 
@@ -66,7 +76,8 @@ def placed_runs(protocol: Protocol) -> list[PlannedRun]:
         runs = [protocol.runs[index] for index in placement.runs]
         name = placement.name if placement.named else next(spare)
         stage = Stage() if any(run.stage for run in runs) else None
-        found.append(replace(runs[0], placement=name, stage=stage, twist_deg=0.0, name=""))
+        plain = replace(runs[0], twist_deg=0.0, name="", no_field=False)
+        found.append(replace(plain, placement=name, stage=stage))
     return found
 
 
@@ -96,35 +107,109 @@ def mountings(placed: Sequence[PlannedRun], limits: Limits) -> list[list[Planned
     return [[replace(run, stage=Stage()), *uniform] for run in placed]
 
 
-def candidate_runs(
-    mounted: Sequence[PlannedRun], start: Protocol, limits: Limits, most: int, seed: int
-) -> list[PlannedRun]:
-    """Each of the placements `mounted` at each setting of stage and twist that keeps the limits,
-    with each pattern of signs, orientation and load of `start`.
+class Candidates:
+    """The placements `mounted` at each setting of stage and twist that keeps the limits, with each
+    pattern of signs, orientation and load of `start`, and each drive."""
 
-    Where a placement has more than `most` settings, that many are drawn at random.
-    """
-    fixed = [run.coils for run in mounted if run.stage is None]
-    loads, runs = loads_of(start), []
-    for placed in mounted:
-        twists = _steps(limits.twist_deg or 0.0, ANGLE_STEP, 1)
-        stages: Sequence[Stage | None] = _stages(limits) if placed.stage else [None]
-        settings = [replace(placed, stage=s, twist_deg=twist) for s in stages for twist in twists]
-        allowed = (
-            settings[index]
-            for index in np.random.default_rng([seed, 4]).permutation(len(settings))
-            if keeps_limits(settings[index], start.test_mass, limits)
-            and not _collides(settings[index], placed, fixed, limits)
-        )
-        for run, load, orientation in itertools.product(
-            itertools.islice(allowed, most), loads, ORIENTATIONS_DEG
-        ):
-            if not (load["blank"] and orientation):  # only the test mass has an orientation
-                runs += [
-                    replace(run, coils=coils, orientation_deg=orientation, **load)
-                    for coils in _sign_patterns(run.coils)
-                ]
-    return runs
+    def __init__(
+        self,
+        mounted: Sequence[PlannedRun],
+        start: Protocol,
+        limits: Limits,
+        current: float,
+        has_faults: bool,
+    ) -> None:
+        fixed, self._loads = [run.coils for run in mounted if run.stage is None], loads_of(start)
+        twists = _steps(limits.twist_deg or 0.0, ANGLE_STEP, 1, MOST_TWISTS)
+        # By placement, the runs that differ in their stage and twist.
+        self.settings: dict[str | None, list[PlannedRun]] = {}
+        for placed in mounted:
+            stages: Sequence[Stage | None] = _stages(limits) if placed.stage else [None]
+            every = [(stage, twist) for stage in stages for twist in twists if twist > -180]
+            for index in sorted(np.random.default_rng(0).permutation(len(every))[:MOST_SETTINGS]):
+                run = replace(placed, stage=every[index][0], twist_deg=every[index][1])
+                loaded = (replace(run, **load) for load in self._loads)
+                is_clear = all(keeps_limits(each, start.test_mass, limits) for each in loaded)
+                if is_clear and not _collides(run, placed, fixed, limits):
+                    self.settings.setdefault(placed.placement, []).append(run)
+        self._current, self._has_faults = current, has_faults
+        self._orientations = list(map(float, limits.orientations_deg))
+        self._has_no_field = has_faults and bool(limits.no_field_windings)
+
+    def sample(
+        self, count: int, frequencies: Sequence[float], rng: np.random.Generator
+    ) -> list[PlannedRun]:
+        """Up to `count` different runs. A placement with many settings gets
+        more of them, but not so many more that one with few is left out."""
+        settings = list(self.settings.values())
+        shares = np.sqrt([len(own) for own in settings])
+
+        def drawn() -> PlannedRun:
+            run = _any(settings[rng.choice(len(shares), p=shares / shares.sum())], rng)
+            drive = SineDrive(self._currents(len(run.coils), rng), _any(frequencies, rng))
+            own = {"coils": _any(_sign_patterns(run.coils), rng), **_any(self._loads, rng)}
+            return replace(run, drive=drive, orientation_deg=_any(self._orientations, rng), **own)
+
+        return _distinct((drawn() for _ in range(DRAWS * count)), count, ())
+
+    def variants(
+        self,
+        runs: Sequence[PlannedRun],
+        count: int,
+        frequencies: Sequence[float],
+        rng: np.random.Generator,
+    ) -> list[PlannedRun]:
+        """Up to `count` further runs. Most differ from one of `runs` in one or two ways."""
+        tried = itertools.islice(itertools.cycle(runs), DRAWS * count)
+        varied = (self._varied(run, frequencies, rng) for run in tried)
+        varied = (self._varied(r, frequencies, rng) if rng.random() < 0.5 else r for r in varied)
+        return _distinct(varied, count, runs)
+
+    def _varied(
+        self, run: PlannedRun, frequencies: Sequence[float], rng: np.random.Generator
+    ) -> PlannedRun:
+        own, currents = self.settings[run.placement], self._currents(len(run.coils), rng)
+        other = _any(_any(list(self.settings.values()), rng), rng)
+        changes: list[dict[str, Any]] = [
+            {"twist_deg": _any([s.twist_deg for s in own if s.stage == run.stage], rng)},
+            {"stage": _any([s.stage for s in own if s.twist_deg == run.twist_deg], rng)},
+            {key: getattr(other, key) for key in ("placement", "coils", "stage", "twist_deg")}
+            | {"drive": replace(run.drive, amplitude=self._currents(len(other.coils), rng))},
+            {"coils": _any(_sign_patterns(run.coils), rng)},
+            {"orientation_deg": _any(self._orientations, rng)},
+            {"drive": replace(run.drive, frequency_hz=_any(frequencies, rng))},
+            {"drive": replace(run.drive, amplitude=currents)},
+            _any(self._loads, rng),
+        ]
+        changes += [{"no_field": not run.no_field}] * self._has_no_field
+        return replace(run, **_any(changes, rng))
+
+    def _currents(self, coils: int, rng: np.random.Generator) -> float | tuple[float, ...]:
+        """In A. Against faults it may be lower, or flow in one coil alone. Half of a Helmholtz
+        pair pulls evenly on a test mass, and so shows the mean χ of one that is off the fibre."""
+        if not self._has_faults:
+            return self._current
+        current = self._current * (LOWER_CURRENT if rng.random() < LOWER_SHARE else 1.0)
+        if coils == 1 or rng.random() > ALONE_SHARE:
+            return current
+        return tuple((current * np.eye(coils)[rng.integers(coils)]).tolist())
+
+
+def _any(options: Sequence[Any], rng: np.random.Generator) -> Any:
+    return options[int(rng.integers(len(options)))]
+
+
+def _distinct(
+    runs: Iterable[PlannedRun], count: int, known: Sequence[PlannedRun]
+) -> list[PlannedRun]:
+    """The first `count` that are new. Only the test mass has an orientation."""
+    found = dict[PlannedRun, None]()
+    for run in runs:
+        if (run := replace(run, orientation_deg=0.0) if run.blank else run) not in known:
+            found[run] = None
+        if len(found) >= count:
+            break
+    return list(found)
 
 
 def _collides(
@@ -146,9 +231,9 @@ def _stages(limits: Limits) -> list[Stage]:
     return [Stage(shift, turn) for shift in itertools.product(*shifts) for turn in turns]
 
 
-def _steps(most: float, widest: float, decimals: int) -> list[float]:
+def _steps(most: float, widest: float, decimals: int, steps: int = MOST_STEPS) -> list[float]:
     """Even steps from −`most` to `most`, rounded towards zero to what can be set."""
-    count = min(math.ceil(most / widest), MOST_STEPS)
+    count = min(math.ceil(most / widest), steps)
     digits = np.trunc(np.round(np.linspace(-most, most, 2 * count + 1) * 10**decimals, 6))
     return sorted(set((digits / 10**decimals + 0.0).tolist()))
 

@@ -16,6 +16,9 @@ from magwls.simulation.protocol import Protocol
 
 # Campaigns that take about as long as the search: of the ideal cube, a real one, and calibrated.
 IDEAL_CAMPAIGNS, REAL_CAMPAIGNS, CALIBRATED_CAMPAIGNS = 100, 40, 3
+# A forecast without a search should take seconds. Its check gets this share of those campaigns, and
+# fewer again if it has more runs than the paper.
+QUICK_SHARE, PAPERS_RUNS = 0.34, 6
 
 
 class Injected(NamedTuple):
@@ -25,10 +28,11 @@ class Injected(NamedTuple):
     sigma: np.ndarray  # the total that the analysis reported
 
 
-def affordable_campaigns(protocol: Protocol, goal: Goal) -> int:
-    if calibrates(protocol, goal):
-        return CALIBRATED_CAMPAIGNS
-    return IDEAL_CAMPAIGNS if goal.cube.ideal else REAL_CAMPAIGNS
+def affordable_campaigns(protocol: Protocol, goal: Goal, has_searched: bool) -> int:
+    count = IDEAL_CAMPAIGNS if goal.cube.ideal else REAL_CAMPAIGNS
+    count = CALIBRATED_CAMPAIGNS if calibrates(protocol, goal) else count
+    share = 1.0 if has_searched else QUICK_SHARE * min(1.0, PAPERS_RUNS / len(protocol.runs))
+    return round(count * share)
 
 
 def inject_campaigns(

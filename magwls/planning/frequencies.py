@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from magwls.analysis.checks.recordings import NEAR_RESONANCE
-from magwls.analysis.checks.validity import SELF_INDUCTANCE_SHARE
+from magwls.analysis.checks.validity import SELF_INDUCTANCE_PRECISION, SELF_INDUCTANCE_SHARE
 from magwls.errors import MagwlsError
 from magwls.physics.eddy import loss_susceptibility
 from magwls.planning.row_noise import RowNoise, learn_row_noise, sample_of
@@ -21,10 +21,11 @@ SELF_INDUCTANCE_MARGIN = 0.9  # of the frequency at which the analysis warns
 
 
 def highest_frequency(protocol: Protocol, goal: Goal) -> float:
-    """In Hz: above it the eddy currents' self-inductance, which the model lacks, spoils χ."""
+    """In Hz: above it, what the model lacks of the eddy currents' self-inductance spoils χ."""
     side = float(np.median(protocol.test_mass.edges))
     per_hertz = loss_susceptibility(goal.cube.conductivity_of(protocol.test_mass), side, 1.0)
-    allowed = math.sqrt(SELF_INDUCTANCE_SHARE * goal.requirements.susceptibility)
+    lacking = 1.0 if goal.laboratory is None else SELF_INDUCTANCE_PRECISION
+    allowed = math.sqrt(SELF_INDUCTANCE_SHARE * goal.requirements.susceptibility / lacking)
     return allowed / per_hertz if per_hertz else math.inf
 
 
@@ -64,9 +65,10 @@ def frequency_cautions(protocol: Protocol, resonance_hz: float, goal: Goal) -> l
     """For drives that a search would not have chosen, since a forecast does not hold there."""
     frequencies, cautions = np.array([run.drive.frequency_hz for run in protocol.runs]), []
     if frequencies.max() > (highest := highest_frequency(protocol, goal)):
+        allowed = "leave out" if goal.laboratory is None else "have only to about 1 %"
         cautions.append(
             f"Above {highest:.2g} Hz the eddy currents' self-inductance, which the forecast and "
-            "the analysis leave out, biases χ; lower the drive frequency."
+            f"the analysis {allowed}, biases χ; lower the drive frequency."
         )
     resonant = resonant_frequencies(protocol, resonance_hz, goal)
     if (np.abs(frequencies[:, None] / resonant - 1) <= NEAR_RESONANCE).any():

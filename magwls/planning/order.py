@@ -5,13 +5,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from magwls.physics.apparatus import Stage
 from magwls.physics.setup import placements_of
+from magwls.planning.amplitudes import Amplitudes
 from magwls.planning.clearance import least_gap
+from magwls.planning.exchange import Timetable, shortfall
 from magwls.simulation.protocol import Protocol
 
 STANDING_GAP = 0.01  # m; placements whose windings are this far apart can all stay mounted
 LARGER = 2.0  # and if one's coils are this many times the other's, they are not the same coils
+SWAPS = 50  # that are tried for each run
+TWIST_COST = 2e-3  # the share of σ that a further change of twist must gain, for its settling
 
 
 def placement_names(protocol: Protocol) -> list[str]:
@@ -67,3 +73,35 @@ def working_order(protocol: Protocol) -> list[int]:
 
 def in_working_order(protocol: Protocol) -> Protocol:
     return replace(protocol, runs=tuple(protocol.runs[run] for run in working_order(protocol)))
+
+
+def against_drift(
+    start: Protocol, pool: Amplitudes, table: Timetable, rng: np.random.Generator
+) -> Timetable:
+    """In working order, but with runs swapped wherever that lets the drifts do less harm.
+
+    Each load and orientation is still hung once, and no placement is mounted more often.
+    """
+    protocol = replace(start, runs=tuple(pool.runs[pick] for pick in table.picks))
+    order, stay = np.array(working_order(protocol)), all_stay_mounted(protocol)
+    setups = [
+        (run.blank, run.reference, run.pendulum, run.orientation_deg, stay or run.placement)
+        for run in protocol.runs
+    ]
+    twists = np.array([run.twist_deg for run in protocol.runs])
+
+    def cost(order: np.ndarray) -> float:
+        changes = np.count_nonzero(np.diff(twists[order]))
+        ordered = Timetable(table.picks[order], table.seconds[order])
+        return shortfall(pool, ordered) + TWIST_COST * changes
+
+    least = cost(order)
+    for first in rng.integers(len(order), size=SWAPS * len(order) * pool.drifts.any()):
+        second = rng.choice(
+            [n for n, run in enumerate(order) if setups[run] == setups[order[first]]]
+        )
+        tried = order.copy()
+        tried[[first, second]] = order[[second, first]]
+        if (own := cost(tried)) < least:
+            order, least = tried, own
+    return Timetable(table.picks[order], table.seconds[order])

@@ -4,12 +4,12 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from magwls.campaign import Requirements
-from magwls.errors import MagwlsError, positive
+from magwls.errors import MagwlsError, finite_vector, positive
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
 from magwls.physics.tolerances import Uncertainty
@@ -25,6 +25,7 @@ from magwls.recordings.campaign_entries import (
 from magwls.recordings.campaign_file import RUN_KEYS
 from magwls.recordings.recording import RECORDING_KEYS
 from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.cube import Cube, Grain, Holder
 from magwls.simulation.protocol import PlannedRun, Protocol
 from magwls.simulation.protocol_file import protocol_text
 
@@ -94,8 +95,16 @@ def _planned_run(entry: Block, duration_s: float, delay: float) -> PlannedRun:
     )
 
 
-def planned_durations(path: Path, runs: int) -> list[float]:
-    """The length (s) of each of the `runs` runs of the chosen plan in a plan.json."""
+class Planned(NamedTuple):
+    """What a plan.json adds to the campaign file beside it."""
+
+    durations: list[float]  # s, of each run
+    expected: tuple[float, ...] | None = None  # as in `Goal`; an early plan may lack these two
+    cube: Cube | None = None
+
+
+def read_plan(path: Path, runs: int) -> Planned:
+    """For a campaign file that has so many `runs`."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
         if content["format"] > PLAN_FORMAT:
@@ -104,12 +113,20 @@ def planned_durations(path: Path, runs: int) -> list[float]:
         durations = [positive("duration_s", run["duration_s"]) for run in planned]
     except (ValueError, KeyError, TypeError) as error:
         raise MagwlsError(f"{path}: cannot read the runs' durations: {error}") from error
+    try:
+        expected, cube = content.get("expected"), content.get("cube")
+        expected = expected and finite_vector("expected", expected, 4)
+        if cube:
+            grains = [Grain(**grain) for grain in cube["grains"]]
+            cube = Cube(**cube | {"grains": grains, "holder": Holder(**cube["holder"])})
+    except (ValueError, KeyError, TypeError) as error:
+        raise MagwlsError(f"{path}: cannot read the planned test mass: {error}") from error
     if len(durations) != runs:
         raise MagwlsError(
             f"{path}: plans {len(durations)} runs, but the campaign file beside it has {runs}; "
             "move it away to have every run last run.duration_s"
         )
-    return durations
+    return Planned(durations, expected or None, cube or None)
 
 
 def paper_protocol(given: Protocol, stock: Protocol) -> Protocol:
@@ -154,6 +171,10 @@ def plan_text(
     runs = [{"file": name, **saved_as} for name in file_names(protocol, recording)]
     notes = ["Record each run for this long, with t = 0 of its drive at the first row:"]
     notes += [f"  run {n}: {run.duration_s:.10g} s" for n, run in enumerate(protocol.runs, start=1)]
+    if goal.laboratory is not None:
+        notes.append(
+            "Make the runs in this order, or give each its start, since drifts are fitted."
+        )
     if protocol.test_mass.conductivity:
         notes.append("Put the measured value into test_mass.conductivity; the result rests on it.")
     return "".join(f"# {note}\n" for note in notes) + protocol_text(

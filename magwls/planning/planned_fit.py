@@ -1,6 +1,6 @@
 """The analysis's fit of a planned campaign, made linear about the expected values.
 
-Each run is kept as normal matrices, so that the posterior can be had again for other lengths of
+Each run is kept as a few white rows, so that the posterior can be had again for other lengths of
 run and other noise.
 """
 
@@ -21,7 +21,7 @@ from magwls.model.run_model import paper_design
 from magwls.model.stated import CONDUCTIVITY
 from magwls.model.unknowns import SQUARE, Unknowns, correlated_unknowns, unknowns_at
 from magwls.physics.tolerances import Uncertainty
-from magwls.planning.expectation import calibrates, expected_campaign, expected_point
+from magwls.planning.expectation import CLOCK, calibrates, expected_campaign, expected_point
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import Goal
 from magwls.preprocessing.streams import Stream
@@ -32,8 +32,9 @@ from magwls.solve import solved
 ESTIMATOR_LOSS = 1.02
 MOST_PERIODS = 64  # of a run that are laid out; a longer run is those, with less noise
 SCALES = ("angle_scale", "inertia", "current_scale")
-CLOCK = "drive_frequency"  # the one error whose effect grows with a run's length
 RIDGE = 1e-15  # lets the longest campaigns be solved
+WEAKEST_ROW = 1e-9  # of a run's strongest; a weaker one is lost in the normal matrix's rounding
+AT_DRIVE, OTHER_ROWS, MEAN = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,38 +44,43 @@ class PlannedFit:
     names: tuple[str, ...]
     unknowns: Unknowns
     fitted: np.ndarray
-    # (runs, 3, columns, columns): from the tone at the drive frequency, from the rest of the rows,
-    # and from the run's mean torque, which gains nothing from time. After the unknowns' columns
-    # come those in quadrature, to which the default method is blind.
-    normals: np.ndarray
+    # (rows, columns), white. After the unknowns' columns come those in quadrature, to which the
+    # default method is blind.
+    design: np.ndarray
+    # (2, rows): each row's run, and its kind. That is the tone at the drive frequency, the rest of
+    # the run's rows, or its mean torque, which gains nothing from time.
+    origins: np.ndarray
     durations: np.ndarray  # (runs,), s: of the runs that those stand for
 
     def posterior(self, durations: np.ndarray, ratios: np.ndarray | float = 1.0) -> Posterior:
         """For runs of `durations` (s), with `ratios` (runs, 2) of each tone's mean information."""
         stretch, unknowns, count = durations / self.durations, self.unknowns, len(self.names)
         weights = stretch[:, None] * ratios * np.ones(2) / ESTIMATOR_LOSS**2
-        by_run = np.einsum("rp,rpij->rij", weights, self.normals[:, :2])
+        runs, kinds = self.origins[:, self.origins[1] != MEAN]
+        rows = self.design[self.origins[1] != MEAN] * np.sqrt(weights[runs, kinds])[:, None]
         for column in np.flatnonzero(unknowns.having(CLOCK)):
-            grown = stretch[:, None] ** (1 + (unknowns.parameters[column].name.owner == SQUARE))
-            by_run[:, column] *= grown
-            by_run[:, :, column] *= grown
-        of_rows, size = by_run.sum(axis=0), len(unknowns)
+            is_squared = unknowns.parameters[column].name.owner == SQUARE
+            rows[:, column] *= stretch[runs] ** (1 + is_squared)
+        of_rows, size = rows.T @ rows, len(unknowns)
         own = np.r_[:count, size : len(of_rows)]
         gains = solved(of_rows[np.ix_(own, own)], np.eye(len(own), count)).T
         method = Method(gains @ of_rows[own, :size], gains[:, :count])
-        normal = (of_rows + self.normals[:, 2].sum(axis=0))[:size, :size]
+        means = self.design[self.origins[1] == MEAN, :size]
+        normal = of_rows[:size, :size] + means.T @ means
         return Posterior(
             unknowns, np.zeros(size), normal, np.zeros(size), self.fitted, method, RIDGE
         )
 
 
-def plan_fit(protocol: Protocol, noises: Sequence[RowNoise], goal: Goal) -> PlannedFit:
-    """`noises` holds each run's."""
+def plan_fit(
+    protocol: Protocol, noises: Sequence[RowNoise], goal: Goal, draw: int = 0
+) -> PlannedFit:
+    """`noises` holds each run's. `draw` is as in `expected_point`."""
     lengths = [run.duration_s for run in protocol.runs]
     laid_out = [min(r.duration_s, MOST_PERIODS / r.drive.frequency_hz) for r in protocol.runs]
     silences = [noise.silence(seconds) for noise, seconds in zip(noises, laid_out, strict=True)]
     campaign, longest = (
-        expected_campaign(protocol, silences, goal),
+        expected_campaign(protocol, silences, goal, draw),
         min(len(n.covariance) for n in noises),
     )
     rows, fitted = prepare(campaign, segment_rows=longest, lengths_s=lengths), fitted_in(campaign)
@@ -85,26 +91,35 @@ def plan_fit(protocol: Protocol, noises: Sequence[RowNoise], goal: Goal) -> Plan
     def is_further(each: Parameter) -> bool:
         return not fitted(each) and (each.prior.sigma > 0 or each.name.source in standards)
 
-    point = expected_point(rows.models, goal, of_geometry=goal.uncertainty != Uncertainty())
+    point = expected_point(rows.models, goal, goal.uncertainty != Uncertainty(), draw)
     unknowns = first_unknowns(rows, fitted) + correlated_unknowns(point, fitted)
     unknowns += unknowns_at(point, is_further)
     squares, curvatures = squares_of(
         point, unknowns.where([not goal.self_calibration] * len(unknowns))
     )
     whitenings = _whitenings(rows, noises)
-    columns = map(
-        np.hstack, zip(along(point.jacobians, unknowns.to_inputs), curvatures, strict=True)
-    )
-    normals = [
-        _normals(np.hstack([whiten(own), quadrature]), whiten, stream)
-        for own, quadrature, whiten, stream in zip(
-            columns, _quadratures(rows, whitenings), whitenings, rows.streams, strict=True
+    parts = [
+        _reduced(np.hstack([whiten(np.hstack([own, curved])), quadrature]), whiten, stream)
+        for own, curved, quadrature, whiten, stream in zip(
+            point.jacobians,
+            curvatures,
+            _quadratures(rows, whitenings),
+            whitenings,
+            rows.streams,
+            strict=True,
         )
     ]
+    origins = [(run, k) for run, own in enumerate(parts) for k, p in enumerate(own) for _ in p]
+    split = [
+        np.hsplit(np.vstack(own), [jacobian.shape[1]])
+        for own, jacobian in zip(parts, point.jacobians, strict=True)
+    ]
+    by_inputs, further = zip(*split, strict=True)
+    design = np.hstack([np.vstack(along(by_inputs, unknowns.to_inputs)), np.vstack(further)])
     unknowns += squares
     is_fitted = ~unknowns.stated | goal.self_calibration
     return PlannedFit(
-        rows.determined.names, unknowns, is_fitted, np.array(normals), np.array(laid_out)
+        rows.determined.names, unknowns, is_fitted, design, np.array(origins).T, np.array(laid_out)
     )
 
 
@@ -127,10 +142,12 @@ def _whitenings(rows: Rows, noises: Sequence[RowNoise]) -> list[Whitening]:
     ]
 
 
-def _normals(design: np.ndarray, whiten: Whitening, stream: Stream) -> list[np.ndarray]:
-    """The three parts of a run's normal matrix, from its white design."""
+def _reduced(design: np.ndarray, whiten: Whitening, stream: Stream) -> list[np.ndarray]:
+    """The three kinds of a run's rows, as few as give the normal matrix of its white design."""
     rows, mean = np.split(design, [whiten.rows.stop])
     tone = stream.row_filter.tones(np.array([1 / stream.period_s]), stream.time)
     basis = np.linalg.qr(whiten(np.hstack([tone.real, tone.imag]))[whiten.rows])[0]
     at_drive = basis.T @ rows
-    return [part.T @ part for part in (at_drive, rows - basis @ at_drive, mean)]
+    rest, norms = rows - basis @ at_drive, np.linalg.norm(rows, axis=0)
+    axes, strengths, _ = np.linalg.svd(rest / np.where(norms, norms, 1.0), full_matrices=False)
+    return [at_drive, axes[:, strengths > WEAKEST_ROW].T @ rest, mean]

@@ -8,7 +8,7 @@ from magwls.errors import MagwlsError, finite_vector, non_negative, positive
 from magwls.physics.tolerances import Uncertainty
 from magwls.simulation.cube import Cube
 
-ORIENTATIONS_DEG = (0.0, 90.0)
+FEWEST_RUNS = 2  # one orientation cannot show the moment along the fibre
 FEWEST_PERIODS = 4  # of the drive, in each run
 LEAST_CLEARANCE = 2e-3  # m
 
@@ -31,6 +31,9 @@ class Limits:
     helmholtz_radius: float | None = None  # m; null if there is no such pair
     helmholtz_turns: float = 240.0  # of each of its coils
     most_runs: int = 24
+    # Whether windings that make no field can take the coils' places; null for as in the file.
+    no_field_windings: bool | None = None
+    orientations_deg: list[float] = field(default_factory=lambda: [0.0, 90.0])  # of the test mass
 
     def __post_init__(self) -> None:
         for name in ("total_time_s", "clearance", "coil_gap", "reach", "helmholtz_turns"):
@@ -45,8 +48,15 @@ class Limits:
             for travel in finite_vector("limits.stage_travel", self.stage_travel, 3):
                 if non_negative("limits.stage_travel", travel) > self.reach:
                     raise MagwlsError("limits.stage_travel exceeds limits.reach; both are in m")
-        if self.most_runs < len(ORIENTATIONS_DEG):
+        if self.most_runs < FEWEST_RUNS:
             raise MagwlsError("limits.most_runs must be at least 2, one for each orientation")
+        turns = finite_vector(
+            "limits.orientations_deg", self.orientations_deg, len(self.orientations_deg)
+        )
+        if len({turn % 180 for turn in turns}) < FEWEST_RUNS:
+            raise MagwlsError(
+                "limits.orientations_deg needs two that are neither equal nor opposite, as [0,90]"
+            )
         low, high = finite_vector("limits.frequency_hz", self.frequency_hz, 2)
         if positive("limits.frequency_hz", low) > high:
             raise MagwlsError(f"limits.frequency_hz must be [lowest, highest], not [{low}, {high}]")

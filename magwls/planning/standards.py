@@ -7,8 +7,8 @@ test mass's conductivity, the scales of angle, inertia and current together, or 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
 
-from magwls.inference.requirements import just_met
 from magwls.model.parameters import REFERENCE
 from magwls.model.stated import CONDUCTIVITY
 from magwls.planning.forecast import Forecast
@@ -48,8 +48,12 @@ def _standard(found: Forecast, goal: Goal, sizes: np.ndarray, others: np.ndarray
         return float(found.with_sigmas(sigmas).shares(goal.requirements).max())
 
     own, sufficient = found.fit.unknowns.where(sizes > 0), share(FINEST) < 1
+    needed = None
+    if sufficient and share(LOOSEST) > 1:
+        ends = np.log([FINEST, LOOSEST])
+        needed = float(np.exp(brentq(lambda at: np.log(share(np.exp(at))), *ends, xtol=1e-6)))
     return Standard(
         stated=float(np.max(own.sigmas / sizes[sizes > 0])) if own.stated.all() else None,
         sufficient=sufficient,
-        needed=just_met(share, FINEST, LOOSEST) if sufficient and share(LOOSEST) > 1 else None,
+        needed=needed,
     )

@@ -5,17 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from magwls.campaign import Requirements
 from magwls.inference.requirements import COVERAGE_FACTOR
+from magwls.model.faults import faults
 from magwls.planning.expectation import calibrates
 from magwls.planning.forecast import Forecast, judged
-from magwls.planning.plan import Plan
+from magwls.planning.plan import LEVER_ARM, Plan
 from magwls.planning.settings import FEWEST_PERIODS
 from magwls.planning.standards import Standard
 from magwls.simulation.protocol import PlannedRun
 from magwls.text.table import Table
 
-MOST_LISTED_SOURCES = 5
+MOST_LISTED_SOURCES, MOST_NAMED_LIMITS = 5, 3
+NOISE, ALL_ORIENTATIONS = "the noise", "limits.orientations_deg=[0,90,180,270]"
 FEWEST_FOR_A_GAIN = 10  # injected campaigns; the ratio of two RMS errors from fewer says little
 _STANDARDS = {
     "conductivity": "The test mass's conductivity",
@@ -32,8 +33,8 @@ def plan_summary(plan: Plan) -> str:
     lines += [
         f"To bring {COVERAGE_FACTOR} σ within {requirements.moment:g} A m² on the moment and "
         f"{requirements.susceptibility:g} on χ, with {FEWEST_PERIODS} periods a run or more:",
-        *(f"  {name}: {_outlook(found, requirements)}" for name, found in plan.forecasts.items()),
-        f"\n{expectation(plan)}",
+        *(f"  {name}: {_outlook(plan, found)}" for name, found in plan.forecasts.items()),
+        *(f"\n{paragraph}" for paragraph in expectations(plan)),
     ]
     if standards := standard_lines(plan):
         lines.append("\n" + "\n  ".join(standards))
@@ -46,19 +47,60 @@ def plan_summary(plan: Plan) -> str:
     return "\n".join([*lines, *(f"\n{note}" for note in plan.notes)])
 
 
-def expectation(plan: Plan) -> str:
-    """What the chosen runs are forecast to achieve."""
-    found = plan.forecasts[plan.chosen]
+def expectations(plan: Plan) -> list[str]:
+    """What the chosen runs are forecast to achieve, and what holds χ back."""
+    found, written = plan.forecasts[plan.chosen], plan.as_written
     if not found.complete:
-        return f"These runs determine only {', '.join(found.names)}."
-    shares = found.shares(plan.goal.requirements)
-    moment, chi = COVERAGE_FACTOR * judged(found.total)
-    return (
-        f"These runs are forecast to {'meet' if shares.max() <= 1 else 'miss'} the requirements"
-        f"{'' if found.sources else ' against noise alone'}: {COVERAGE_FACTOR} σ is {moment:.1e} "
-        f"A m² on the moment and {chi:.1e} on χ, or {shares[0]:.2f} and {shares[1]:.2f} times "
-        "what is allowed."
+        return [f"These runs determine only {', '.join(found.names)}."]
+    where = "an ideal laboratory" if plan.goal.laboratory is None else "a laboratory with faults"
+    paragraphs = [f"In {where}, these runs are forecast to {_achievement(plan, found)}"]
+    if written:
+        paragraphs.append(
+            "No laboratory is ideal, so the campaign file that is written has laboratory: "
+            f"ordinary. With that line they are forecast to {_achievement(plan, written)} "
+            "To plan for it, add laboratory=ordinary; laboratory=ideal leaves the line out."
+        )
+    if (limited := written or found).sources:
+        paragraphs.append(_limits_of_chi(limited, "With that line, " * bool(written)))
+    if plan.off_the_fibre:
+        moment, chi = COVERAGE_FACTOR * judged(plan.off_the_fibre.total)
+        paragraphs.append(
+            f"With the test mass {millimetres(LEVER_ARM)} mm off the fibre, {COVERAGE_FACTOR} σ of "
+            f"the same runs would be {moment:.1e} A m² and {chi:.1e}. That needs a counterweight, "
+            "and brings the coils nearer. Runs that are planned for it do better still: give "
+            f"test_mass the center [0, 0, {LEVER_ARM:g}], and allow {ALL_ORIENTATIONS}."
+        )
+    return paragraphs
+
+
+def _achievement(plan: Plan, found: Forecast) -> str:
+    shares, sigmas = found.shares(plan.goal.requirements), COVERAGE_FACTOR * judged(found.total)
+    text = (
+        f"{'meet' if shares.max() <= 1 else 'miss'} the requirements"
+        f"{'' if found.sources else ' against noise alone'}: {COVERAGE_FACTOR} σ is "
+        f"{sigmas[0]:.1e} A m² on the moment and {sigmas[1]:.1e} on χ, or {shares[0]:.2f} and "
+        f"{shares[1]:.2f} times what is allowed."
     )
+    if found.spread is None:
+        return text
+    moment, chi = (f"{low:.1e} to {high:.1e}" for low, high in COVERAGE_FACTOR * found.spread.T)
+    return (
+        f"{text} That is typical, but with these runs it depends on how the apparatus happens to "
+        f"be off by its tolerances: some draws of it gave {moment} A m² and {chi}."
+    )
+
+
+def _limits_of_chi(found: Forecast, lead: str) -> str:
+    parts = {NOISE: found.statistical} | found.sources
+    shares = {key: (judged(own)[1] / judged(found.total)[1]) ** 2 for key, own in parts.items()}
+    ranked = sorted(shares, key=lambda key: -np.float32(shares[key]))[:MOST_NAMED_LIMITS]
+    named = ", ".join(f"{key} {100 * shares[key]:.0f} %" for key in ranked if shares[key] >= 0.01)
+    remedy = f" {faults()[ranked[0]].remedy}" if ranked[0] in faults() else ""
+    if ranked[0] == "uneven_chi" and any(found.protocol.test_mass.center[1:]):
+        remedy = (
+            f" More runs help, and so does {ALL_ORIENTATIONS} for a test mass that is off along z."
+        )
+    return f"{lead}χ is limited by {ranked[0]}. Shares of its variance: {named}.{remedy}"
 
 
 def standard_lines(plan: Plan) -> list[str]:
@@ -121,6 +163,7 @@ def _runs(plan: Plan) -> Table:
         "turn (°)": [f"{run.orientation_deg:g}" for run in runs],
         "twist (°)": [f"{run.twist_deg:g}" * any(r.twist_deg for r in runs) for run in runs],
         "blank": ["yes" * run.blank for run in runs],
+        "no field": ["yes" * run.no_field for run in runs],
         "reference": [run.reference.name if run.reference else "" for run in runs],
         "A": [listed(run.drive.amplitude) for run in runs],
         "mHz": [listed(1e3 * run.drive.frequency_hz) for run in runs],
@@ -149,6 +192,10 @@ def _forecasts(plan: Plan) -> Table:
         notes.append("The stated uncertainties are fitted along with the test mass.")
     else:
         notes.append("The stated uncertainties are only propagated.")
+    if plan.goal.laboratory is None:
+        notes.append("The laboratory is taken to be ideal.")
+    else:
+        notes.append("The laboratory's faults are taken at their usual or stated sizes.")
     if plan.injected:
         notes.append(
             f"Each RMS is of {plan.campaigns} campaigns, and good to "
@@ -172,8 +219,8 @@ def _budget(plan: Plan) -> Table:
     return Table(f"The largest systematic σ of '{plan.chosen}'", ["source", *found.names], rows)
 
 
-def _outlook(found: Forecast, requirements: Requirements) -> str:
-    needed = found.time_needed(requirements)
+def _outlook(plan: Plan, found: Forecast) -> str:
+    needed, requirements = plan.time_needed(found), plan.goal.requirements
     if needed is not None:
         return f"needs {needed:.0f} s in all; {found.durations.sum():.0f} s are planned"
     if not found.complete:
@@ -185,6 +232,6 @@ def _outlook(found: Forecast, requirements: Requirements) -> str:
     worse = int(np.argmax(excess))
     culprit = max(found.sources, key=lambda source: judged(found.sources[source])[worse])
     return (
-        f"no time is enough; the apparatus alone takes {excess[worse]:.1f} × the requirement on "
-        f"{('the moment', 'χ')[worse]}, mostly through {culprit}"
+        f"no time is enough; the systematic part alone takes {excess[worse]:.1f} × the "
+        f"requirement on {('the moment', 'χ')[worse]}, mostly through {culprit}"
     )

@@ -50,6 +50,7 @@ def test_the_example_notebook_runs(tmp_path, monkeypatch):
         "campaign.yaml",
         "plan.json",
         "schedule.html",
+        "schedule.csv",
     ]
     assert "forecast" in repr(plan) and pages[-1].startswith("<iframe sandbox")
 

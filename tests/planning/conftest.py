@@ -1,6 +1,6 @@
 import pytest
 
-from magwls.planning import forecast, frequencies, search
+from magwls.planning import design, forecast, frequencies
 
 
 @pytest.fixture(autouse=True)
@@ -8,4 +8,4 @@ def with_less_effort(monkeypatch):
     monkeypatch.setattr(forecast, "MOST_TIMINGS", 60)
     monkeypatch.setattr(forecast, "FEWEST_TIMINGS", 60)
     monkeypatch.setattr(frequencies, "SURVEY_SEGMENTS", 6)
-    monkeypatch.setattr(search, "LAST_ITERATIONS", 15)
+    monkeypatch.setattr(design, "ROUNDS", 2)

@@ -1,6 +1,8 @@
+import csv
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +15,7 @@ from magwls.physics.couplings import clearance
 from magwls.plan import main
 from magwls.planning import plan as planning
 from magwls.planning.plan_file import read_laboratory
+from magwls.planning.settings import Limits
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
@@ -50,19 +53,25 @@ def noise(durations):
 def test_a_plan_keeps_its_limits_beats_the_paper_and_can_be_analysed(tmp_path, capsys):
     assert main(QUICK) == 0
     written = sorted(p.name for p in tmp_path.rglob("*"))
-    assert written == ["campaign.yaml", "plan", "plan.json", "schedule.html"]
+    assert written == ["campaign.yaml", "plan", "plan.json", "schedule.csv", "schedule.html"]
     content = json.loads((tmp_path / "plan/plan.json").read_text())
     assert min(content["gain_over_paper"]["forecast"].values()) > 1.25
     assert content["notes"] == []
     assert sum(run["duration_s"] for run in content["plans"]["optimised"]["runs"]) <= 6000
-    assert "simulated noise" in capsys.readouterr().out
+    shown, ordinary = capsys.readouterr().out, content["as_written"]
+    assert "simulated noise" in shown and "In an ideal laboratory" in shown
+    assert (content["laboratory"], ordinary["laboratory"]) == (None, "ordinary")
+    assert f"{2 * ordinary['sigma_total']['chi']:.1e} on χ" in shown
+    assert ordinary["sigma_total"]["chi"] > 10 * content["plans"]["optimised"]["sigma_total"]["chi"]
 
     protocol = read_laboratory(tmp_path / "plan/campaign.yaml", 6000.0).protocol
     recorded = inject(protocol, PAPER_TRUTH, noise([1000.0] * 6), cube=COPPER_TUNGSTEN)
     for number, run in enumerate(recorded.runs, start=1):
         assert min(clearance(coil, protocol.test_mass) for coil in run.coils) >= 0.0395
         np.savetxt(f"plan/run{number}.csv", np.column_stack([run.time, run.signal]), delimiter=",")
-    result = magwls.estimate(magwls.load_campaign("plan/campaign.yaml"))
+    campaign = magwls.load_campaign("plan/campaign.yaml")
+    assert campaign.laboratory == "ordinary"
+    result = magwls.estimate(replace(campaign, laboratory=None))
     for found, truth in zip(result.parameters.values(), PAPER_TRUTH, strict=True):
         assert abs(found.value - truth) < 4 * found.sigma
 
@@ -103,7 +112,7 @@ def test_a_calibrating_plan_keeps_its_limits_and_is_recorded_and_analysed(tmp_pa
     limits = "total_time_s=8000 clearance=0.0295 stage_travel=[0,0.012,0.01] helmholtz_radius=0.15"
     options = [f"limits.{each}" for each in (*limits.split(), "most_runs=8")]
     options += ["campaign=lab.yaml", "use_free_run=false", "tolerances=workshop", "injections=0"]
-    assert main([*QUICK[:3], *options]) == 0
+    assert main([*QUICK[:3], *options, "laboratory=ideal"]) == 0
     assert "One absolute standard" in capsys.readouterr().out
     content = json.loads((tmp_path / "plan/plan.json").read_text())
     planned = content["plans"]["optimised"]
@@ -111,7 +120,7 @@ def test_a_calibrating_plan_keeps_its_limits_and_is_recorded_and_analysed(tmp_pa
     assert min(content["gain_over_paper"]["forecast"].values()) > 1.5
     durations = [run["duration_s"] for run in planned["runs"]]
     assert len(durations) <= 8 and 7900 <= sum(durations) <= 8000
-    assert min(durations) * planned["runs"][0]["drive"]["frequency_hz"] >= 4
+    assert min(run["duration_s"] * run["drive"]["frequency_hz"] for run in planned["runs"]) >= 4
     page = (tmp_path / "plan/schedule.html").read_text(encoding="utf-8")
     assert "&lt;b&gt;pair" in page and "<b>" not in page and page.count("Hang the test mass") == 2
 
@@ -124,6 +133,72 @@ def test_a_calibrating_plan_keeps_its_limits_and_is_recorded_and_analysed(tmp_pa
     totals = np.sqrt(full_fit(fit).budget.variances)
     assert (np.abs(fit.values - PAPER_TRUTH) < 4 * totals).all()
     assert totals[3] == pytest.approx(planned["sigma_total"]["chi"], rel=0.3, abs=0)
+
+
+def test_a_plan_for_an_ordinary_laboratory_is_written_in_its_order(tmp_path, capsys):
+    named = LABORATORY.replace("configuration: II", 'configuration: II\n    placement: "=1+1"')
+    (tmp_path / "lab.yaml").write_text(named.replace("side: 0.04", "side: 0.046"))
+    limits = "total_time_s=16000 clearance=0.0295 stage_travel=[0,0.012,0] most_runs=8"
+    options = [f"limits.{each}" for each in limits.split()] + [
+        "laboratory={steel:0}",
+        "injections=0",
+    ]
+    assert main([*QUICK[:3], *options, "campaign=lab.yaml", "use_free_run=false"]) == 0
+    shown, content = capsys.readouterr().out, json.loads((tmp_path / "plan/plan.json").read_text())
+    planned, written = (
+        content["plans"]["optimised"],
+        read_laboratory(tmp_path / "plan/campaign.yaml", 1.0),
+    )
+    assert written.faults == content["laboratory"] == {"steel": 0} and not content["as_written"]
+    assert "uneven_chi" in planned["budget"] and "steel" not in planned["budget"]
+    assert "χ is limited by" in shown
+    assert f"{2 * content['off_the_fibre']['sigma_total']['chi']:.1e}. That needs a" in shown
+    with open(tmp_path / "plan/schedule.csv", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["file"] for row in rows] == [f"run{n + 1}.npy" for n in range(len(rows))]
+    assert {row["placement"] for row in rows} == {"'=1+1"}
+    for row, run, entry in zip(rows, written.protocol.runs, planned["runs"], strict=True):
+        keys = ("duration_s", "orientation_deg", "stage_y_m", "coil2_sign", "coil2_amplitude_a")
+        current = np.broadcast_to(run.drive.amplitude, 2)[1]
+        stated = [
+            entry["duration_s"],
+            run.orientation_deg,
+            run.stage.shift[1],
+            run.coils[1].sign,
+            current,
+        ]
+        assert [float(row[key]) for key in keys] == stated
+
+
+def test_the_users_own_runs_alone_are_checked_and_their_cube_is_rehearsed(tmp_path):
+    (tmp_path / "lab.yaml").write_text(LABORATORY.replace("uncertainty:", "# "))
+    options = ["campaign=lab.yaml", "use_free_run=false", "cube=gold_platinum", "truth.chi=-3e-5"]
+    options += ["starts=0", "injections=1", "laboratory=ideal", "limits.clearance=0.05"]
+    assert main([QUICK[1], *options, "limits.current=0.7"]) == 0
+    content = json.loads((tmp_path / "plan/plan.json").read_text())
+    assert [name for name, each in content["plans"].items() if each["rms_error"]] == ["given"]
+    broken = "limits.clearance=0.05 in any run; limits.current=0.7 in any run"
+    assert f"'given' does not keep to {broken}." in content["notes"]
+    assert read_laboratory(tmp_path / "plan/campaign.yaml", 1.0).faults is None
+
+    def rehearsed(*own):
+        quick = ["campaign=plan/campaign.yaml", "noise.sample_rate_hz=0.2", "overwrite=true"]
+        assert simulate.main([*quick, "output=trial", *own]) == 0
+        truth = json.loads((tmp_path / "trial/truth.json").read_text())
+        return truth["conductivity"], truth["chi"], truth["m_x"]
+
+    assert rehearsed() == (3.3e6, -3e-5, PAPER_TRUTH[0])
+    assert rehearsed("cube=copper_tungsten", "truth.m_x=0") == (2e7, -3e-5, 0)
+    assert rehearsed("cube.conductivity=2e7", "truth.chi=9.09e-5") == (2e7, 9.09e-5, PAPER_TRUTH[0])
+    slow = {"campaign": "plan/campaign.yaml", "noise": {"sample_rate_hz": 0.2}}
+    truth = magwls.simulate_campaign(**slow, truth={"chi": 9.09e-5}).truth
+    assert (truth["cube"], truth["chi"]) == ("gold_platinum", 9.09e-5)
+
+
+def test_the_help_fits_a_screen_and_names_every_limit(capsys):
+    assert main(["--help"]) == 0
+    shown = capsys.readouterr().out
+    assert len(shown.splitlines()) <= 48 and all(key in shown for key in vars(Limits()))
 
 
 @pytest.mark.parametrize(
@@ -142,6 +217,9 @@ def test_a_calibrating_plan_keeps_its_limits_and_is_recorded_and_analysed(tmp_pa
         ("limits.most_runs=1", "one for each orientation"),
         ("cube.conductivity=6e7", "for this test mass's conductivity"),
         ("tolerances=workshop limits.stage_turn_deg=5 limits.clearance=0.06", "found no place"),
+        ("limits.orientations_deg=[0,180]", "neither equal nor opposite"),
+        ("laboratory=tidy", "laboratory must be ordinary or ideal"),
+        ("laboratory={steal:0}", "'steal' is no fault"),
         ("campaign=absent.yaml", "absent.yaml"),
     ],
 )

@@ -5,24 +5,23 @@ import pytest
 from numpy.testing import assert_allclose
 
 from magwls.campaign import Requirements
+from magwls.model.faults import faults
 from magwls.physics.apparatus import Coil, Pendulum, Reference, TestMass
 from magwls.physics.drive import SineDrive
-from magwls.physics.setup import setups_of
 from magwls.physics.tolerances import Uncertainty
-from magwls.planning.amplitudes import WIDEST_PRIOR, amplitude_jacobians
+from magwls.planning.amplitudes import amplitudes_of
 from magwls.planning.clearance import spare_clearance
 from magwls.planning.confirmation import inject_campaigns
-from magwls.planning.forecast import forecast, judged
+from magwls.planning.exchange import Timetable, variances
+from magwls.planning.forecast import as_built, forecast, judged
 from magwls.planning.frequencies import candidate_frequencies, frequency_cautions
 from magwls.planning.row_noise import learn_row_noise
-from magwls.planning.search import _Space
 from magwls.planning.settings import Goal, Limits
 from magwls.planning.standards import standards_of
-from magwls.planning.tones import ToneModel
-from magwls.simulation.backgrounds.settings import Background, Line, NoiseSettings
+from magwls.simulation.backgrounds.settings import Background, Line, NoiseSettings, PendulumSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.cube import COPPER_TUNGSTEN
-from magwls.simulation.designs import WORKSHOP, one_day_protocol
+from magwls.simulation.designs import CALIBRATED, WORKSHOP, one_day_protocol
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 FLOOR = np.array([5.85e-11, 1.41e-11, 5.85e-11, 8.18e-9])
@@ -119,13 +118,46 @@ def test_a_reference_fixes_the_scale_and_a_blank_costs_precision(noises):
     assert beside(blank=True).statistical[3] == pytest.approx(1.1 * 2**0.5 * FLOOR[3], 0.1, abs=0)
 
 
-def test_the_amplitudes_that_a_design_is_chosen_by_follow_the_forecast(noises, one_day):
-    slopes = amplitude_jacobians(
-        one_day_protocol(), noises[5e-3], replace(REAL, uncertainty=UNEVEN)
+def by_amplitudes(protocol, noises, goal):
+    table = Timetable(
+        np.arange(len(protocol.runs)), np.array([r.duration_s for r in protocol.runs])
     )
-    design = np.sqrt(2400) * slopes.reshape(-1, slopes.shape[-1])
-    sigmas = np.sqrt(np.diag(np.linalg.inv(design.T @ design + np.eye(design.shape[1])))[:4])
-    assert_allclose(WIDEST_PRIOR * sigmas * [1e-9, 1e-9, 1e-9, 1e-7], one_day.total, rtol=0.08)
+    return np.sqrt(variances(amplitudes_of(protocol, noises, goal), table)) * [1, 1, 1, 100] * 1e-9
+
+
+def test_the_amplitudes_that_a_design_is_chosen_by_follow_the_forecast(noises, one_day):
+    found = by_amplitudes(one_day.protocol, noises, replace(REAL, uncertainty=UNEVEN))
+    assert_allclose(found, one_day.total, rtol=0.08)
+
+
+def test_the_amplitudes_count_the_faults_and_the_order_of_the_runs(noises):
+    six, wander = stock_protocol(duration_s=2400.0), dict.fromkeys(faults(), 0.0)
+    twice = replace(six, runs=six.runs * 2, ambient_field=(2e-5, 1.5e-5, -2.5e-5))
+    in_pairs = replace(twice, runs=tuple(run for run in six.runs for _ in range(2)))
+    drifting, found = replace(REAL, laboratory=wander | {"gain_wander": 2e-3}), []
+    for protocol, goal in (
+        (twice, replace(REAL, laboratory="ordinary")),
+        (twice, drifting),
+        (in_pairs, drifting),
+    ):
+        found.append(judged(forecast(protocol, noises, goal).total))
+        assert_allclose(judged(by_amplitudes(protocol, noises, goal)), found[-1], rtol=0.15)
+    assert found[0][1] > 10 * FLOOR[3]
+
+
+def test_the_forecast_follows_an_apparatus_that_is_off_by_its_tolerances():
+    """On the drawing, the paper's symmetric runs hide what a real apparatus's runs show."""
+    pendulum = PendulumSettings(3e-4, 3e-3, 300.0)
+    source = NoiseSource(NoiseSettings(sample_rate_hz=1.0, pendulum=pendulum), 1000.0)
+    goal = Goal((1e-8, 3e-9, 5e-9, -3e-5), uncertainty=CALIBRATED, cube=COPPER_TUNGSTEN)
+    noises = {5e-3: learn_row_noise(source, 5e-3, 12)}
+    stated = forecast(stock_protocol(1.5), noises, goal)
+    reported = judged(inject_campaigns(stock_protocol(1.5), source, goal, 4).sigma)
+    found = as_built(stated, noises, goal)
+    assert found.as_stated is stated and (found.spread[0] < reported).all()
+    assert (reported < found.spread[1]).all()
+    before, after = (np.abs(np.log(judged(each.total) / reported)) for each in (stated, found))
+    assert (before > np.log(2)).all() and (after < before / 2).all()
 
 
 def test_the_time_needed_just_meets_the_requirement(noises):
@@ -152,13 +184,18 @@ def test_the_searchs_quick_model_follows_the_forecast(noises, stated):
     goal = Goal((0, 0, 0, 9e-5), uncertainty=stated, self_calibration=False)
     protocol, drive = stock_protocol(), SineDrive(0.6, 5e-3, (0.0, 1.0))
     protocol = replace(protocol, runs=tuple(replace(run, drive=drive) for run in protocol.runs))
-    setups = setups_of(protocol, Pendulum())
-    model, terms = ToneModel(setups, noises[5e-3], goal), 0
-    for index, setup in enumerate(setups):
-        tables = _Space(protocol, 0.6, Limits(), goal).tables(setup.coils, setup.orientation_deg)
-        terms += 1000 * model.terms(index, 0.6 * np.exp([0, 1j]), tables)
-    ratios = judged(forecast(protocol, noises, goal).total) / [1e-9, 1e-7]
-    assert np.exp(model.shortfall(terms)) == pytest.approx(np.linalg.norm(ratios, 8), rel=0.12)
+    ratios = by_amplitudes(protocol, noises, goal) / forecast(protocol, noises, goal).total
+    assert ratios[3] == pytest.approx(1, rel=0.12)
+
+
+def test_the_search_counts_the_eddy_currents_that_a_delay_turns_into_chi(noises):
+    goal = replace(REAL, uncertainty=Uncertainty(delay=0.5), self_calibration=False)
+    metal, insulator = (
+        by_amplitudes(stock_protocol(), noises, replace(goal, cube=cube))[3]
+        for cube in (REAL.cube, GOAL.cube)
+    )
+    assert metal == pytest.approx(forecast(stock_protocol(), noises, goal).total[3], rel=0.1, abs=0)
+    assert insulator < 0.1 * metal
 
 
 def test_a_line_at_the_drive_frequency_is_seen(noises):
@@ -186,6 +223,9 @@ def test_a_real_cube_keeps_off_parametric_resonance_and_self_inductance(noises):
     assert np.abs(ideal / 4.8e-3 - 1).min() < 0.1 < np.abs(real / 4.8e-3 - 1).min()
     assert real.max() < 8e-3 < ideal.max()
     assert frequency_cautions(stock_protocol(), 1.85e-3, REAL) == []
+    allowing = replace(REAL, laboratory="ordinary")
+    assert max(candidate_frequencies(stock_protocol(), 6, Limits(), record, allowing)) == 2e-2
+    assert frequency_cautions(stock_protocol(frequency_hz=0.02), 1.85e-3, allowing) == []
     assert len(frequency_cautions(stock_protocol(frequency_hz=0.01), 5e-3, REAL)) == 2
 
 
