@@ -30,7 +30,7 @@ from magwls.text.table import Table
 PAGE = "validation-laboratory.md"
 FIELD = (2e-5, 1.5e-5, -2.5e-5)  # T; the campaign states zero, to within its tolerance
 GRAINS = 4e-8  # A m²
-STREAM = 2  # the test noise of the one before has prompted changes to the fit
+STREAM = 3  # the test noise of those before has prompted changes to the fit
 
 
 def in_a_laboratory(protocol: Protocol, campaigns: int, uneven_moment: float = 0.0) -> Study:

@@ -80,7 +80,8 @@ def calibrate(rows: Rows, near: JointFit | None = None) -> Problem:
     else:
         unknowns, point = first_unknowns(rows, fitted), evaluate(models, changes_of(models, {}))
         white = whitenings_of(models, rows.segments, None, None)
-        fit = first_step(point, white, unknowns, np.zeros(len(unknowns)), fitted)
+        start = np.zeros(len(unknowns))  # about which a laboratory's faults would mean nothing
+        fit = first_step(point, white, unknowns, start, lambda p: fitted(p) and not p.sized_with)
         fit = minimise(fit, ROUGH_GAIN, ROUGH_STEPS)
     rows = of_paper_cube(rows, fit.point, fit.posterior.start)
     for _ in range(MOST_ROUNDS + WITNESS_ROUNDS * bool(rows.witnesses.sigmas)):

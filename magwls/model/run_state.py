@@ -1,6 +1,6 @@
 """One run as the fit has found it so far. The laboratory's faults are small changes of that."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from magwls.model.strays import OVERTONES, harmonics, terms_of
 from magwls.physics.interior import SMOOTH, Interior, interior_of
 from magwls.physics.setup import Geometry
 from magwls.physics.terms import pairs
+
+SMALL_TURN = 1e-4  # rad, over which a torque's change with the angle is taken
 
 
 class BodyState(NamedTuple):
@@ -30,6 +32,16 @@ class RunState:
 
     model: RunModel
     changes: np.ndarray
+    turn: float = 0.0  # rad from the run's mean angle
+
+    @property
+    def feels_swing(self) -> bool:
+        """Whether the run has the strays that change with the angle."""
+        return bool(self.model.swing) and self.model.campaign.laboratory is not None
+
+    @cached_property
+    def turned(self) -> "RunState":
+        return replace(self, turn=SMALL_TURN)
 
     @cached_property
     def _values(self) -> list[dict[str, np.ndarray]]:
@@ -50,7 +62,8 @@ class RunState:
         for index, body in enumerate(bodies_at(self.model, self.changes)):
             parts = zip(self.model.parts, self._values, strict=True)
             own = {k: v for part, values in parts if part.body == index for k, v in values.items()}
-            geometry = body.geometry._replace(twist=body.geometry.twist + self.scene.mean_angle)
+            angle = self.scene.mean_angle + self.turn
+            geometry = body.geometry._replace(twist=body.geometry.twist + angle)
             interior = interior_of(body._replace(geometry=geometry))
             material = (own["moment"], float(own["chi"]), float(own["conductivity"]))
             grains = own.get("at_rest", np.zeros(len(geometry.coil_radius)))
@@ -94,13 +107,14 @@ class RunState:
         return 1j * self.omega * (np.arange(1 + len(self.currents)) > 0)
 
     @cached_property
-    def couplings(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """C m, χ K and σ E of all the bodies together, for the sources of an `Interior`."""
+    def couplings(self) -> tuple[np.ndarray, ...]:
+        """C m, χ K, σ E and σ D of all the bodies together, for the sources of an `Interior`."""
         each = [
             (
                 i.remanence @ moment + np.pad(grains, (SMOOTH, 0)),
                 chi * i.magnetisation,
                 conductivity * i.induction,
+                conductivity * i.drag,
             )
             for _, i, moment, chi, conductivity, grains in self.bodies
         ]
@@ -109,8 +123,9 @@ class RunState:
     def between(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The torque of the field `second` on what the field `first` induces. Both are shaped as
         `sources`, with any leading axes."""
-        _, static, eddy = self.couplings
-        return terms_of(first.mT @ static @ second + (first * self.rates).mT @ eddy @ second)
+        _, static, eddy, drag = self.couplings
+        form = first.mT @ static @ second + (first * self.rates).mT @ eddy @ second
+        return terms_of(form, first.mT @ drag @ second)
 
     def on_moments(self, field: np.ndarray) -> np.ndarray:
         steady = np.eye(1, field.shape[-1]).T
@@ -132,7 +147,7 @@ class RunState:
 
     def tones(self, torque: np.ndarray) -> np.ndarray:
         """Its complex amplitudes at f and at 2f, (..., 2)."""
-        each = np.pad(pairs(np.append(1.0, self.currents)), (0, len(OVERTONES)))
+        each = np.resize(pairs(np.append(1.0, self.currents)), len(self.harmonics))
         return np.stack([torque @ (each * (self.harmonics == n)) / n for n in (1, 2)], axis=-1)
 
     def with_tones(self, tones: np.ndarray) -> np.ndarray:
@@ -144,7 +159,7 @@ class RunState:
             form[..., 0, lead] = tones[..., 0] / current
             form[..., lead, lead] = 2 * tones[..., 1] / current**2
         torque = terms_of(form)
-        torque[..., -len(OVERTONES) :][..., : tones.shape[-1] - 2] = tones[..., 2:]
+        torque[..., np.isin(self.harmonics, OVERTONES[: tones.shape[-1] - 2])] = tones[..., 2:]
         return torque
 
     def as_recorded(self, torque: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from magwls.model.geometry import GEOMETRIC
 from magwls.model.parameters import MEASURAND, Name, Parameter, Prior
 from magwls.model.point import Point, by_run
 from magwls.model.run_model import CONSTANT, RunModel, bodies_at
-from magwls.model.run_state import RunState
+from magwls.model.run_state import SMALL_TURN, RunState
 from magwls.model.strays import as_inputs
 from magwls.physics.tolerances import TOLERANCES
 
@@ -193,10 +193,14 @@ def fault_roots(fault: Fault, runs: Sequence[RunState]) -> list[np.ndarray]:
     """For each run, how its strays move with each unknown, at a size of 1: (inputs, unknowns)."""
     roots, mixing = [], fault.mixing(runs)
     for index, run in enumerate(runs):
-        torques = run.as_recorded(fault.shapes(run)).T
-        torques = torques if mixing is None else torques @ mixing[index]
-        early, late = np.broadcast_to(torques, (2, *torques.shape[-2:]))
-        roots.append(as_inputs(early, late)[: run.model.strays.shape[1]])
+        shapes = run.as_recorded(fault.shapes(run)).T
+        turned = run.as_recorded(fault.shapes(run.turned)).T if run.feels_swing else shapes
+        torques = [shapes, 0 * shapes, (turned - shapes) / SMALL_TURN]
+        if mixing is not None:
+            early, late = np.broadcast_to(mixing[index], (2, *mixing[index].shape[-2:]))
+            mean, drift = (late + early) / 2, (late - early) / 2
+            torques = [shapes @ mean, shapes @ drift, torques[2] @ mean]
+        roots.append(as_inputs(*torques)[: run.model.strays.shape[1]])
     return roots
 
 

@@ -60,6 +60,11 @@ class Interior:
         """E_jk = −∫ a_j·a′_k dV."""
         return -self._overlaps(*self.potentials)
 
+    @cached_property
+    def drag(self) -> np.ndarray:
+        """D_jk = ∫ a′_j·a′_k dV."""
+        return self._overlaps(self.potentials[1], self.potentials[1])
+
     @property
     def self_induction(self) -> np.ndarray:
         """S_jk = (μ0/4π) ∬ a_j(r)·a′_k(s) / |r − s| dV dV, for the torque σ² Ï_j S_jk I_k."""

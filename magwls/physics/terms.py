@@ -4,6 +4,7 @@ Each term is a sum of waveforms, which vary in time and depend on the drive alon
 coefficients, which depend on the apparatus alone. Importing this does not load JAX.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -28,15 +29,18 @@ def measurand_named(name: str) -> Measurand:
     return MAGNETIC.get(name) or Measurand(name, "N m per unit")
 
 
+_upper_half = functools.cache(np.triu_indices)
+
+
 def pairs(sources: Numbers) -> Numbers:
     """The product of every two entries along the last axis, each pair once."""
-    first, second = np.triu_indices(sources.shape[-1])
+    first, second = _upper_half(sources.shape[-1])
     return sources[..., first] * sources[..., second]
 
 
 def by_pair(matrix: Numbers) -> Numbers:
     """What turns `pairs` of c into cᵀ `matrix` c, for a symmetric matrix in the last two axes."""
-    first, second = np.triu_indices(matrix.shape[-1])
+    first, second = _upper_half(matrix.shape[-1])
     return matrix[..., first, second] * np.where(first == second, 1.0, 2.0)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import orth
 
 from magwls import RecordedDrive, SineDrive
 from magwls.inference.rows import prepare, run_times
@@ -18,6 +19,7 @@ from magwls.model.unknowns import fault_unknowns
 from magwls.physics.apparatus import PAPER_PENDULUM
 from magwls.physics.terms import MAGNETIC
 from magwls.simulation.backgrounds.record import NoiseRecord
+from magwls.simulation.cube import COPPER_TUNGSTEN
 from magwls.simulation.designs import one_day_protocol
 from magwls.simulation.laboratory import USUAL_SIZES, only, simulate_laboratory
 from magwls.simulation.protocol import PAPER_TRUTH, Protocol
@@ -92,6 +94,30 @@ def test_so_is_the_readouts_which_only_a_record_of_the_angle_has():
     key = "readout_nonlinearity"
     made = (noise_free(each, quantity="angle") for each in (only(key), only()))
     assert_plausible(key, *made)
+
+
+@pytest.mark.parametrize("key", ["coil_gain", "uneven_conductivity", "steel"])
+def test_a_fault_changes_the_drag_and_the_torques_dependence_on_the_angle(key):
+    """What is left beside the tones and the drifts comes from the swing, which rings widely."""
+    ringing = 0.02 * np.sin(2 * np.pi * PAPER_PENDULUM.resonance_hz * np.arange(1200) / 0.5)
+    noise = [NoiseRecord(ringing, "angle", 0.5, PAPER_PENDULUM, ringing)] * 2
+    protocol = replace(PROTOCOL, runs=RUNS[2:4], motion=None)
+    cube = replace(COPPER_TUNGSTEN, readout_offset=0.0)
+    campaign = simulate_laboratory(protocol, only(key), noise=noise, cube=cube).campaign
+    models = prepare(campaign).models
+    angles = {Name("mean_angle", f"run {m.number}"): m.swing.recorded_angle for m in models}
+    point = evaluate(models, changes_of(models, KNOWN | angles))
+    modes = fault_unknowns(point, campaign, lambda each: each.name.source == key)
+    made, columns = [], []
+    for model, residual, own in zip(
+        models, point.residuals, along(point.jacobians, modes.to_inputs), strict=True
+    ):
+        plain = orth(np.hstack([model.stream.waveforms, model.stream.waveform_rates]))
+        made.append(residual - plain @ (plain.T @ residual))
+        columns.append(own)
+    amounts = np.linalg.lstsq(np.vstack(columns), np.concatenate(point.residuals), 1e-3)[0]
+    left = np.concatenate(point.residuals) - np.vstack(columns) @ amounts
+    assert np.linalg.norm(left) < 0.15 * np.linalg.norm(np.concatenate(made))
 
 
 def test_so_is_a_fault_under_a_recorded_drive_that_is_no_sine():

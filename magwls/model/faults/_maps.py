@@ -24,19 +24,22 @@ def magnetised(run: RunState, response: np.ndarray | float = 1.0) -> np.ndarray:
     `response` multiplies what the ambient field and each current induce.
     """
     body = run.test_mass
-    return body.chi / MU_0 * _at_nodes(run, body.interior.fields, response)
+    fields, turned = _at_nodes(run, body.interior.fields)
+    form = np.reshape(response, (-1, 1)) * (fields @ turned.mT)
+    return terms_of(form) * (body.chi / MU_0 * body.interior.edges.prod())
 
 
 def conducting(run: RunState) -> np.ndarray:
     """The same for the eddy currents."""
     body = run.test_mass
-    return -body.conductivity * _at_nodes(run, body.interior.potentials, run.rates)
+    potentials, turned = _at_nodes(run, body.interior.potentials)
+    torques = terms_of(-run.rates[:, None] * (potentials @ turned.mT), turned @ turned.mT)
+    return torques * (body.conductivity * body.interior.edges.prod())
 
 
-def _at_nodes(run: RunState, vectors: np.ndarray, response: np.ndarray | float) -> np.ndarray:
-    first, second = np.einsum("asxn,sj->anjx", vectors, run.sources, optimize=True)
-    form = np.reshape(response, (-1, 1)) * (first @ second.mT)
-    return terms_of(form) * run.test_mass.interior.edges.prod()
+def _at_nodes(run: RunState, vectors: np.ndarray) -> np.ndarray:
+    """(2, nodes, 1 + coils, 3)."""
+    return np.tensordot(vectors, run.sources, (1, 0)).transpose(0, 2, 3, 1)
 
 
 @functools.cache

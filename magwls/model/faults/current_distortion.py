@@ -19,7 +19,7 @@ class CurrentDistortion(Fault):
     remedy = "Use a more linear source of current, or repeat some runs at another current."
 
     def shapes(self, run: RunState) -> np.ndarray:
-        (remanence, static, eddy), coils = run.couplings, in_each_coil(run)
+        (remanence, static, eddy, _), coils = run.couplings, in_each_coil(run)
         induced = coils @ (static + static.T + 2j * run.omega * eddy) @ run.sources
         driven = coils @ eddy.T @ (run.sources * run.rates)
         below, above = (induced - driven)[:, 1:], (induced + driven)[:, 1:]

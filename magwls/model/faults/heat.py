@@ -29,7 +29,7 @@ class Heat(Fault):
 
     def shapes(self, run: RunState) -> np.ndarray:
         """For each coil, its heat and then what another time constant would change; and 1 N m."""
-        coils, steady = np.eye(1 + len(run.currents))[1:], run.harmonics == 0
+        coils, steady = np.eye(1 + len(run.currents))[1:], np.eye(len(run.harmonics))[0]
         power, lag = terms_of(coils[:, :, None] * coils[:, None]), 1 + 2j * run.omega * LAG_S
         mean = np.outer(_mean_squares(run), steady)
         shapes = [mean + power / lag, LAG_SPREAD * (mean + power / lag**2), steady]

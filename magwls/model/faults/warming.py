@@ -19,9 +19,9 @@ class Warming(Fault):
     remedy = "Let the apparatus settle with the coils on, or take the runs in a random order."
 
     def shapes(self, run: RunState) -> np.ndarray:
-        body = run.test_mass
-        form = (run.sources * run.rates).T @ body.interior.induction @ run.sources
-        return terms_of(body.conductivity * form)[None]
+        body, sources = run.test_mass, run.sources
+        form = (sources * run.rates).T @ body.interior.induction @ sources
+        return body.conductivity * terms_of(form, sources.T @ body.interior.drag @ sources)[None]
 
     def mixing(self, runs: Sequence[RunState]) -> list[np.ndarray]:
         times = times_of(runs)
