@@ -29,6 +29,7 @@ FIGURES = {
     "default_estimator": ("estimators", "default_estimator"),
     "demo": ("commands", "demo"),
     "one_day": ("scaling", "one_day"),
+    "ordinary_day": ("scaling", "ordinary_day"),
     "many_runs": ("scaling", "many_runs"),
     "analyze": ("commands", "analyze"),
     "start_up": ("commands", "start_up"),

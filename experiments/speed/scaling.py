@@ -37,6 +37,16 @@ def many_runs() -> dict[str, Any]:
     return {"seconds_24": best[24], "seconds_240": best[240], "ratio": best[240] / best[24]}
 
 
+def ordinary_day() -> dict[str, Any]:
+    """`analyze` on the same design in an ordinary laboratory, from the second call on."""
+    with tempfile.TemporaryDirectory() as folder:
+        settings = ONE_DAY | {"tolerances": "calibrated", "laboratory": "ordinary"}
+        magwls.simulate_campaign(**settings).write(folder)
+        words = [f"campaign={folder}/campaign.yaml", f"output={folder}/out", "overwrite=true"]
+        first, analysis = (command("analyze", *words) for _ in range(2))
+    return analysis | {"first_call_seconds": first["seconds"]}
+
+
 def one_day() -> dict[str, Any]:
     """`analyze` with self-calibration, from the second call on; and the updates of a watch."""
     with tempfile.TemporaryDirectory() as name:

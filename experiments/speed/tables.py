@@ -52,6 +52,8 @@ def _commands(figures: dict[str, Any]) -> list[list[str]]:
         row("The same on its first call", day, "first_call_seconds"),
         ["An update of watch on that day: the median", _time(median(updates)), ""],
         [f"The slowest of {len(updates)} such updates", _time(max(updates)), ""],
+        row("analyze on that design with laboratory: ordinary", figures["ordinary_day"]),
+        row("The same on its first call", figures["ordinary_day"], "first_call_seconds"),
         row("analyze on six runs of 10,000 s", figures["analyze"]["runs_of_10000_s"]),
         row("analyze on six runs of 100,000 s", figures["analyze"]["runs_of_100000_s"]),
         row("estimate on 24 runs, one of them wrong", many, "seconds_24"),

@@ -83,7 +83,7 @@ def _shifts(member: Member, modes: dict[Name, np.ndarray]) -> Iterator[_Shift]:
     posterior, campaign = member.fit.posterior, member.fit.problem.campaign
     unknowns, moved = posterior.unknowns, posterior.sensitivities()[0]
     kinds: dict[Hashable, list[int]] = {}
-    for index in np.flatnonzero(unknowns.stated & (unknowns.sigmas > 0)):
+    for index in np.flatnonzero(unknowns.stated & (unknowns.sigmas > 0)).tolist():
         each = unknowns.parameters[index]
         if lasts := _lasts(each, campaign):
             label = member.specimen if lasts == SPECIMEN else member.apparatus

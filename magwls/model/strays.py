@@ -64,7 +64,7 @@ def stray_columns(stream: Stream, swing: Swing | None, coils: int, in_full: bool
 
 
 def as_inputs(mean: np.ndarray, drift: np.ndarray, per_rad: np.ndarray) -> np.ndarray:
-    """From complex terms, each (terms, ...), to real numbers. `drift` is half of late less early."""
+    """From complex terms, each (terms, ...), to real numbers. `drift` is (late − early)/2."""
     drags = _pair_count(len(mean))
     parts = [(each[:-drags].real, each[1:-drags].imag) for each in (mean, drift, per_rad)]
     return np.concatenate([*itertools.chain(*parts), mean[-drags:].real])

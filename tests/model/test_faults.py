@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.linalg import orth
+from scipy.linalg import block_diag
 
 from magwls import RecordedDrive, SineDrive
 from magwls.inference.rows import prepare, run_times
@@ -96,28 +96,29 @@ def test_so_is_the_readouts_which_only_a_record_of_the_angle_has():
     assert_plausible(key, *made)
 
 
-@pytest.mark.parametrize("key", ["coil_gain", "uneven_conductivity", "steel"])
-def test_a_fault_changes_the_drag_and_the_torques_dependence_on_the_angle(key):
-    """What is left beside the tones and the drifts comes from the swing, which rings widely."""
-    ringing = 0.02 * np.sin(2 * np.pi * PAPER_PENDULUM.resonance_hz * np.arange(1200) / 0.5)
-    noise = [NoiseRecord(ringing, "angle", 0.5, PAPER_PENDULUM, ringing)] * 2
+def ringing(laboratory):
+    """As `noise_free`, for a pendulum that swings freely by 10 mrad."""
+    angle = 0.01 * np.sin(2 * np.pi * PAPER_PENDULUM.resonance_hz * np.arange(1200) / 0.5)
+    noise = [NoiseRecord(angle, "angle", 0.5, PAPER_PENDULUM, angle)] * 2
     protocol = replace(PROTOCOL, runs=RUNS[2:4], motion=None)
     cube = replace(COPPER_TUNGSTEN, readout_offset=0.0)
-    campaign = simulate_laboratory(protocol, only(key), noise=noise, cube=cube).campaign
-    models = prepare(campaign).models
+    models = prepare(simulate_laboratory(protocol, laboratory, noise=noise, cube=cube)[0]).models
     angles = {Name("mean_angle", f"run {m.number}"): m.swing.recorded_angle for m in models}
-    point = evaluate(models, changes_of(models, KNOWN | angles))
-    modes = fault_unknowns(point, campaign, lambda each: each.name.source == key)
-    made, columns = [], []
-    for model, residual, own in zip(
-        models, point.residuals, along(point.jacobians, modes.to_inputs), strict=True
-    ):
-        plain = orth(np.hstack([model.stream.waveforms, model.stream.waveform_rates]))
-        made.append(residual - plain @ (plain.T @ residual))
-        columns.append(own)
-    amounts = np.linalg.lstsq(np.vstack(columns), np.concatenate(point.residuals), 1e-3)[0]
-    left = np.concatenate(point.residuals) - np.vstack(columns) @ amounts
-    assert np.linalg.norm(left) < 0.15 * np.linalg.norm(np.concatenate(made))
+    return evaluate(models, changes_of(models, KNOWN | angles))
+
+
+@pytest.mark.parametrize("key", ["coil_gain", "uneven_conductivity", "warming"])
+def test_a_fault_changes_the_drag_and_the_torques_dependence_on_the_angle(key):
+    point, without = ringing(only(key)), ringing(only())
+    modes = fault_unknowns(point, point.models[0].campaign, lambda each: each.name.source == key)
+    made = np.concatenate(point.residuals) - np.concatenate(without.residuals)
+    streams = [model.stream for model in point.models]
+    plain = block_diag(*(np.hstack([each.waveforms, each.waveform_rates]) for each in streams))
+    by_tones, by_modes = (
+        np.linalg.norm(made - columns @ np.linalg.lstsq(columns, made, 1e-6)[0])
+        for columns in (plain, np.vstack(along(point.jacobians, modes.to_inputs)))
+    )
+    assert by_modes < 0.15 * by_tones
 
 
 def test_so_is_a_fault_under_a_recorded_drive_that_is_no_sine():
