@@ -125,7 +125,7 @@ def _forecast(folder: Path) -> tuple[list[str], bool]:
     sigmas = np.array([np.linalg.norm(moment), chi])
     is_met = bool((2 * sigmas <= (TAIJI.moment, TAIJI.susceptibility)).all())
     largest = max(found["budget"], key=lambda source: found["budget"][source]["chi"])
-    cells = [str(len(found["runs"])), *(f"{sigma:.2e}" for sigma in sigmas), f"`{largest}`"]
+    cells = [str(len(found["runs"])), *(f"{sigma:.2e}" for sigma in sigmas), largest]
     return [*cells, "yes" if is_met else "no"], is_met
 
 
