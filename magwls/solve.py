@@ -19,6 +19,7 @@ from magwls.errors import MagwlsError
 
 PAPER_RIDGE = 1e-12  # added after the scaling; in SI units it would rival χ's own entry
 SMALLEST_PIVOT = 1e-14  # of a unit column: what the others must leave of its squared norm
+ROUNDING = 1e-15  # of such a norm
 
 Weighting = Callable[[np.ndarray], np.ndarray]  # from columns (rows, k) to W times them
 
@@ -114,6 +115,20 @@ def solver_of(
         return scale * solution
 
     return solve
+
+
+def triangular_root(columns: np.ndarray) -> np.ndarray:
+    """R with RᵀR = `columns`ᵀ `columns` to rounding, and no more rows than their rank.
+
+    It is Cholesky's factor with pivoting, and so triangular but for the order of its columns.
+    """
+    products = columns.T @ columns
+    norms = np.sqrt(np.diagonal(products))
+    if not np.isfinite(norms).all():
+        return columns
+    scale = np.where(norms > 0, norms, 1.0)
+    factor, order, rank, _ = lapack.dpstrf(products / scale / scale[:, None], tol=ROUNDING)
+    return np.triu(factor[:rank])[:, np.argsort(order)] * scale
 
 
 def covariance_of(

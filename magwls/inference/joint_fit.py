@@ -14,9 +14,10 @@ from magwls.model.parameters import Name
 from magwls.model.point import Point, along, evaluate
 from magwls.model.unknowns import SQUARE, Unknowns
 from magwls.physics.tolerances import TOLERANCES
+from magwls.solve import triangular_root
 
 CURVATURE_STEP = 0.05  # the share of the signal by which a step for a second difference moves it
-RUNS_AT_ONCE, FEW_UNKNOWNS = 48, 4
+RUNS_AT_ONCE = 48
 
 
 class JointFit(NamedTuple):
@@ -86,17 +87,15 @@ def _posterior(
 
 
 def _normal(designs: list[np.ndarray], to_inputs: sparse.csr_array) -> np.ndarray:
-    """JᵀWJ. Most inputs follow one unknown, and a few follow hundreds, so the two go apart."""
-    normal, first = np.zeros((to_inputs.shape[1],) * 2), 0
-    for start in range(0, len(designs), RUNS_AT_ONCE):
-        group = designs[start : start + RUNS_AT_ONCE]
-        ends = np.cumsum([design.shape[1] for design in group])
-        own, first = to_inputs[first : first + ends[-1]], first + ends[-1]
-        full, is_dense = own.toarray(), np.diff(own.indptr) > FEW_UNKNOWNS
-        pairs = zip(group, np.split(full, ends[:-1]), strict=True)
-        weighted = np.vstack([design.T @ design @ part for design, part in pairs])
-        normal += full[is_dense].T @ weighted[is_dense]
-        normal += own[~is_dense].T @ weighted[~is_dense]
+    """JᵀWJ. A group of runs at a time adds its share, among the unknowns that move it."""
+    normal = np.zeros((to_inputs.shape[1],) * 2)
+    ends = np.cumsum([0] + [design.shape[1] for design in designs])
+    for first in range(0, len(designs), RUNS_AT_ONCE):
+        roots = list(map(triangular_root, designs[first : first + RUNS_AT_ONCE]))
+        own = to_inputs[ends[first] : ends[first + len(roots)]]
+        moving = np.flatnonzero(np.bincount(own.indices))
+        rows = np.vstack(along(roots, own[:, moving]))
+        normal[np.ix_(moving, moving)] += rows.T @ rows
     return normal
 
 

@@ -17,6 +17,7 @@ from magwls.model.run_model import CONSTANT, RunModel, bodies_at
 from magwls.model.run_state import SMALL_TURN, RunState
 from magwls.model.strays import as_inputs
 from magwls.physics.tolerances import TOLERANCES
+from magwls.solve import triangular_root
 
 MODE = "mode"  # owns the principal components of correlated parameters
 SQUARE = "square"  # owns the square of an error, which is an input of its own
@@ -153,7 +154,8 @@ def correlated_unknowns(point: Point, chosen: Choice) -> Unknowns:
                 site = model.site_of(part)
                 if part.body is not None:
                     site = replace(site, placed=bodies_at(model, changes)[part.body])
-                entry = (model.parameters[own[0]], site, first + np.array(own), jacobian[:, own])
+                shown = triangular_root(jacobian[:, own])
+                entry = (model.parameters[own[0]], site, first + np.array(own), shown)
                 found.setdefault(part.component, []).append(entry)
         first += len(changes)
     unknowns = fault_unknowns(point, point.models[0].campaign, chosen)
@@ -171,6 +173,7 @@ def fault_unknowns(point: Point, campaign: Campaign, chosen: Choice) -> Unknowns
     parts = (replace(fault, part=part) for fault in faults_in(campaign) for part in fault.parts)
     faults = [fault for fault in parts if chosen(fault.parameter(campaign))]
     runs, inputs, jacobians = stray_inputs(point) if faults else ([], [], [])
+    jacobians = list(map(triangular_root, jacobians))
     for fault in faults if runs else ():
         if (root := np.vstack(fault_roots(fault, runs))).any():
             unknowns += _principal(fault.parameter(campaign), root, inputs, jacobians, count)
@@ -217,7 +220,7 @@ def _principal(
 ) -> Unknowns:
     """From the `root` of the covariance of some of all the `count` inputs, site by site."""
     modes, prior = _modes(root, jacobians), Prior(*parameter.prior[:2])
-    spread = sparse.eye_array(count, format="csc")[:, np.concatenate(inputs)]
+    spread = sparse.eye_array(count, format="csr")[:, np.concatenate(inputs)]
     source, _, part = parameter.sized_with or Name(parameter.name.source)
     names = (Name(source, MODE, f"{part} {mode + 1}".lstrip()) for mode in range(modes.shape[1]))
     return Unknowns(
@@ -231,7 +234,7 @@ def _modes(root: np.ndarray, jacobians: Sequence[np.ndarray]) -> np.ndarray:
     """The mixtures of the columns of `root` that the runs can show, such as the coils' sum."""
     by_site = np.split(root, np.cumsum([each.shape[1] for each in jacobians])[:-1])
     pairs = zip(jacobians, by_site, strict=True)
-    shown = np.vstack([np.linalg.qr(jacobian, mode="r") @ own for jacobian, own in pairs])
+    shown = np.vstack([jacobian @ own for jacobian, own in pairs])
     # What they multiply may still be at zero, and then every mixture is kept.
     shown = shown if shown.any() else root
     variances, axes = np.linalg.eigh(

@@ -95,8 +95,9 @@ def _limits_of_chi(found: Forecast, lead: str) -> str:
     shares = {key: (judged(own)[1] / judged(found.total)[1]) ** 2 for key, own in parts.items()}
     ranked = sorted(shares, key=lambda key: -np.float32(shares[key]))[:MOST_NAMED_LIMITS]
     named = ", ".join(f"{key} {100 * shares[key]:.0f} %" for key in ranked if shares[key] >= 0.01)
-    remedy = f" {faults()[ranked[0]].remedy}" if ranked[0] in faults() else ""
-    if ranked[0] == "uneven_chi" and any(found.protocol.test_mass.center[1:]):
+    fault = faults().get(ranked[0])
+    remedy = f" {fault.remedy}" if fault else ""
+    if fault and fault.of_metal and any(found.protocol.test_mass.center[1:]):
         remedy = (
             f" More runs help, and so does {ALL_ORIENTATIONS} for a test mass that is off along z."
         )
