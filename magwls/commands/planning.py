@@ -125,7 +125,7 @@ def _planned(config: PlanConfig, announce: Callable[[str], None]) -> CampaignPla
         replace(goal, laboratory=made.laboratory),
     )
     files = {
-        CAMPAIGN_FILE: plan_text(protocol, stated, sample, recording, goal.self_calibration),
+        CAMPAIGN_FILE: plan_text(protocol, stated, sample, recording),
         PLAN_FILE: json_text(made.to_dict()),
         SCHEDULE_FILE: schedule_html(made, file_names(protocol, recording)),
         TABLE_FILE: schedule_csv(made, file_names(protocol, recording)),
@@ -159,6 +159,7 @@ def _goal(config: PlanConfig, laboratory: "Laboratory | None") -> Goal:
         cube,
         by_file if config.self_calibration is None else config.self_calibration,
         None if faults == NO_FAULTS else faults,
+        laboratory.statements if laboratory else {},
     )
 
 

@@ -235,6 +235,7 @@ def _recorded(config: SimulateConfig, laboratory: "Laboratory") -> Simulation:
     )
     origin = {"noise": config.noise.label, "seed": config.seed}
     truth = asdict(config.truth) | origin | apparatus.to_dict()
+    campaign = replace(campaign, **laboratory.statements)
     return Simulation(campaign, truth, laboratory, apparatus.cube)
 
 
@@ -271,5 +272,6 @@ def _campaign_text(
         laboratory.self_calibration,
         name_configurations=True,
         laboratory=laboratory.faults,
+        statements=laboratory.statements,
     )
     return text + _HINT if uncertainty == Uncertainty() else text

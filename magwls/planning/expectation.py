@@ -140,5 +140,6 @@ def _campaign(protocol: Protocol, records: Sequence[NoiseRecord], goal: Goal) ->
         uncertainty=goal.uncertainty,
         self_calibration=goal.self_calibration,
         laboratory=goal.laboratory,
+        **goal.statements,
         **fields_of(stated, but="runs"),
     )

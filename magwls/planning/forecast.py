@@ -109,7 +109,7 @@ class Forecast:
         return factor and float(self.stretched(factor).durations.sum())
 
     def _solved(self) -> "Forecast":
-        budget = self.fit.posterior(self.durations).budget()
+        budget = self.fit.budget(self.durations)
         return replace(self, budget=budget.scaled(*self.unsteadiness))
 
 
@@ -164,14 +164,14 @@ def _over_timings(protocol: Protocol, own: list[RowNoise], fit: PlannedFit) -> F
     fewer = min(1.0, MANY_UNKNOWNS / len(fit.unknowns)) ** 2
     timings, rng = max(round(fewer * timings), TIMINGS_OF_ANY_FIT), np.random.default_rng(0)
     ratios = [n.information_ratios(d, timings, rng) for n, d in zip(own, durations, strict=True)]
-    timed = [fit.posterior(durations, each).budget() for each in np.swapaxes(ratios, 0, 1)]
+    timed = [fit.budget(durations, each) for each in np.swapaxes(ratios, 0, 1)]
     sources = {
         key: np.mean([each.sources[key] for each in timed], axis=0) for key in timed[0].sources
     }
     mean = Budget(np.mean([each.statistical for each in timed], axis=0), sources)
     changing, steady = (
         np.array([np.diag(each.statistical), np.diag(each.systematic)])
-        for each in (mean, fit.posterior(durations).budget())
+        for each in (mean, fit.budget(durations))
     )
     factors = np.divide(changing, steady, out=np.ones_like(steady), where=steady > 0)
     return Forecast(protocol, fit, mean, factors)

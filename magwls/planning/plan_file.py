@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from magwls.campaign import Requirements
 from magwls.errors import MagwlsError, finite_vector, positive
 from magwls.physics.apparatus import Pendulum
 from magwls.physics.drive import SineDrive
+from magwls.physics.terms import MAGNETIC
 from magwls.physics.tolerances import Uncertainty
 from magwls.planning.settings import Goal
 from magwls.recordings.block import Block
@@ -21,6 +22,8 @@ from magwls.recordings.campaign_entries import (
     read_coils,
     read_document,
     read_mounting,
+    read_statements,
+    statements_on,
 )
 from magwls.recordings.campaign_file import RUN_KEYS
 from magwls.recordings.recording import RECORDING_KEYS
@@ -47,6 +50,7 @@ class Laboratory:
     free_run: Mapping[str, Any]  # empty if there is none
     folder: Path  # what its file is relative to
     faults: str | Mapping[str, float] | None = None  # what stands under `laboratory`
+    statements: Mapping[str, Any] = field(default_factory=dict)  # see `read_statements`
 
 
 def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
@@ -54,6 +58,7 @@ def read_laboratory(path: Path, total_time_s: float) -> Laboratory:
     document = read_document(path)
     apparatus, top = read_apparatus(document), Block(document, None)
     entries = top.blocks("runs", RUN_KEYS)
+    apparatus["statements"] = statements_on(read_statements(top, entries), list(MAGNETIC))
     entries = [entry for entry in entries if read_coils(entry.entry, entry.path)]
     if not entries:
         raise top.error("runs must list at least one run with coils to plan from", "runs")
@@ -157,7 +162,6 @@ def plan_text(
     goal: Goal,
     noise: NoiseRecord,
     recording: Mapping[str, Any],
-    self_calibration: bool = True,
 ) -> str:
     """A campaign file for `protocol`. Its runs are saved as the entry `recording` is, if given."""
     saved_as = {key: value for key, value in recording.items() if key not in _OWN_TO_A_RUN}
@@ -183,6 +187,7 @@ def plan_text(
         noise.pendulum,
         goal.requirements,
         goal.uncertainty,
-        self_calibration,
+        goal.self_calibration,
         laboratory=goal.laboratory,
+        statements=goal.statements,
     )

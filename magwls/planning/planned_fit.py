@@ -4,14 +4,15 @@ Each run is kept as a few white rows, so that the posterior can be had again for
 run and other noise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from magwls.analysis.other_uncertainties import check_names, other_sources
 from magwls.estimators.quadrature import cheap_mixtures
 from magwls.inference.joint_fit import squares_of
-from magwls.inference.posterior import Method, Posterior
+from magwls.inference.posterior import Budget, Method, Posterior
 from magwls.inference.problem import first_unknowns, fitted_in
 from magwls.inference.rows import Rows, prepare, require_determined
 from magwls.inference.whitening import Whitening, whitenings_of
@@ -51,6 +52,11 @@ class PlannedFit:
     # the run's rows, or its mean torque, which gains nothing from time.
     origins: np.ndarray
     durations: np.ndarray  # (runs,), s: of the runs that those stand for
+    other_sources: Mapping[str, np.ndarray]  # the user's own lines of the budget
+
+    def budget(self, durations: np.ndarray, ratios: np.ndarray | float = 1.0) -> Budget:
+        found = self.posterior(durations, ratios).budget()
+        return found._replace(sources={**found.sources, **self.other_sources})
 
     def posterior(self, durations: np.ndarray, ratios: np.ndarray | float = 1.0) -> Posterior:
         """For runs of `durations` (s), with `ratios` (runs, 2) of each tone's mean information."""
@@ -85,6 +91,7 @@ def plan_fit(
     )
     rows, fitted = prepare(campaign, segment_rows=longest, lengths_s=lengths), fitted_in(campaign)
     require_determined(rows)
+    check_names(campaign)
     # A calibrated plan says how well its standards must be known, even those that are exact.
     standards = (*SCALES, CONDUCTIVITY.name) if calibrates(protocol, goal) else ()
 
@@ -118,8 +125,9 @@ def plan_fit(
     design = np.hstack([np.vstack(along(by_inputs, unknowns.to_inputs)), np.vstack(further)])
     unknowns += squares
     is_fitted = ~unknowns.stated | goal.self_calibration
+    runs = np.array(origins).T, np.array(laid_out)
     return PlannedFit(
-        rows.determined.names, unknowns, is_fitted, design, np.array(origins).T, np.array(laid_out)
+        rows.determined.names, unknowns, is_fitted, design, *runs, other_sources(rows)
     )
 
 

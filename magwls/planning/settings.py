@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from magwls.campaign import Requirements
 from magwls.errors import MagwlsError, finite_vector, non_negative, positive
@@ -74,3 +75,5 @@ class Goal:
     cube: Cube = field(default_factory=Cube)  # what the test mass is taken to be like
     self_calibration: bool = True  # whether the analysis will fit the stated uncertainties
     laboratory: str | Mapping[str, float] | None = None  # as in a campaign
+    # The campaign's keys that leave the fit alone, of which its own budget lines count here.
+    statements: Mapping[str, Any] = field(default_factory=dict)

@@ -30,6 +30,7 @@ __all__ = [
     "read_document",
     "read_mounting",
     "read_statements",
+    "statements_on",
     "to_entry",
 ]
 
@@ -143,6 +144,16 @@ def read_statements(top: Block, runs: Sequence[Block]) -> dict[str, Any]:
         with top.naming_errors(key):
             found[key] = checked(top.get(key), parameters)
     return found
+
+
+def statements_on(statements: Mapping[str, Any], parameters: Sequence[str]) -> dict[str, Any]:
+    """Without what concerns only other parameters, such as those of runs that are left out."""
+    lines = {
+        name: {key: sigma for key, sigma in line.items() if key in parameters}
+        for name, line in statements["other_uncertainties"].items()
+    }
+    limits = statements["specification"] if MAGNETIC.keys() & parameters else None
+    return {**statements, "other_uncertainties": lines, "specification": limits}
 
 
 def read_mounting(run: Block) -> dict[str, Any]:

@@ -12,7 +12,6 @@ from magwls.campaign import MOST_CHANNELS, Campaign, FreeRun, Run
 from magwls.errors import check_limit, finite
 from magwls.notices import merged, notice
 from magwls.physics.drive import RecordedDrive, SineDrive
-from magwls.physics.terms import MAGNETIC
 from magwls.physics.units import CURRENT_UNITS
 from magwls.recordings.block import Block
 from magwls.recordings.campaign_entries import (
@@ -22,6 +21,7 @@ from magwls.recordings.campaign_entries import (
     read_mounting,
     read_part,
     read_statements,
+    statements_on,
 )
 from magwls.recordings.channels import READOUT_KEYS, Channel, read_channel
 from magwls.recordings.document import document_bytes, parse_document
@@ -103,16 +103,7 @@ class CampaignFile:
                 warnings=tuple(dict.fromkeys(warnings)),
                 **apparatus,
             )
-        return replace(campaign, **self._statements_on(campaign.parameters))
-
-    def _statements_on(self, parameters: Sequence[str]) -> dict[str, Any]:
-        """Without what concerns only the runs that are left out."""
-        lines = {
-            name: {key: sigma for key, sigma in line.items() if key in parameters}
-            for name, line in self._statements["other_uncertainties"].items()
-        }
-        limits = self._statements["specification"] if MAGNETIC.keys() & parameters else None
-        return self._statements | {"other_uncertainties": lines, "specification": limits}
+        return replace(campaign, **statements_on(self._statements, campaign.parameters))
 
 
 def _read_run(

@@ -19,8 +19,10 @@ def protocol_text(
     self_calibration: bool = True,
     name_configurations: bool = False,
     laboratory: str | Mapping[str, float] | None = None,
+    statements: Mapping[str, Any] | None = None,
 ) -> str:
-    """`recordings` holds each run's keys that say where and how it is saved.
+    """`recordings` holds each run's keys that say where and how it is saved, and `statements` the
+    keys that leave the fit alone.
 
     With `name_configurations`, the paper's coils are given by their name and not listed.
     """
@@ -38,6 +40,7 @@ def protocol_text(
         **_unless_empty(uncertainty=to_entry(uncertainty)),
         **({} if self_calibration else {"self_calibration": False}),
         **({} if laboratory is None else {"laboratory": laboratory}),
+        **_unless_empty(**statements or {}),
         "runs": [
             {**recording, **_run_entry(run, name_configurations)}
             for run, recording in zip(protocol.runs, recordings, strict=True)

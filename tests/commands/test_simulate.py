@@ -39,7 +39,9 @@ def simulated(*arguments):
 
 
 def write_plan(*durations):
-    Path("campaign.yaml").write_text(plan_text(EVERYTHING, GOAL, SAMPLING, {}, False), "utf-8")
+    Path("campaign.yaml").write_text(
+        plan_text(EVERYTHING, replace(GOAL, self_calibration=False), SAMPLING, {}), "utf-8"
+    )
     if durations:
         plans = {"best": {"runs": [{"duration_s": duration} for duration in durations]}}
         Path("plan.json").write_text(json.dumps({"format": 1, "chosen": "best", "plans": plans}))
