@@ -102,21 +102,21 @@ def _sigmas(covariance: np.ndarray) -> list[str]:
     return [f"{sigma:.2e}" for sigma in np.sqrt(np.diag(covariance))]
 
 
-def _table(title: str, figures: dict[str, np.ndarray]) -> Table:
-    rows = [[name, *(f"{value:.3g}" for value in row)] for name, row in figures.items()]
-    return Table(title, ["", *TRUE_PARAMETERS], rows)
-
-
 def main(campaigns: int = CAMPAIGNS) -> None:
     coils = displaced(campaigns, TOLERANCE, seed=11)
     coils["systematic σ / independent calculation"] = coils["systematic σ"] / REFERENCE_BUDGET
-    tables = {
-        "one-campaign": one_budget(),
-        "coils": _table("Coils displaced by σ = 0.173 mm", coils),
-        "everything": _table("All ten quantities in error", displaced(campaigns, EVERYTHING, 12)),
-        "ambient": _table("An ambient field of 50 µT", ambient(campaigns, seed=13)),
+    cases = {
+        "coils": coils,
+        "all ten": displaced(campaigns, EVERYTHING, 12),
+        "field": ambient(campaigns, seed=13),
     }
-    for name, table in tables.items():
+    rows = [
+        [f"{case}: {name}", *(f"{value:.3g}" for value in row)]
+        for case, figures in cases.items()
+        for name, row in figures.items()
+    ]
+    injected = Table(f"{campaigns} campaigns each", ["case", *TRUE_PARAMETERS], rows)
+    for name, table in (("one-campaign", one_budget()), ("injected", injected)):
         write_table(
             "validation-apparatus.md", f"budget_study-{name}", table, campaigns >= CAMPAIGNS
         )

@@ -1,6 +1,6 @@
 """Whether two campaigns on one apparatus find a small change of χ, with a σ that holds.
 
-`python -m experiments.comparison` writes the table of docs/comparing.md.
+`python -m experiments.comparison` writes the table of docs/validation-apparatus.md.
 """
 
 import argparse
@@ -68,7 +68,7 @@ def main() -> None:
             rows[-1].append(percent(np.mean(values[:, 3] > 2 * sigmas[:, 3])))
     header = ["stated and in error", "pairs", "m_x", "m_y", "m_z", "χ", "σ of χ's change"]
     table = Table("RMS error of the differences over their σ", [*header, "found at 2 σ"], rows)
-    write_table("comparing.md", "comparison", table, options.is_whole)
+    write_table("validation-apparatus.md", "comparison", table, options.is_whole)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Whether the interval of |m| holds, and how often a test mass at its limit passes.
 
-`python -m experiments.conformity` writes both tables of docs/conformity.md. The case `gaussian`
-needs no campaigns, and takes a minute or two.
+`python -m experiments.conformity` writes both tables of docs/validation-apparatus.md. The case
+`gaussian` needs no campaigns, and takes a minute or two.
 """
 
 import argparse
@@ -118,7 +118,7 @@ def main() -> None:
             ]
             title = f"{DRAWS:,} Gaussian draws each, in all directions"
             table = Table(title, header, list(pool.map(drawn, *zip(*cases, strict=True))))
-            write_table("conformity.md", "gaussian", table, not options.campaigns)
+            write_table("validation-apparatus.md", "gaussian", table, not options.campaigns)
         for name in (name for name in options.cases if name != "gaussian"):
             truth = (*(_length(name, six, options) * ALONG).tolist(), CHI)
             study = as_asked(replace(six, truth=truth), name, options)
@@ -131,7 +131,7 @@ def main() -> None:
     note = "The limits are the true values, so every pass is by chance."
     table = Table(title, [*header, "|χ| passes", "inconsistent"], rows, note)
     if rows:
-        write_table("conformity.md", "conformity", table, options.is_whole)
+        write_table("validation-apparatus.md", "conformity", table, options.is_whole)
 
 
 if __name__ == "__main__":

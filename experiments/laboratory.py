@@ -12,7 +12,6 @@ from experiments.pages import write_table
 from experiments.trials import (
     Outcomes,
     analysed_as_each,
-    is_outside,
     noise_source,
     options_for,
     percent,
@@ -94,9 +93,8 @@ def _cells(found: Outcomes, of_usable: bool) -> list[str]:
         variances = np.mean(sigmas**2, axis=0)
         numbers = [f"{ratio:.2f}" for ratio in np.sqrt(np.mean((errors / sigmas) ** 2, axis=0))]
         numbers += [f"{sigma:.2e}" for sigma in np.sqrt([variances[:3].sum(), variances[3]])]
-    wrongly_met = found.share(lambda entry: is_outside(entry) and entry["status"] == "met")
     unusable = found.with_status("inconsistent") + found.with_status("refused")
-    return [str(len(found.entries)), *numbers, percent(unusable), percent(wrongly_met)]
+    return [str(len(found.entries)), *numbers, percent(unusable), percent(found.outside_and_met)]
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ differs from what the campaign says. `python -m experiments.mistakes_in_a_labora
 mistakes among a laboratory's faults.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,7 +15,15 @@ import numpy as np
 from experiments.budget_study import EARTH
 from experiments.pages import write_table
 from experiments.suite import GROUPS
-from experiments.trials import analysed, noise_source, options_for, percent
+from experiments.trials import (
+    Outcomes,
+    analysed,
+    is_outside,
+    is_outside_and_met,
+    noise_source,
+    options_for,
+    percent,
+)
 from magwls import Campaign
 from magwls._runtime.workers import worker_pool
 from magwls.simulation.cube import COPPER_TUNGSTEN, IDEAL, Grain
@@ -103,32 +112,51 @@ def as_real(campaign: Campaign) -> Campaign:
     return replace(campaign, motion=None, test_mass=STATED.test_mass)
 
 
+def mistake_row(
+    name: str, outcomes: Callable[[float], Outcomes], *tests: Callable[[dict], bool]
+) -> list[str]:
+    """The mistake's sizes, and for each of the `tests` its percentage at each of them."""
+    sizes = MISTAKES[name][0]
+    found = list(map(outcomes, sizes))
+    shares = (", ".join(f"{100 * each.share(test):.0f}" for each in found) for test in tests)
+    return [name, ", ".join(f"{round(size, 3):g}" for size in sizes), *shares]
+
+
+def is_inconsistent(entry: dict) -> bool:
+    return entry["status"] == "inconsistent"
+
+
+def _alarm_rows(alarms: dict[str, Outcomes]) -> list[list[str]]:
+    """The backgrounds that had no alarm share the last row."""
+    rows = [
+        [name, *(percent(found.with_status(status)) for status in ("inconsistent", "refused"))]
+        for name, found in alarms.items()
+    ]
+    none = [percent(0)] * 2
+    loud = [row for row in rows if row[1:] != none]
+    return [*loud, [f"{len(rows) - len(loud)} others", *none]]
+
+
 def main() -> None:
     options = options_for(__doc__, "mistakes", [*MISTAKES, *BACKGROUNDS])
     sound = Study(STATED, noise_source(), SOUND_CAMPAIGNS, cube=COPPER_TUNGSTEN)
-    mistaken, alarms = [], []
+    mistaken, alarms = [], {}
+
+    def outcomes(name: str, size: float) -> Outcomes:
+        study = replace(sound, campaigns=MISTAKEN_CAMPAIGNS, **MISTAKES[name][1](size))
+        return analysed(f"{name} {size:g}", study, options, pool, as_real)
+
     with worker_pool(options.workers) as pool:
         for name in options.cases:
             if name in MISTAKES:
-                sizes, settings = MISTAKES[name]
-                for size in sizes:
-                    study = replace(sound, campaigns=MISTAKEN_CAMPAIGNS, **settings(size))
-                    found = analysed(f"{name} {size:g}", study, options, pool, as_real)
-                    shares = (
-                        found.outside,
-                        found.with_status("inconsistent"),
-                        found.outside_and_met,
-                    )
-                    mistaken.append(
-                        [name * (size == sizes[0]), f"{round(size, 3):g}", *map(percent, shares)]
-                    )
+                tests = (is_outside, is_inconsistent, is_outside_and_met)
+                mistaken.append(mistake_row(name, functools.partial(outcomes, name), *tests))
             elif source := noise_source(f"noise={name}"):
-                found = analysed(name, replace(sound, source=source), options, pool)
-                shares = [found.with_status(status) for status in ("inconsistent", "refused")]
-                alarms.append([name, str(len(found.entries)), *map(percent, shares)])
-    header = ["mistake", "size", "outside the targets", "inconsistent", "outside and yet met"]
-    write_table(PAGE, "mistakes", Table("Mistakes", header, mistaken), options.is_whole)
-    table = Table("Sound campaigns", ["background", "campaigns", "inconsistent", "refused"], alarms)
+                alarms[name] = analysed(name, replace(sound, source=source), options, pool)
+    header = ["mistake", "sizes", "outside the targets", "inconsistent", "outside and yet met"]
+    table = Table("Mistakes in an ideal laboratory, in % of the campaigns", header, mistaken)
+    write_table(PAGE, "mistakes", table, options.is_whole)
+    table = Table("Sound campaigns", ["background", "inconsistent", "refused"], _alarm_rows(alarms))
     write_table(PAGE, "mistakes-sound", table, options.is_whole and len(alarms) == len(BACKGROUNDS))
 
 

@@ -1,7 +1,7 @@
 """What planned runs reach in an ordinary laboratory, with the test mass on the fibre and off it.
 
 `python -m experiments.planned_day plans` runs `magwls plan` into outputs/planned_day, and writes
-the forecasts into docs/validation-apparatus.md. With no case it also injects campaigns, and writes
+the forecasts into docs/validation-laboratory.md. With no case it also injects campaigns, and writes
 that table. Plans and injections that are on disk already are not made again.
 """
 
@@ -26,7 +26,7 @@ from magwls.simulation.protocol_file import protocol_text
 from magwls.simulation.study import Study
 from magwls.text.table import Table
 
-PAGE, CAMPAIGNS = "validation-apparatus.md", 20
+PAGE, CAMPAIGNS = "validation-laboratory.md", 20
 FAULTS, FIELD, UNEVEN_MOMENT = {"coil_gain": 1e-4}, (20e-6, 15e-6, -25e-6), 4e-8
 CLEARANCE = 0.0295  # m, of the one-day design's coils from a test mass on the fibre
 MECHANICS = ["limits.stage_travel=[0,0.035,0.01]", "limits.twist_deg=180"]

@@ -1,6 +1,6 @@
 """The default method on a real cube whose conductivity is not stated.
 
-`python -m experiments.real_cube` writes the tables of docs/validation-real-cube.md. The
+`python -m experiments.real_cube` writes the table of docs/validation-real-cube.md. The
 signal comes from the simulator that integrates the equation of motion, and shares no coupling with
 the fit.
 """
@@ -14,14 +14,14 @@ import numpy as np
 from experiments.budget_study import EARTH
 from experiments.pages import write_table
 from experiments.suite import WithYardstick
-from experiments.trials import as_asked, kept, noise_source, options_for
+from experiments.trials import ACCURACY, accuracy, as_asked, kept, noise_source, options_for
 from magwls import Coil, SineDrive, TestMass
 from magwls._runtime.workers import worker_pool
 from magwls.estimators.methods import Lineup
 from magwls.estimators.names import DEFAULT_METHOD
 from magwls.simulation.cube import COPPER_TUNGSTEN, GOLD_PLATINUM
 from magwls.simulation.floor import floor_covariance
-from magwls.simulation.protocol import TRUE_PARAMETERS, PlannedRun, Protocol, stock_protocol
+from magwls.simulation.protocol import PlannedRun, Protocol, stock_protocol
 from magwls.simulation.study import Study, run_study
 from magwls.text.table import Table
 
@@ -67,9 +67,7 @@ def studies() -> dict[str, Study]:
     return found
 
 
-def rows_for(
-    name: str, study: Study, options: argparse.Namespace, pool: Executor
-) -> list[list[str]]:
+def row_for(name: str, study: Study, options: argparse.Namespace, pool: Executor) -> list[str]:
     """RMS errors are over the floor, or on measured noise over those of a Hann-tapered fit."""
     study, noise = as_asked(study, name, options), study.source.settings
     lineup = (WithYardstick if noise.measured else Lineup)((DEFAULT_METHOD,))
@@ -85,28 +83,15 @@ def rows_for(
     else:
         facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz)
         yardstick = np.sqrt(np.diag(floor_covariance(study.protocol, *facility)))
-    figures = {
-        "RMS over Hann's" if hann else "RMS over the floor": (
-            np.sqrt(np.mean(errors**2, axis=0)) / yardstick,
-            ".2f",
-        ),
-        "in the 95 % interval": (100 * np.mean(np.abs(errors) < 1.96 * sigmas, axis=0), ".1f"),
-        "bias in σ": (errors.mean(axis=0) / np.sqrt(np.mean(sigmas**2, axis=0)), "+.2f"),
-    }
-    return [
-        [f"{name} ({len(errors)})" * (row == 0), label, *(format(value, style) for value in values)]
-        for row, (label, (values, style)) in enumerate(figures.items())
-    ]
+    return [name, str(len(errors)), *accuracy(errors, sigmas, yardstick)]
 
 
 def main() -> None:
     every = studies()
     options = options_for(__doc__, "real_cube", list(every))
     with worker_pool(options.workers) as pool:
-        rows = [row for name in options.cases for row in rows_for(name, every[name], options, pool)]
-    table = Table(
-        f"{DEFAULT_METHOD} on a real cube", ["case (campaigns)", "", *TRUE_PARAMETERS], rows
-    )
+        rows = [row_for(name, every[name], options, pool) for name in options.cases]
+    table = Table(f"{DEFAULT_METHOD} on a real cube", ["case", "campaigns", *ACCURACY], rows)
     write_table("validation-real-cube.md", "real_cube", table, options.is_whole)
 
 

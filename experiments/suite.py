@@ -142,6 +142,29 @@ def tables(results: dict[str, list[Entry]], campaigns: int) -> dict[str, Table]:
     return found
 
 
+def page_tables(whole: dict[str, Table]) -> dict[str, Table]:
+    """What the manual shows of the `tables`. It leaves out `kalman`, which equals `ols`."""
+    errors, default = whole["errors"], whole["default"]
+    header, *rows = (
+        [row[0], row[1], *row[3:], *own[-2:]]
+        for row, own in zip(
+            [errors.header, *errors.rows], [default.header, *default.rows], strict=True
+        )
+    )
+    shares = np.array(
+        [[cell.split(" / ") for cell in row[1:]] for row in whole["coverage"].rows if row[1]], int
+    )
+    ranges = [
+        [level, *(f"{own.min()} to {own.max()}" for own in by_method)]
+        for level, by_method in zip(("68 %", "95 %"), shares.T, strict=True)
+    ]
+    return {
+        "errors": Table(errors.title, header, rows),
+        "coverage": Table("Coverage in %, over all backgrounds", ["interval", *METHODS], ranges),
+        **{name: whole[name] for name in whole.keys() & {"seafloor_tilt"}},
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("backgrounds", nargs="*", help="options of the noise group; default all")
@@ -162,7 +185,7 @@ def main() -> None:
     is_whole = len(results) == len(every) and options.part == "test"
     if results:
         shown = tables(results, options.campaigns)
-        for name, table in shown.items():
+        for name, table in page_tables(shown).items():
             write_table(PAGE, f"suite-{name}", table, is_whole and options.campaigns >= CAMPAIGNS)
         everything = [entry for entries in results.values() for entry in entries]
         write_atomically(

@@ -97,13 +97,17 @@ class Outcomes:
 
     @property
     def outside_and_met(self) -> float:
-        return self.share(lambda entry: is_outside(entry) and entry["status"] == "met")
+        return self.share(is_outside_and_met)
 
 
 def is_outside(entry: dict) -> bool:
     """Whether the true error exceeds one of Taiji's targets."""
     *moment, chi = entry.get("errors", (0, 0))
     return bool(np.linalg.norm(moment) > TAIJI.moment or abs(chi) > TAIJI.susceptibility)
+
+
+def is_outside_and_met(entry: dict) -> bool:
+    return is_outside(entry) and entry["status"] == "met"
 
 
 def _outcome(campaign: Campaign, truth: tuple[float, ...]) -> dict:
@@ -167,3 +171,16 @@ def analysed(
 
 def percent(share: float) -> str:
     return f"{100 * share:.3g} %"
+
+
+ACCURACY = ["RMS error over the floor", "in 95 %", "largest bias (σ)"]
+
+
+def accuracy(errors: np.ndarray, sigmas: np.ndarray, floor: np.ndarray) -> list[str]:
+    """The cells under `ACCURACY`, from arrays of (campaigns, parameters)."""
+    held = 100 * np.mean(np.abs(errors) < 1.96 * sigmas, axis=0)
+    return [
+        " ".join(f"{ratio:.2f}" for ratio in np.sqrt(np.mean(errors**2, axis=0)) / floor),
+        " ".join(f"{share:.1f}" for share in held),
+        f"{np.max(np.abs(errors.mean(axis=0)) / np.sqrt(np.mean(sigmas**2, axis=0))):.2f}",
+    ]

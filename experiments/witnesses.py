@@ -12,6 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from experiments.pages import write_table
+from experiments.trials import ACCURACY, accuracy
 from magwls import Campaign
 from magwls.estimators.methods import fit_campaign
 from magwls.estimators.names import DEFAULT_METHOD
@@ -22,10 +23,10 @@ from magwls.simulation.backgrounds.settings import Background, NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.floor import floor_covariance
 from magwls.simulation.injection import inject
-from magwls.simulation.protocol import PAPER_TRUTH, TRUE_PARAMETERS, stock_protocol
+from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 from magwls.text.table import Table
 
-PAGE = "validation-witnesses.md"
+PAGE = "validation.md"
 RATE_HZ, SAMPLES, MARGIN = 10.0, 10_000, 3_000
 DELAY_S, TIME_CONSTANT_S = 7.3, 20.0
 TORQUE_PER_UNIT = 2e-9
@@ -69,18 +70,8 @@ def accuracy_table(cases: dict[str, Callable[[int], Campaign]], campaigns: int) 
     for name, campaign_for in cases.items():
         fits = (fit_campaign(campaign_for(seed), DEFAULT_METHOD) for seed in range(campaigns))
         found = [(fit.values - PAPER_TRUTH, np.sqrt(np.diag(fit.covariance))) for fit in fits]
-        errors, sigmas = np.stack(found, axis=1)
-        covered = 100 * np.mean(np.abs(errors) < 1.96 * sigmas, axis=0)
-        rows += [
-            [
-                name,
-                "RMS over the floor",
-                *(f"{r:.2f}" for r in np.mean(errors**2, 0) ** 0.5 / floor),
-            ],
-            ["", "in the 95 % interval", *(f"{share:.1f}" for share in covered)],
-            ["", "bias in σ", *(f"{bias:+.2f}" for bias in errors.mean(0) / sigmas.mean(0))],
-        ]
-    return Table(f"{DEFAULT_METHOD}, {campaigns} campaigns", ["case", "", *TRUE_PARAMETERS], rows)
+        rows.append([name, *accuracy(*np.stack(found, axis=1), floor)])
+    return Table(f"{DEFAULT_METHOD}, {campaigns} campaigns", ["case", *ACCURACY], rows)
 
 
 CASES = {

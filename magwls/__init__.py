@@ -9,7 +9,7 @@ from typing import Any
 
 from magwls._runtime import source_state as _source_state  # noqa: F401  (it must come first)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "Campaign": "campaign",

@@ -1,6 +1,7 @@
 """The README and the tutorial run as they are written, and the site is whole and stands alone."""
 
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -17,7 +18,8 @@ import magwls
 from magwls.__main__ import main
 
 ROOT = Path(__file__).parents[1]
-README, TUTORIAL = ROOT / "README.md", ROOT / "docs" / "tutorial.md"
+README, TUTORIAL = ((ROOT / name).read_text("utf-8") for name in ("README.md", "docs/tutorial.md"))
+SECOND_PART = "\n## Part two"
 BIN = Path(sys.executable).parent
 
 needs_make = pytest.mark.skipif(not shutil.which("make"), reason="there is no make")
@@ -25,11 +27,12 @@ needs_make = pytest.mark.skipif(not shutil.which("make"), reason="there is no ma
 
 def blocks(page):
     """Each as its language and its text."""
-    return re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE)
+    return re.findall(r"^```(\w*)\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
 
 
 def commands(block):
-    return [tuple(shlex.split(line, comments=True)) for line in block.splitlines()]
+    lines = block.replace("\\\n", "").splitlines()
+    return [tuple(shlex.split(line, comments=True)) for line in lines]
 
 
 def readme_commands(program):
@@ -52,36 +55,43 @@ def keys(node):
     return keys(node[0]) if isinstance(node, list) and isinstance(node[0], dict) else {()}
 
 
-def fill_in(text):
-    """Replace the draft that the block's first line names, whose keys it must have."""
-    draft = Path(text.split()[1])
-    assert "FILL_IN" in draft.read_text("utf-8")
-    assert keys(yaml.safe_load(draft.read_text("utf-8"))) == keys(yaml.safe_load(text))
-    draft.write_text(text, "utf-8")
+def save(text):
+    """As the file that the block's first line names. A draft of that name has the same keys."""
+    path = Path(text.split()[1])
+    if path.exists():
+        assert "FILL_IN" in path.read_text("utf-8")
+        assert keys(yaml.safe_load(path.read_text("utf-8"))) == keys(yaml.safe_load(text))
+    path.write_text(text, "utf-8")
 
 
-def test_the_tutorial_and_the_readme_run_as_written(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    done = set()  # the README repeats the tutorial's commands, and they are run once
-    for language, text in [*blocks(TUTORIAL), *blocks(README)]:
+def follow(text):
+    """Run its blocks, each command once, and find every file that it names in a folder."""
+    done = set()
+    for language, block in blocks(text):
         if language == "sh":
-            for program, *arguments in commands(text):
+            for program, *arguments in commands(block):
                 if program == "magwls" and tuple(arguments) not in done:
                     until_ctrl_c = ["idle_s=0"] * (arguments[0] == "watch")
                     assert main([*arguments, *until_ctrl_c]) == 0, arguments
                     done.add(tuple(arguments))
         elif language == "yaml":
-            fill_in(text)
+            save(block)
         else:
             assert language == "python"
-            exec(text, {})
+            exec(block, {})
+    named = set(re.findall(r"`(\w+/\w+\.\w+)`", text))
+    assert len(named) > 3 and [name for name in named if not Path(name).is_file()] == []
 
-    printed, told = capsys.readouterr().out, TUTORIAL.read_text("utf-8")
+
+def test_the_tutorials_first_part_and_the_readme_run_as_written(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    told = TUTORIAL.split(SECOND_PART)[0]
+    follow(told + README)
+
+    printed = capsys.readouterr().out
     quoted = re.findall(r"`(Verdict: .*?|m_z \+ .*?)`", told)
     assert len(quoted) == 3 and [text for text in quoted if text not in printed] == []
     assert re.search(r"^chi = 9\.\d+e-05 \+- .*: met$", printed, re.MULTILINE)
-    named = set(re.findall(r"`(\w+/[\w.]+)`", told + README.read_text("utf-8")))
-    assert len(named) > 6 and [name for name in named if not Path(name).is_file()] == []
     assert sorted(os.listdir()) == ["demo", "first", "first.yaml", "live", "look", "out"]
     assert sorted(os.listdir("out")) == ["certificate.html", "report.html", "result.json"]
     assert re.search(r">psd_wls</th><td>\([-.\d]+ ± ", Path("out/report.html").read_text("utf-8"))
@@ -99,13 +109,52 @@ def test_the_tutorial_and_the_readme_run_as_written(tmp_path, monkeypatch, capsy
     assert result.provenance["inputs"]["run2.csv"] == digest
 
 
+def test_the_tutorials_second_part_goes_from_a_description_to_a_certificate(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    follow(TUTORIAL.split(SECOND_PART)[1])
+    assert "forecast to meet the requirements" in capsys.readouterr().out
+
+    result, plan = magwls.Result.load("rehearsal/result.json"), Path("plan/plan.json").read_bytes()
+    forecast = json.loads(plan)["plans"]["optimised"]
+    for name, true in {"m_x": 4e-9, "m_y": -6e-9, "m_z": 5e-9, "chi": -2e-6}.items():
+        found = result.parameters[name]
+        assert abs(found.value - true) < 3 * found.sigma_total
+        assert 0.6 < found.sigma_total / forecast["sigma_total"][name] < 1.6
+    (housing,) = (each for each in result.budget["sources"] if each["source"] == "housing")
+    for line in (housing["sigma"], forecast["budget"]["housing"]):
+        assert line["chi"] == pytest.approx(5e-8, rel=1e-6, abs=0)
+    assert result.verdict["status"] == "met"
+    assert [each["status"] for each in result.conformity.values()] == ["pass", "pass"]
+    assert "TM-07" in Path("rehearsal/certificate.html").read_text("utf-8")
+
+
+def test_the_index_lists_every_page_by_its_title():
+    pages = {path.name: path.read_text("utf-8") for path in (ROOT / "docs").glob("*.md")}
+    listed = re.findall(r"^- \[(.*)\]\((.*)\)$", pages.pop("index.md"), re.MULTILINE)
+    assert sorted(listed) == sorted((t.split("\n")[0][2:], name) for name, t in pages.items())
+
+
 def test_no_command_of_those_pages_goes_untested():
     def programs(page):
         return {words[0] for kind, text in blocks(page) if kind == "sh" for words in commands(text)}
 
     assert programs(TUTORIAL) == {"magwls"}
-    assert programs(README) == {"magwls", "python3", "source", "pip", "make"}
-    assert readme_commands("make") == [("docs",), ("benchmark",), ("test",)]
+    assert programs(README) == {"magwls", "python", "python3", "source", "pip", "make"}
+    assert readme_commands("make") == [("benchmark",), ("test",), ("docs",)]
+
+
+def test_the_readmes_studies_are_configured_rightly(capsys):
+    """They take minutes, so only their settings are composed, for each option of a sweep."""
+    studies = readme_commands("python")
+    assert [words[:2] for words in studies] == [("-m", "magwls.train"), ("-m", "magwls.evaluate")]
+    for _, module, *overrides in studies:
+        axes = [word.split("=") for word in overrides if word != "-m"]
+        each = [[f"{key}={option}" for option in options.split(",")] for key, options in axes]
+        for chosen in itertools.zip_longest(*each):
+            assert main([module.split(".")[1], *filter(None, chosen), "--cfg", "job"]) == 0
+            assert "training:" in capsys.readouterr().out or "evaluate" in module
 
 
 @pytest.mark.skipif(os.name == "nt", reason="these are the lines for other systems")
@@ -165,7 +214,7 @@ def test_a_broken_link_fails_the_build(tmp_path):
 
 
 def test_the_readmes_links_lead_somewhere():
-    links = re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", README.read_text("utf-8"))
+    links = re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", README)
     assert links and [name for name, _ in links if not (ROOT / name).is_file()] == []
     for name, anchor in (link for link in links if link[1]):
         headings = re.findall(r"^#+ (.*)", (ROOT / name).read_text("utf-8"), re.MULTILINE)
