@@ -89,20 +89,30 @@ def templates(protocol: Protocol, truth: Sequence[float], current: float) -> Fig
 
 
 def weights(problem: Rows, fits: Mapping[str, Fit], label: str) -> Figure:
-    """The three most disturbed segments' residuals, over each method's weights."""
+    """The three most disturbed segments: the residual that each method is given, and its weights.
+
+    A method that takes spikes out of the samples gives those no weight, and its rows lack them.
+    """
     segments = sorted(problem.segments, key=lambda segment: -np.ptp(np.diff(segment.residual)))[:3]
     figure, axes = _figure(f"Weights over the glitches: {label}", 2, len(segments), 5, sharex="col")
     for segment, above, below in zip(segments, axes, axes[len(segments) :], strict=False):
-        time = segment.stream.time[segment.rows]
-        above.plot(time, 1e12 * segment.residual, color="0.2", linewidth=0.9)
-        above.set_title(problem.campaign.runs[segment.run].name, fontsize="medium")
-        for name, fit in fits.items():
-            below.plot(fit.problem.streams[segment.run].time, fit.weights[segment.run], label=name)
+        time, run = segment.stream.time[segment.rows], segment.run
+        above.set_title(problem.campaign.runs[run].name, fontsize="medium")
+        for index, (name, fit) in enumerate(fits.items()):
+            rows, color = fit.problem, f"C{index}"
+            for own in (each for each in rows.segments if each.run == run):
+                above.plot(own.stream.time[own.rows], 1e12 * own.residual, color, linewidth=1)
+            below.plot(rows.streams[run].time, fit.weights[run], color, label=name)
+            if rows.spikes:
+                taken_out = f"{name} takes out these samples first"
+                below.vlines(rows.spikes[run].mean(axis=1), 0, 1, color, "dashed", taken_out)
+        if not fits:
+            above.plot(time, 1e12 * segment.residual, color="0.2", linewidth=1)
         below.set(xlabel="time (s)", xlim=(time[0], time[-1]), ylim=(-0.05, 1.1))
     axes[0].set_ylabel("residual torque (pN m)")
     axes[len(segments)].set_ylabel("relative weight")
     if fits:
-        figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        figure.legend(*axes[-1].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return figure
 
 
