@@ -127,7 +127,9 @@ def test_the_tutorials_second_part_goes_from_a_description_to_a_certificate(
         assert line["chi"] == pytest.approx(5e-8, rel=1e-6, abs=0)
     assert result.verdict["status"] == "met"
     assert [each["status"] for each in result.conformity.values()] == ["pass", "pass"]
-    assert "TM-07" in Path("rehearsal/certificate.html").read_text("utf-8")
+    page = Path("rehearsal/certificate.html").read_text("utf-8")
+    assert "TM-07 (simulated)" in page and "(only if the magnetisation is uniform)" in page
+    assert "simulat" not in Path("plan/campaign.yaml").read_text("utf-8")
 
 
 def test_the_index_lists_every_page_by_its_title():

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from magwls.inference.problem import Problem, beyond_paper
-from magwls.noise_model.settings import NoiseModelSettings
+from magwls.noise_model.covariance import SegmentNoise, autocovariance
 from magwls.physics.pendulum import thermal_psd
 from magwls.preprocessing.segments import drift_basis
+from magwls.solve import solved
 
 ROOM_TEMPERATURE = 293.0  # K
 HIGHEST_CYCLES_PER_ROW = 0.4  # above this, the row filter lets aliases through
+RIDGE = 1e-10  # for a spectrum that spans very many decades
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +40,14 @@ def run_residuals(
     signal, fitted = problem.designs[index] @ values, np.full(len(stream.time), np.nan)
     noises = [noise for noise in problem.noise.segments if noise.segment.run == index]
     settings, periodograms = problem.noise.settings, []
-    for segment in (noise.segment for noise in noises):
+    for noise in noises:
+        segment = noise.segment
         rows, drift = segment.rows, drift_basis(segment.offsets, 1)
         kept = trusted[rows] | (trusted[rows].sum() < 3)
         residual = (stream.torque - signal)[rows]
         trend = drift @ np.linalg.lstsq(drift[kept], residual[kept], rcond=None)[0]
         fitted[rows] = signal[rows] + trend
-        periodograms.append(_periodogram(segment.offsets[kept], (residual - trend)[kept], settings))
+        periodograms.append(_periodogram(noise, segment.offsets[kept], (residual - trend)[kept]))
 
     lengths = [len(noise.segment.rows) for noise in noises]
     cycles = settings.cycles_per_row
@@ -67,10 +70,17 @@ def run_residuals(
     )
 
 
-def _periodogram(
-    offsets: np.ndarray, residual: np.ndarray, settings: NoiseModelSettings
-) -> np.ndarray:
-    """Hann-tapered, in the noise model's bins; 1 for unit white noise."""
-    series = np.interp(np.arange(offsets[0], offsets[-1] + 1), offsets, residual)
+def _periodogram(noise: SegmentNoise, offsets: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    """Hann-tapered, in the noise model's bins; 1 for unit white noise.
+
+    A gap gets its likeliest values under the fitted spectrum. A straight line across it would
+    spread the readout's fast noise over the low frequencies.
+    """
+    settings, every = noise.settings, np.arange(offsets[0], offsets[-1] + 1)
+    shared = autocovariance(noise.spectra.sum(axis=0), settings)[np.abs(every[:, None] - offsets)]
+    series, kept = np.zeros(len(every)), offsets - offsets[0]
+    if len(kept) < len(every):
+        series = shared @ solved(shared[kept], residual[:, None], ridge=RIDGE)[:, 0]
+    series[kept] = residual
     taper = np.hanning(len(series) + 2)[1:-1]
     return settings.periodogram(taper * series) / np.sum(taper**2)

@@ -144,7 +144,7 @@ def _set_up(config: SimulateConfig, named: Collection[str]) -> tuple[SimulateCon
         return config, _designed(config)
     path = Path(config.campaign).expanduser()
     laboratory, beside = read_laboratory(path, config.run.duration_s), path.with_name(PLAN_FILE)
-    count = len(laboratory.protocol.runs)
+    laboratory, count = _marked_as_simulated(laboratory), len(laboratory.protocol.runs)
     plan = (
         read_plan(beside, count) if beside.is_file() else Planned([config.run.duration_s] * count)
     )
@@ -160,6 +160,16 @@ def _set_up(config: SimulateConfig, named: Collection[str]) -> tuple[SimulateCon
     truth = merged("truth", Truth(*PAPER_TRUTH), plan.expected and Truth(*plan.expected))
     cube = merged("cube", COPPER_TUNGSTEN, plan.cube)
     return replace(config, truth=truth, cube=cube), _timed(laboratory, plan)
+
+
+def _marked_as_simulated(laboratory: "Laboratory") -> "Laboratory":
+    """So that a rehearsal's certificate cannot pass for that of the specimen."""
+    about = dict(laboratory.statements["about"])
+    if "specimen" in about:
+        about["specimen"] += " (simulated)"
+    if about:
+        about["notes"] = "This is a simulation, and no measurement."
+    return replace(laboratory, statements={**laboratory.statements, "about": about})
 
 
 def _designed(config: SimulateConfig) -> "Laboratory":

@@ -86,7 +86,7 @@ def _tables(comparison: Comparison) -> list[Table]:
     ]
     return [
         Table("The campaigns", header, rows),
-        Table("Differences", ["campaigns", "quantity", f"difference {_U}", ""], changes),
+        Table("Differences", ["campaigns", "quantity", f"difference {_U}", "in its σ"], changes),
         Table(
             f"Each campaign's own values {_U}",
             ["campaign", *labels],
@@ -99,8 +99,8 @@ def _notes(comparison: Comparison) -> list[str]:
     notes = ["The campaigns share no stated error, so none cancels in the differences."]
     if comparison["shared"]:
         notes = [
-            "The campaigns share errors of these sources, which cancel in the differences and do "
-            f"not average away: {', '.join(comparison['shared'])}."
+            "The campaigns share errors of these sources, whose lasting parts cancel in the "
+            f"differences and do not average away: {', '.join(comparison['shared'])}."
         ]
     if not comparison["same_specimen"]:
         notes.append(

@@ -62,6 +62,11 @@ def expectations(plan: Plan) -> list[str]:
         )
     if (limited := written or found).sources:
         paragraphs.append(_limits_of_chi(limited, "With that line, " * bool(written)))
+    if not (plan.goal.uncertainty.uneven_moment or plan.goal.cube.ideal):
+        paragraphs.append(
+            "This takes the magnetisation to be uniform. If it may sit in grains, state "
+            "uncertainty.uneven_moment, and allow a Helmholtz pair with limits.helmholtz_radius."
+        )
     if plan.off_the_fibre:
         moment, chi = COVERAGE_FACTOR * judged(plan.off_the_fibre.total)
         paragraphs.append(
@@ -161,7 +166,7 @@ def _runs(plan: Plan) -> Table:
             for run in runs
         ],
         "stage (mm)": [stage_text(run) if run.stage else "" for run in runs],
-        "turn (°)": [f"{run.orientation_deg:g}" for run in runs],
+        "orientation (°)": [f"{run.orientation_deg:g}" for run in runs],
         "twist (°)": [f"{run.twist_deg:g}" * any(r.twist_deg for r in runs) for run in runs],
         "blank": ["yes" * run.blank for run in runs],
         "no field": ["yes" * run.no_field for run in runs],
@@ -186,7 +191,7 @@ def _forecasts(plan: Plan) -> Table:
                 check = [f"{error:.2e}", f"{error / found.total[index]:.2f}", f"{reported:.2e}"]
             rows.append([name * (index == 0), parameter, *(f"{s:.2e}" for s in sigmas), *check])
     chosen, cube = plan.forecasts[plan.chosen], plan.goal.cube
-    notes = [f"Moments are in A m². The test mass is taken to be the {cube.name} cube."]
+    notes = [f"Moments are in A m². The test mass is taken to be of the kind {cube.name}."]
     if not chosen.sources:
         notes.append("No uncertainty of the apparatus is stated, so the total is statistical only.")
     elif calibrates(chosen.protocol, plan.goal):

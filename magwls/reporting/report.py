@@ -106,7 +106,9 @@ def _setup(run: Run) -> str:
     parts = []
     if run.coils:
         stock = (f"Configuration {name}" for name, c in CONFIGURATIONS.items() if c == run.coils)
-        coils = next(stock, f"Coils: {len(run.coils)}")
+        signs = " ".join("+" if coil.sign > 0 else "−" for coil in run.coils)
+        coils = next(stock, f"Coils {signs}") + f" ({run.placement})" * bool(run.placement)
+        coils += " with no field" * run.no_field
         drive = "recorded currents"
         if isinstance(run.drive, SineDrive):
             drive = f"{run.drive.amplitude} A at {1e3 * run.drive.frequency_hz:g} mHz"

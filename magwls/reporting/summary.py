@@ -14,6 +14,7 @@ from magwls.text.overview import (
     headline,
     listed,
     parameter_table,
+    reservations,
     settings_of,
     signal_unit,
     wrapped,
@@ -56,8 +57,11 @@ def summary(result: Result) -> str:
 def answer(result: Result) -> dict[str, Any]:
     """What the report and the certificate both open with, for their templates."""
     statuses = {entry["status"] for entry in result.conformity.values()}
-    is_firm = not (result.verdict["statistical_only"] or "provisional" in result.diagnostics)
-    style = "fail" if "fail" in statuses else "pass" * (statuses == {"pass"} and is_firm)
+    style = (
+        "fail"
+        if "fail" in statuses
+        else "pass" * (statuses == {"pass"} and not reservations(result))
+    )
     return {
         "result": result,
         "parameters": parameter_table(result),
@@ -136,7 +140,7 @@ def suppositions(result: Result) -> list[str]:
         )
     if supposed := result.diagnostics.get("if_uneven"):
         sentences.append(
-            "The verdict holds only if the magnetisation is uniform. If it sat in grains as strong "
+            "The result holds only if the magnetisation is uniform. If it sat in grains as strong "
             f"as the net moment (uneven_moment: {supposed['uneven_moment']:.1e}), the total σ "
             f"would be {_each_sigma(supposed)}."
         )
@@ -226,11 +230,15 @@ def budget_table(result: Result, most: int | None = None) -> Table:
             add("the same by Monte Carlo", f"{check['draws']} draws", check["sigma"])
         add("statistical", "", {name: e.sigma for name, e in estimates.items()})
         add("total", "", {name: e.sigma_total for name, e in estimates.items()})
-    note = "The statistical σ includes the noise that comes in through the fitted apparatus."
-    note *= bool(settings_of(result).get("self_calibration"))
-    note += " A fault is stated at its usual size, and counts at its learnt one." * bool(
-        note and result.laboratory
-    )
+    notes = {
+        "Each column is in the unit of its parameter.": True,
+        "The statistical σ includes the noise that comes in through the fitted apparatus.": (
+            is_fitted := settings_of(result).get("self_calibration")
+        ),
+        "A fault of the laboratory is listed at its usual size, but costs by the size that the "
+        "runs showed.": is_fitted and result.laboratory,
+    }
+    note = " ".join(text for text, applies in notes.items() if applies)
     header = ["source", "stated", *estimates]
     return Table("Uncertainty budget (1 σ), largest first", header, rows, note)
 
@@ -252,7 +260,7 @@ def needed_table(result: Result) -> Table:
                 ]
     header = ["quantity", "if all else is exact", "if all else is as stated", "stated", ""]
     title = "How well each quantity must be known (1 σ)"
-    note = "A dash means that this quantity alone does not decide whether the precision is reached."
+    note = "A dash means that nothing is stated, or that this quantity alone does not decide."
     return Table(title, header, rows, note) if stated else Table(title, header[:2], rows)
 
 

@@ -1,5 +1,6 @@
 """A result at a glance, as Python's prompt and a notebook show it."""
 
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
@@ -85,9 +86,33 @@ def conformity_text(result: Result) -> str:
         why = "inconsistent" if result.verdict["reasons"] else "undetermined"
         return f"Conformity with {limits}: no statement, since the result is {why}."
     found = ", ".join(f"{e['status']} for {SYMBOLS[q]}" for q, e in result.conformity.items())
-    remarks = ["statistical only"] * result.verdict["statistical_only"]
-    remarks += ["provisional"] * ("provisional" in result.diagnostics)
-    return f"Conformity with {limits}: {found}{''.join(f' ({each})' for each in remarks)}."
+    return f"Conformity with {limits}: {found}{''.join(f' ({r})' for r in reservations(result))}."
+
+
+def reservations(result: Result) -> list[str]:
+    """What keeps a statement of conformity from being firm."""
+    diagnostics, factor = result.diagnostics, result.verdict["coverage_factor"]
+
+    def could_overturn(supposed: dict[str, Any]) -> bool:
+        sigmas = supposed["sigma_total"]
+        moment = math.hypot(*(sigmas.get(name, 0.0) for name in ("m_x", "m_y", "m_z")))
+        widths = {"moment": moment, "susceptibility": sigmas.get("chi", 0.0)}
+        return any(
+            e["guard_band"] < abs(e["limit"] - e["value"]) < factor * widths[quantity]
+            for quantity, e in result.conformity.items()
+        )
+
+    uneven, ordinary = diagnostics.get("if_uneven"), diagnostics.get("if_ordinary")
+    is_ideal = settings_of(result).get("laboratory") is None
+    holds = {
+        "statistical only": result.verdict["statistical_only"],
+        "provisional": "provisional" in diagnostics,
+        "only if the magnetisation is uniform": uneven and could_overturn(uneven),
+        "only if the laboratory has no faults": is_ideal
+        and not result.verdict["statistical_only"]
+        and (not ordinary or could_overturn(ordinary)),
+    }
+    return [text for text, applies in holds.items() if applies]
 
 
 def further_warnings(result: Result) -> list[str]:

@@ -18,6 +18,7 @@ from magwls.reporting.certificate import certificate_html
 from magwls.reporting.standards import standards_text
 from magwls.reporting.summary import budget_table
 from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
+from magwls.text.overview import reservations
 from tests.examples import example_campaign, heater_campaign, with_run
 
 MARKUP = "<b>{{ 1 + 1 }} & 扭摆"
@@ -75,6 +76,29 @@ def test_they_leave_less_for_the_apparatus(plain, self_calibration):
     left = np.sqrt(5e-8**2 - 4e-8**2 - result.parameters["chi"].sigma ** 2)
     needed = result.needed_uncertainties["angle_scale"]
     assert needed == pytest.approx(left / PAPER_TRUTH[3], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("grains", "ordinary", "expected"),
+    [
+        (1e-10, 1e-8, []),
+        (4e-9, 1e-8, ["only if the magnetisation is uniform"]),
+        (1e-10, 6e-7, ["only if the laboratory has no faults"]),
+        (1e-10, None, ["only if the laboratory has no faults"]),
+    ],
+)
+def test_a_pass_names_the_assumptions_that_could_overturn_it(plain, grains, ordinary, expected):
+    conformity = {
+        "moment": {"value": 1e-8, "limit": 2e-8, "guard_band": 2e-10},
+        "susceptibility": {"value": 2e-6, "limit": 3e-6, "guard_band": 2e-8},
+    }
+    diagnostics = {
+        "if_uneven": {"sigma_total": dict.fromkeys(("m_x", "m_y", "m_z"), grains)},
+        "if_ordinary": ordinary and {"sigma_total": {"chi": ordinary}},
+    }
+    verdict = plain[1].verdict | {"statistical_only": False}
+    result = replace(plain[1], conformity=conformity, diagnostics=diagnostics, verdict=verdict)
+    assert reservations(result) == expected
 
 
 def test_a_result_has_the_moments_length_and_a_decision_for_each_limit(plain, report):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from magwls import Result, Uncertainty
+from magwls import Result, Uncertainty, simulate_campaign
 from magwls.analysis import comparison
 from magwls.analysis.measurement import measure
 from magwls.analysis.residuals import run_residuals
@@ -152,6 +152,18 @@ def test_faults_are_drawn_on_a_logarithmic_axis_beside_their_costs():
         "steel, at 1 times its usual size, which these runs cannot check, costs 5.0e-10 A m² in "
         "the moment and 1.0e-08 in χ. Wait."
     )
+
+
+def test_a_rejected_stretch_spreads_no_readout_noise_over_the_low_frequencies():
+    campaign = simulate_campaign(noise="loud_readout", cube="ideal").campaign
+    measurement = measure(campaign, "robust_gls")
+    ratios = []
+    for index, run in enumerate(measurement.result.diagnostics["runs"]):
+        rejected = sorted([*run["rejected"], [480.0, 520.0]])
+        found = run_residuals(measurement.fit.problem, index, measurement.fit.values, rejected)
+        low = (found.frequency_hz > 0.003) & (found.frequency_hz < 0.01)
+        ratios.append(np.median((found.residual_asd / found.noise_asd)[low]))
+    assert np.median(ratios) < 1.5
 
 
 def test_the_residual_spectrum_has_the_level_of_the_noise(measurement):
