@@ -43,7 +43,7 @@ def readme_commands(program):
 def make(folder, *arguments):
     """In `folder`, with this environment in place of the one that `make` would set up."""
     options = [f"--file={ROOT / 'Makefile'}", "--old-file=setup", f"BIN={BIN}"]
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "MAKEFLAGS": ""}
+    environment = os.environ | {"PYTHONPATH": str(ROOT), "MAKEFLAGS": "", "ARGS": ""}
     return subprocess.run(
         ["make", *options, *arguments], cwd=folder, env=environment, capture_output=True, text=True
     )
