@@ -115,7 +115,9 @@ def main() -> None:
     }
     for name, own in rows.items():
         table = Table(titles[name], [*header, "inconsistent", "outside and yet met"], own)
-        write_table(PAGE, name, table, options.is_whole)
+        needed = {case for case, (belongs_to, *_) in every.items() if belongs_to == name}
+        if own:
+            write_table(PAGE, name, table, options.is_published and needed <= set(options.cases))
 
 
 if __name__ == "__main__":

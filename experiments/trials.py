@@ -53,7 +53,8 @@ def options_for(
     options = parser.parse_args()
     if unknown := set(options.cases) - set(cases):
         parser.error(f"no such case: {', '.join(sorted(unknown))}")
-    options.is_whole = not (options.cases or options.campaigns) and options.part == "test"
+    options.is_published = not options.campaigns and options.part == "test"
+    options.is_whole = options.is_published and not options.cases
     options.cases = options.cases or cases
     return options
 
