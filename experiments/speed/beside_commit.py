@@ -1,21 +1,23 @@
-"""`python -m experiments.speed.beside_commit COMMIT`: whole analyses, in turns with that commit.
+"""Whole analyses, in turns with another commit, which by default is the last release.
 
-Both sides analyse the same files, each with a filled cache of its own. Run nothing else meanwhile.
+Both sides analyse the same files, each with a cache of its own.
+`python -m experiments.speed.beside_commit COMMIT` prints one run.
 """
 
+import json
 import os
 import subprocess
 import sys
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
+from typing import Any
 from unittest import mock
 
 from experiments.speed.timing import command
-from magwls.text.table import Table
 
-ROUNDS = 5
+RELEASE = "add1c71"
+TURNS = 3  # after the first call
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,14 @@ class Work:
 
 
 WORKS = {
-    "one day": Work(("design=one_day", "tolerances=workshop", "uncertainty.uneven_moment=4e-8")),
-    "diagnosis, workshop tolerances": Work(("tolerances=workshop",), has_mistake=True),
-    "diagnosis, no tolerances": Work((), has_mistake=True),
+    "the demo": Work(()),
+    "the demo with a wrong current": Work((), has_mistake=True),
+    "a day": Work(("design=one_day", "tolerances=workshop", "uncertainty.uneven_moment=4e-8")),
 }
 
 
-def _row(name: str, work: Work, folder: Path, other: Path) -> list[str]:
-    command("simulate", f"output={folder}/in", "overwrite=true", *work.simulated, source=other)
+def _times(work: Work, folder: Path, other: Path) -> dict[str, dict[str, float]]:
+    command("simulate", f"output={folder}/in", *work.simulated, source=other)
     path = folder / "in" / "campaign.yaml"
     if work.has_mistake:
         path.write_text("amplitude: 0.66".join(path.read_text().rsplit("amplitude: 0.6", 1)))
@@ -42,29 +44,23 @@ def _row(name: str, work: Work, folder: Path, other: Path) -> list[str]:
         with mock.patch.dict(os.environ, MAGWLS_CACHE=str(folder / f"cache-{bool(source)}")):
             return command("analyze", *words, source=source)
 
-    _, *rounds = [(analysis(other), analysis(None)) for _ in range(1 + ROUNDS)]
-    ratios = [theirs["seconds"] / ours["seconds"] for theirs, ours in rounds]
-    sides = list(zip(*rounds, strict=True))
-    best = [min(each["seconds"] for each in side) for side in sides]
-    cells = [
-        *best,
-        *(median(each["peak_gb"] for each in side) for side in sides),
-        best[0] / best[1],
-    ]
-    turns = f"{median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
-    return [name, *(f"{cell:.3g}" for cell in cells), turns]
+    first, *later = [{"then": analysis(other), "now": analysis(None)} for _ in range(1 + TURNS)]
+    return {
+        side: min((turn[side] for turn in later), key=lambda each: each["seconds"])
+        | {"first_call_seconds": first[side]["seconds"]}
+        for side in first
+    }
 
 
-def main(commit: str) -> None:
+def measure(commit: str = RELEASE) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as name:
         other = Path(name, "other")
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ".", other], check=True)
         subprocess.run(["git", "-C", other, "checkout", "--quiet", commit], check=True)
-        rows = [_row(title, work, Path(name), other) for title, work in WORKS.items()]
-    header = ["work", f"{commit} (s)", "now (s)", f"{commit} (GB)", "now (GB)", "ratio"]
-    header.append("median ratio in a turn")
-    print(Table(f"The quickest of {ROUNDS} turns", header, rows).text())
+        # The checkout that is at work has its bytecode already.
+        subprocess.run([sys.executable, "-m", "compileall", "-q", other / "magwls"], check=True)
+        return {title: _times(work, Path(name, title), other) for title, work in WORKS.items()}
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    print(json.dumps(measure(*sys.argv[1:]), indent=2))

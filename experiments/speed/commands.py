@@ -20,24 +20,13 @@ def default_training() -> dict[str, Any]:
     return timing | {key: entry[key] for key in ("campaigns", "share_met", "noise")}
 
 
-def demo() -> dict[str, Any]:
-    """`analyze` with its defaults."""
-    with tempfile.TemporaryDirectory() as name:
-        command("simulate", f"output={name}/in")
-        words = [f"campaign={name}/in/campaign.yaml", f"output={name}/out", "overwrite=true"]
-        first, *later = (command("analyze", *words) for _ in range(5))
-    return min(later, key=lambda each: each["seconds"]) | {"first_call_seconds": first["seconds"]}
-
-
-def analyze() -> dict[str, Any]:
-    timings: dict[str, Any] = {}
-    for duration in (10_000, 100_000):
-        with tempfile.TemporaryDirectory() as folder:
-            command("simulate", f"output={folder}/in", f"run.duration_s={duration}")
-            campaign = f"campaign={folder}/in/campaign.yaml"
-            timings[f"runs_of_{duration}_s"] = command("analyze", campaign, f"output={folder}/out")
-    long, longer = (timings[f"runs_of_{duration}_s"]["seconds"] for duration in (10_000, 100_000))
-    return timings | {"time_ratio": longer / long}
+def planning() -> dict[str, Any]:
+    """The day of docs/planning.md, from an empty cache."""
+    words = """laboratory=ordinary tolerances=calibrated uncertainty.uneven_moment=4e-8 injections=0
+    limits.total_time_s=86400 limits.most_runs=36 limits.clearance=0.0295
+    limits.stage_travel=[0,0.035,0.01] limits.twist_deg=180 limits.helmholtz_radius=0.15"""
+    with tempfile.TemporaryDirectory() as folder:
+        return command("plan", f"output={folder}/plan", *words.split())
 
 
 def start_up() -> dict[str, Any]:

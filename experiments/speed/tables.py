@@ -1,9 +1,16 @@
-"""The manual's tables of speed, from the figures in outputs/speed.json."""
+"""The manual's tables of speed. A cell gives the range of a figure over all its runs."""
 
-from statistics import median
+import functools
+import operator
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from experiments.speed.beside_commit import RELEASE, WORKS
 from magwls.text.table import Table
+
+Runs = dict[str, list[dict[str, Any]]]  # by figure
 
 _FITS = {
     "ai_gls": "ai_gls",
@@ -13,73 +20,105 @@ _FITS = {
 }
 
 
-def speed_tables(figures: dict[str, Any]) -> dict[str, Table]:
+def speed_tables(runs: Runs, machine: dict[str, Any]) -> dict[str, Table]:
     return {
-        "commands": Table("Whole commands", ["work", "time", "memory"], _commands(figures)),
-        "peers": Table(
-            "Beside other libraries",
-            ["work", "magwls", "compilation", "other library", "its time", "ratio"],
-            _peers(figures),
-        ),
-        "estimators": Table(
-            "One fit of six runs",
-            ["fit", "median time", "m_x", "m_y", "m_z", "χ"],
-            [
-                [label, _time(fit["seconds"]), *(f"{r:.2f}" for r in fit["rms_over_floor"])]
-                for key, label in _FITS.items()
-                for fit in [figures["default_estimator"][key]]
-            ],
-        ),
+        "release": _release(runs),
+        "commands": _commands(runs),
+        "growth": _growth(runs),
+        "peers": _peers(runs, machine),
+        "estimators": _estimators(runs),
     }
 
 
-def _time(seconds: float) -> str:
-    return f"{1e3 * seconds:.3g} ms" if seconds < 0.1 else f"{seconds:.3g} s"
+def _values(runs: Runs, figure: str, *keys: str | int) -> np.ndarray:
+    return np.array([functools.reduce(operator.getitem, keys, run) for run in runs[figure]])
 
 
-def _commands(figures: dict[str, Any]) -> list[list[str]]:
-    demo, day, many, start = (figures[k] for k in ("demo", "one_day", "many_runs", "start_up"))
+def _range(values: Sequence[float] | np.ndarray, unit: str = "", digits: int = 2) -> str:
+    ends = (f"{float(f'{end:.{digits}g}'):g}" for end in (min(values), max(values)))
+    return f"{' to '.join(dict.fromkeys(ends))} {unit}".strip()
 
-    def row(work: str, figure: dict[str, float], key: str = "seconds") -> list[str]:
-        has_memory = key == "seconds" and "peak_gb" in figure
-        return [work, _time(figure[key]), f"{figure['peak_gb']:.2f} GB" if has_memory else ""]
 
-    updates = day["update_seconds"]
-    return [
-        row("analyze on the demo", demo),
-        row("The same on its first call", demo, "first_call_seconds"),
-        row("analyze on the one-day design, with self-calibration", day),
-        row("The same on its first call", day, "first_call_seconds"),
-        ["An update of watch on that day: the median", _time(median(updates)), ""],
-        [f"The slowest of {len(updates)} such updates", _time(max(updates)), ""],
-        row("analyze on that design with laboratory: ordinary", figures["ordinary_day"]),
-        row("The same on its first call", figures["ordinary_day"], "first_call_seconds"),
-        row("analyze on six runs of 10,000 s", figures["analyze"]["runs_of_10000_s"]),
-        row("analyze on six runs of 100,000 s", figures["analyze"]["runs_of_100000_s"]),
-        row("estimate on 24 runs, one of them wrong", many, "seconds_24"),
-        row("estimate on 240 runs, one of them wrong", many, "seconds_240"),
-        row("train with the default settings, without scoring", figures["default_training"]),
-        row("--help", start, "help_seconds"),
-        row("The error message for a wrong key", start, "error_seconds"),
+def _time(seconds: np.ndarray) -> str:
+    return _range(1e3 * seconds, "ms") if seconds.min() < 0.1 else _range(seconds, "s")
+
+
+def _release(runs: Runs) -> Table:
+    rows = []
+    for work in WORKS:
+        for title, key in ((work, "seconds"), ("its first call", "first_call_seconds")):
+            then, now = (_values(runs, "beside_release", work, s, key) for s in ("then", "now"))
+            rows.append([title, _time(now), _time(then), _range(then / now)])
+    return Table("analyze", ["campaign", "time", f"at {RELEASE}", "times as fast"], rows)
+
+
+def _commands(runs: Runs) -> Table:
+    def row(work: str, figure: str, key: str = "seconds") -> list[str]:
+        memory = _range(_values(runs, figure, "peak_gb"), "GB") if key == "seconds" else ""
+        return [work, _time(_values(runs, figure, key)), memory]
+
+    rows = [
+        row("analyze on a day in an ordinary laboratory", "ordinary_day"),
+        row("its first call", "ordinary_day", "first_call_seconds"),
+        row("plan such a day, without injections", "planning"),
+        row("an update of watch on a day: the median", "watch", "median_seconds"),
+        row("the slowest of eight", "watch", "slowest_seconds"),
+        row("train with the default settings, without scoring", "default_training"),
+        row("--help", "start_up", "help_seconds"),
+        row("the error message for a wrong key", "start_up", "error_seconds"),
     ]
+    return Table("Other commands", ["work", "time", "memory"], rows)
 
 
-def _peers(figures: dict[str, Any]) -> list[list[str]]:
-    step = "A training step at the paper's size, in {:.2f} GB".format(
-        figures["train_step"]["peak_gb"]
-    )
+def _growth(runs: Runs) -> Table:
+    def row(work: str, figure: str, grown: str) -> list[str]:
+        small, large = (_values(runs, figure, grown, size, "seconds") for size in (0, 1))
+        memory = _range(_values(runs, figure, grown, 1, "peak_gb"), "GB")
+        return [work, _time(small), _time(large), _range(large / small), memory]
+
+    rows = [
+        row("24 runs, one of them wrong", "growth", "runs"),
+        row("six runs of 10,000 s", "growth", "samples"),
+        row("24 runs in an ordinary laboratory", "ordinary_growth", "runs"),
+        row("six runs of 10,000 s in an ordinary laboratory", "ordinary_growth", "samples"),
+    ]
+    header = ["campaign", "time", "with ten times the runs or samples", "ratio", "memory then"]
+    return Table("analyze on larger campaigns", header, rows)
+
+
+def _peers(runs: Runs, machine: dict[str, Any]) -> Table:
     works = (
-        ("train_step", step, "PyTorch", "torch"),
-        ("couplings", "Six placements' couplings, with their derivatives", "magpylib", "magpylib"),
+        ("train_step", "a training step at the paper's size", "PyTorch", "torch"),
+        ("couplings", "six placements' couplings, with their derivatives", "magpylib", "magpylib"),
         ("kalman", "kalman on the rows of 100 campaigns", "filterpy", "filterpy"),
     )
-    return [
+    rows = [
         [
             work,
-            *(_time(figures[key][part]) for part in ("jax_seconds", "compile_seconds")),
-            f"{name} {figures['machine'][package]}",
-            _time(figures[key][f"{package}_seconds"]),
-            f"{figures[key]['speedup']:.3g}",
+            *(_time(_values(runs, figure, key)) for key in ("jax_seconds", "compile_seconds")),
+            f"{name} {machine[package]}",
+            _time(_values(runs, figure, f"{package}_seconds")),
+            _range(_values(runs, figure, "speedup")),
         ]
-        for key, work, name, package in works
+        for figure, work, name, package in works
     ]
+    step = functools.partial(_values, runs, "train_step")
+    note = (
+        f"The step takes {_range(step('peak_gb'), 'GB')}, and reaches "
+        f"{_range(100 * step('share_of_matmul_speed'), '%')} of the "
+        f"{_range(step('matmul_gflops'), 'GFLOP/s')} of a large matrix product."
+    )
+    header = ["work", "magwls", "compilation", "other library", "its time", "times as fast"]
+    return Table("Beside other libraries", header, rows, note)
+
+
+def _estimators(runs: Runs) -> Table:
+    rows = [
+        [
+            label,
+            _time(_values(runs, "default_estimator", fit, "seconds")),
+            *(f"{ratio:.2f}" for ratio in runs["default_estimator"][0][fit]["rms_over_floor"]),
+        ]
+        for fit, label in _FITS.items()
+    ]
+    return Table("One fit of six runs", ["fit", "median time", "m_x", "m_y", "m_z", "χ"], rows)
