@@ -15,20 +15,22 @@ SQUEEZE_RATIO = 4
 SHUT_GATE = -14.0  # a gate's bias that lets a millionth through
 
 
+def _late(series: jax.Array, delay: int) -> jax.Array:
+    """Rows t - `delay` of `series` (batch, rows, channels), with zeros from beyond its ends."""
+    rows = series.shape[1]
+    before, after = min(max(delay, 0), rows), min(max(-delay, 0), rows)
+    return jnp.pad(series[:, after : rows - before], ((0, 0), (before, after), (0, 0)))
+
+
 def _taps(series: jax.Array, delays: tuple[int, ...]) -> jax.Array:
-    """Rows t - `delays` of `series` (batch, rows, channels) side by side: (batch × rows, -1).
+    """`series` at each of the `delays`, side by side: (batch × rows, taps × channels).
 
-    The first and last rows must be zero, since they stand for all that lies beyond the ends.
+    XLA selects four times as fast as it gathers, and twice as fast as it concatenates.
     """
-
-    def gather(series: jax.Array) -> jax.Array:
-        batch, rows, _ = series.shape
-        places = jnp.arange(rows, dtype=jnp.int32)[:, None] - np.array(delays, np.int32)
-        return jnp.take(series, places, axis=1, mode="clip").reshape(batch * rows, -1)
-
-    # XLA fuses across a barrier, and would work out `series` again for each tap, one number at a
-    # time. It cannot fuse across a branch.
-    return jax.lax.cond(jax.lax.optimization_barrier(True), gather, gather, series)
+    taps, place = _late(series, delays[0])[:, :, None], jnp.arange(len(delays))[:, None]
+    for index, delay in enumerate(delays[1:], 1):
+        taps = jnp.where(place == index, _late(series, delay)[:, :, None], taps)
+    return taps.reshape(-1, len(delays) * series.shape[-1])
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(4,))
@@ -39,8 +41,17 @@ def _rectified_convolution(
 
     This is one matrix product, because XLA's own convolution is slow inside a scan on a CPU.
     """
-    convolved = _taps(series, delays) @ kernel.reshape(-1, kernel.shape[-1]) + bias
-    return jnp.where(convolved < 0, 0, convolved).reshape(*series.shape[:2], -1) * mask
+    taps, inputs, channels = kernel.shape
+    if inputs < channels:  # the narrower side is the cheaper one to delay
+        convolved = (_taps(series, delays) @ kernel.reshape(-1, channels)).reshape(
+            *series.shape[:2], -1
+        )
+    else:
+        products = series.reshape(-1, inputs) @ jnp.hstack(list(kernel))
+        by_tap = jnp.split(products.reshape(*series.shape[:2], -1), taps, axis=-1)
+        convolved = functools.reduce(jnp.add, map(_late, by_tap, delays))
+    convolved += bias
+    return jnp.where(convolved < 0, 0, convolved) * mask
 
 
 def _convolution_forward(
@@ -162,17 +173,16 @@ class DilatedResNet(nn.Module):
 
         Rows outside `mask` have no effect on the others, whatever they hold.
         """
-        pooled_rows = jnp.pad(self.trusted(mask), ((0, 0), (1, 1))).astype(jnp.float32)
+        pooled_rows = self.trusted(mask).astype(jnp.float32)
         valid = mask.astype(bool)[..., None]
         inputs = jnp.concatenate([jnp.where(valid, features, 0), valid], -1).astype(jnp.float32)
-        inputs = jnp.pad(inputs, ((0, 0), (1, 1), (0, 0)))  # the rows of zeros that `_taps` needs
         stem = Stem(self.channels, name="stem")(features.shape[-1])
         state, mask = inputs @ stem, inputs[..., -1:]
         for index, dilation in enumerate(DILATIONS):
             block = ResidualBlock(dilation, self.causal, name=f"block_{index}")
             state = block(state, mask, pooled_rows, None if index else (inputs, stem))
         head = nn.Dense(self.outputs, kernel_init=nn.initializers.zeros, name="head")
-        return head(state)[:, 1:-1]
+        return head(state)
 
 
 def draw_params(network: DilatedResNet, inputs: int, seed: int) -> dict[str, Any]:
