@@ -6,6 +6,7 @@ covariance only through their ratio, so that is what is stored and tuned.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -70,9 +71,9 @@ def kalman_gains(design: np.ndarray, process_ratio: float) -> tuple[np.ndarray, 
     scaled = np.pad((design / scale[:, None]).transpose(1, 2, 0), [(0, padding), (0, 0), (0, 0)])
     process = np.pad(np.full(rows, float(process_ratio)), (0, padding))
 
-    covariance = (
-        PRIOR_WIDTH * np.array([covariance_of(each) for each in normal / scales])
-    ).transpose(1, 2, 0)
+    unit = normal / scales
+    covariance_of(unit[np.argmin(np.linalg.det(unit))])  # which refuses a singular one
+    covariance: Any = PRIOR_WIDTH * np.linalg.inv(unit).transpose(1, 2, 0)
     blocks = []
     for start in range(0, rows, BLOCK_ROWS):
         block = slice(start, start + BLOCK_ROWS)
