@@ -19,7 +19,7 @@ def _task(config: DictConfig) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     ConfigStore.instance().store("analyze_schema", AnalyzeConfig)
-    return run_command("analyze", _task, argv)
+    return run_command("analyze", _task, argv, needs_job=False)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ Both sides analyse the same files, each with a cache of its own.
 `python -m experiments.speed.beside_commit COMMIT` prints one run.
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -57,8 +58,8 @@ def measure(commit: str = RELEASE) -> dict[str, Any]:
         other = Path(name, "other")
         subprocess.run(["git", "clone", "--quiet", "--no-checkout", ".", other], check=True)
         subprocess.run(["git", "-C", other, "checkout", "--quiet", commit], check=True)
-        # The checkout that is at work has its bytecode already.
-        subprocess.run([sys.executable, "-m", "compileall", "-q", other / "magwls"], check=True)
+        for package in (other / "magwls", "magwls"):  # as an installation does
+            compileall.compile_dir(package, quiet=1)
         return {title: _times(work, Path(name, title), other) for title, work in WORKS.items()}
 
 

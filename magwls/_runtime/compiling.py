@@ -4,6 +4,7 @@ import functools
 import inspect
 import pkgutil
 import re
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, ParamSpec, TypeVar
@@ -14,36 +15,44 @@ import numpy as np
 from magwls._runtime import code_cache
 
 # XLA's older code generator for the CPU compiles the couplings in half the time, to code as fast.
-_QUICK = {"xla_cpu_use_fusion_emitters": False}
+# LLVM's costly passes gain nothing on it, and nor does dividing it among threads.
+_QUICK = {
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_llvm_disable_expensive_passes": True,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 # Left to itself, XLA drops barriers and then repeats a stage's work for each use of its result. It
 # also shares loops of a few microseconds among threads.
 _IN_STAGES = {
     "xla_disable_hlo_passes": "cse_barrier_expander,cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
 }
+_UNOPTIMISED = {"xla_backend_optimization_level": 0}
 
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
 
 @functools.cache
-def _options(in_stages: bool = False) -> dict[str, Any]:
-    if in_stages and jax.default_backend() != "cpu":
+def _options(in_stages: bool = False, optimised: bool = True) -> dict[str, Any]:
+    is_plain = optimised and not in_stages
+    if not is_plain and jax.default_backend() != "cpu":
         return _options()
-    options = _QUICK | _IN_STAGES if in_stages else _QUICK
+    options = _QUICK | (_IN_STAGES if in_stages else {}) | ({} if optimised else _UNOPTIMISED)
     try:
         jax.jit(jax.lax.optimization_barrier, compiler_options=options)(0)
     except Exception:  # this version of XLA has no such option, or JAX no way to pass it
-        return _options() if in_stages else {}
+        return {} if is_plain else _options()
     return {"compiler_options": options}
 
 
 def quick_jit(
-    *static: str, in_stages: bool = False
+    *static: str, in_stages: bool = False, optimised: bool = True
 ) -> Callable[[Callable[Arguments, Value]], Callable[Arguments, Value]]:
     """With these static arguments. Inside another jitted function, call its `__wrapped__`.
 
-    `in_stages` suits many small steps that `jax.lax.optimization_barrier` keeps apart.
+    `in_stages` suits many small steps that `jax.lax.optimization_barrier` keeps apart. Code that is
+    not `optimised` compiles in half the time, and suits a function with little arithmetic.
 
     While the code cache is in use, it spares both tracing and compiling. The function must then
     depend on nothing but its arguments and the package's source. A call is compiled afresh in
@@ -53,10 +62,11 @@ def quick_jit(
 
     def decorate(function: Callable[Arguments, Value]) -> Callable[Arguments, Value]:
         signature, programs = inspect.signature(function), dict[Any, Any]()
+        making = dict[Any, threading.Lock]()  # so that two threads never compile one program
 
         @functools.cache
         def jitted() -> Any:
-            return jax.jit(function, static_argnames=static, **_options(in_stages))
+            return jax.jit(function, static_argnames=static, **_options(in_stages, optimised))
 
         @functools.wraps(function)
         def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Value:
@@ -69,13 +79,15 @@ def quick_jit(
             settings = tuple(given.arguments[name] for name in static)
             types = tuple(map(_type_of, leaves))
             key = (settings, tree, types, jax.dtypes.canonicalize_dtype(float))
-            if key in programs:
-                return programs[key](**arrays)
-            on_disk = (settings, tree, repr(key[2:]))
-            programs[key], value = _first_call(
-                function, on_disk, lambda: jitted().lower(**given.arguments), arrays
-            )
-            return value
+            if key not in programs:
+                with making.setdefault(key, threading.Lock()):
+                    if key not in programs:
+                        on_disk = (settings, tree, repr(key[2:]))
+                        programs[key], value = _first_call(
+                            function, on_disk, lambda: jitted().lower(**given.arguments), arrays
+                        )
+                        return value
+            return programs[key](**arrays)
 
         return call
 

@@ -9,8 +9,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
 from scipy.special import chdtr, chdtri, ndtri
+
+from magwls._runtime.roots import root_between
 
 LEVEL = 0.95
 MOST_STEPS = 20
@@ -54,8 +55,8 @@ class Magnitude:
         value, small = self.value / unit, 1e-4 * self.sigma / unit
         reach = 1 + max(math.sqrt(chdtri(len(sigmas), 1 - LEVEL)), least_factor)
         middle, lowest = max(value, small), max(value - reach, small)
-        low = brentq(excess, lowest, middle, xtol=small) if excess(lowest) > 0 else 0.0
-        return unit * low, unit * brentq(excess, middle, value + reach, xtol=small)
+        low = root_between(excess, lowest, middle, small) if excess(lowest) > 0 else 0.0
+        return unit * low, unit * root_between(excess, middle, value + reach, small)
 
     def probability_within(self, limit: float) -> float:
         """That the true length is at most `limit`, with a flat prior on the components.

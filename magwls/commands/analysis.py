@@ -102,9 +102,12 @@ def analyze(config: AnalyzeConfig) -> None:
 
         campaign = load_campaign(Path(config.campaign).expanduser())
         activity.update("Fitting")
+        from magwls.estimators.ai_wls import load_ai_wls
         from magwls.model.point import compile_derivatives
 
         ahead.submit(compile_derivatives, campaign)  # what fails there fails again, and is told
+        if "ai_wls" in config.compare:
+            ahead.submit(lambda: load_ai_wls().compile())
         report = make_report(
             campaign,
             config.method,

@@ -35,10 +35,13 @@ class Terminated(KeyboardInterrupt):
     """SIGTERM, which ends a command as tidily as Ctrl+C does."""
 
 
-def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str] | None) -> int:
+def run_command(
+    name: str, task: Callable[[DictConfig], Any], argv: Sequence[str] | None, needs_job: bool = True
+) -> int:
     """Compose `conf/<name>.yaml` with the overrides in `argv`, run `task`, return an exit code.
 
     Keys that `<name>_schema` types as text, or as a list of texts, take their values as typed.
+    A Hydra job composes the config twice, so a short task that has no use for one can go without.
     """
     try:
         argv = as_overrides(sys.argv[1:] if argv is None else argv, _schema(name))
@@ -52,7 +55,12 @@ def run_command(name: str, task: Callable[[DictConfig], Any], argv: Sequence[str
             code_cache.in_use(),
             AT_COMMAND_END,
         ):
-            _run(name, task, is_sweep=any(map(asks_for_sweep, argv)))
+            if needs_job or any(word.startswith("-") or "hydra" in word for word in argv):
+                _run(name, task, is_sweep=any(map(asks_for_sweep, argv)))
+            else:
+                with hydra.initialize_config_dir(str(CONFIG_DIRECTORY), version_base="1.3"):
+                    config = hydra.compose(name, argv)
+                task(config)
     except BrokenPipeError:  # whoever read the output, such as `head`, has had enough
         return 1
     except (MagwlsError, HydraException, OmegaConfBaseException, OSError) as error:

@@ -97,6 +97,13 @@ class AiWls:
             weights += [padded[index, segment.offsets] for index, segment in enumerate(group)]
         return weights
 
+    @in_float64
+    def compile(self) -> None:
+        """Make the network's program for the usual shapes, ahead of its use."""
+        torque = np.zeros((SEGMENTS_AT_ONCE, self.model.segment_rows))
+        basis = np.zeros((*torque.shape, BASIS_COLUMNS))
+        _weigh(astuple(self.model), self.params, (torque, torque != 0, basis))
+
     def _low_pass(self, segment: Segment) -> LowPass:
         return LowPass(segment.offsets, self.model.low_pass_rows)
 

@@ -6,8 +6,8 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
+from magwls._runtime.roots import root_between
 from magwls.campaign import Requirements
 from magwls.inference.identifiability import Determined
 
@@ -41,6 +41,6 @@ def just_met(share: Callable[[float], float], low: float, high: float) -> float 
     while low < high:
         above = min(2 * low, high)
         if (share(above) < 1) != is_met:
-            return float(brentq(lambda at: share(at) - 1, low, above, xtol=1e-8 * low))
+            return float(root_between(lambda at: share(at) - 1, low, above, 1e-8 * low))
         low = above
     return None

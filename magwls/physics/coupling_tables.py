@@ -221,7 +221,7 @@ def coupling_derivatives(
     return linearised_couplings(bodies, directions)[1]
 
 
-@quick_jit("coils", "nodes", "winding_nodes", in_stages=True)
+@quick_jit("coils", "nodes", "winding_nodes", in_stages=True, optimised=False)
 def _scales(vector: Numbers, coils: int, nodes: int, winding_nodes: int) -> jax.Array:
     return integrals.face_scales(_scene(vector, coils), nodes, winding_nodes)
 
@@ -233,7 +233,7 @@ def field_scales(body: Placed) -> np.ndarray:
     return np.array(_scales(_vector(body.geometry), rule.coils, rule.faces, rule.winding))
 
 
-@quick_jit("coils", "nodes", "winding_nodes", in_stages=True)
+@quick_jit("coils", "nodes", "winding_nodes", in_stages=True, optimised=False)
 def _seen(vector: Numbers, coils: int, nodes: int, winding_nodes: int) -> jax.Array:
     def fields(angle: jax.Array) -> jax.Array:
         scene = _scene(vector.at[-1].add(angle), coils)

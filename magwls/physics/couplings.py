@@ -13,7 +13,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from magwls.errors import MagwlsError
 from magwls.physics.apparatus import Coil, Stage, TestMass
@@ -35,8 +34,16 @@ def winding_points(coil: Coil) -> np.ndarray:
     across, along, around = np.meshgrid(span, span, np.linspace(0, 2 * np.pi, 360, endpoint=False))
     radius = coil.radius + coil.depth * across
     wire = np.stack([radius * np.cos(around), radius * np.sin(around), coil.width * along], -1)
-    turn = Rotation.from_euler("xy", coil.tilt_deg, degrees=True)
-    return turn.apply(wire.reshape(-1, 3)) + coil.center
+    return wire.reshape(-1, 3) @ _turn(*coil.tilt_deg).T + coil.center
+
+
+def _turn(*degrees: float) -> np.ndarray:
+    """The matrix that turns about the fixed axes x, y and z in that order, as far as they go."""
+    turn = np.eye(3)
+    for axis, angle in zip(np.eye(3), np.radians(degrees), strict=False):
+        about = np.cross(np.eye(3), axis)
+        turn = (np.eye(3) + np.sin(angle) * about + (1 - np.cos(angle)) * about @ about) @ turn
+    return turn
 
 
 def clearance(
@@ -47,15 +54,11 @@ def clearance(
     stage: Stage | None = None,
 ) -> float:
     """The least distance between the winding and the test mass, in m; zero if they overlap."""
-    body = Rotation.from_euler("xyz", test_mass.rotation_deg, degrees=True) * Rotation.from_euler(
-        "y", orientation_deg, degrees=True
-    )
     wire = winding_points(coil)
     if stage is not None:
-        wire = Rotation.from_euler("x", stage.turn_deg, degrees=True).apply(wire) + stage.shift
-    if twist_deg:
-        wire = Rotation.from_euler("x", -twist_deg, degrees=True).apply(wire)
-    local = body.inv().apply(wire - test_mass.center)
+        wire = wire @ _turn(stage.turn_deg).T + stage.shift
+    body = _turn(*test_mass.rotation_deg) @ _turn(0.0, orientation_deg)
+    local = (wire @ _turn(twist_deg) - test_mass.center) @ body
     outside = np.maximum(np.abs(local) - np.array(test_mass.edges) / 2, 0)
     return float(np.linalg.norm(outside, axis=1).min())
 

@@ -2,15 +2,33 @@
 
 import functools
 import re
+from contextlib import suppress
 
 import jinja2
+from jinja2.bccache import Bucket
 from markupsafe import Markup, escape
+
+from magwls._runtime import code_cache
+from magwls.errors import MagwlsError
+
+
+class _Compiled(jinja2.BytecodeCache):
+    """Jinja checks that a stored template is of the same source, and of the same Python."""
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        if stored := code_cache.load((bucket.key, jinja2.__version__)):
+            bucket.bytecode_from_string(stored)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(MagwlsError, OSError):
+            code_cache.store((bucket.key, jinja2.__version__), bucket.bytecode_to_string())
 
 
 @functools.cache
 def page_template(name: str) -> jinja2.Template:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("magwls.reporting", "."),
+        bytecode_cache=_Compiled(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
