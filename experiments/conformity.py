@@ -26,6 +26,7 @@ from magwls.text.table import Table
 MOMENT, CHI = np.array(PAPER_TRUTH[:3]), PAPER_TRUTH[3]
 ALONG = MOMENT / np.linalg.norm(MOMENT)
 PILOTS, DRAWS = 5, 1000
+STREAM = 2  # the test noise of the one before has prompted a change to the interval
 SHAPES = {  # the second is like the one-day design's
     "equal, independent": np.eye(3),
     "0.9 : 0.3 : 1, correlated at 0.9": np.outer([0.9, 0.3, 1], [0.9, 0.3, 1])
@@ -101,7 +102,7 @@ def _gaussian_row(shape: str, sigmas: float, draws: int) -> list[str]:
 
 
 def main() -> None:
-    options = options_for(__doc__, "conformity", ["gaussian", "the paper's", "2 σ", "zero"])
+    options = options_for(__doc__, "conformity", ["gaussian", "the paper's", "2 σ", "zero"], STREAM)
     source = noise_source("noise=rate_1hz")
     six = Study(stock_protocol(), source, 300, cube=COPPER_TUNGSTEN, uncertainty=WORKSHOP)
     rows = []

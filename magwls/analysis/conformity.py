@@ -13,15 +13,15 @@ from magwls.physics.terms import MAGNETIC
 
 def moment_magnitude(result: Result) -> dict[str, Any] | None:
     """|m| in A m², with its total σ and its 95 % interval. None if a component is undetermined."""
-    found = _magnitude(result, "moment")
-    if found is None:
+    found, curved = (_magnitude(result, "moment", is_curved) for is_curved in (False, True))
+    if found is None or curved is None:
         return None
-    return {"value": found.value, "sigma": found.sigma, "interval": list(found.interval())}
+    return {"value": found.value, "sigma": found.sigma, "interval": list(curved.interval())}
 
 
 def conformity(result: Result, campaign: Campaign) -> dict[str, dict[str, Any]]:
     """For each limit; but empty if the result is inconsistent, or leaves any of them open."""
-    found = {quantity: _magnitude(result, quantity) for quantity in campaign.limits}
+    found = {name: _magnitude(result, name, is_curved=name == "moment") for name in campaign.limits}
     if result.verdict["reasons"] or None in found.values():
         return {}
     return {name: decision(each, campaign.limits[name]) for name, each in found.items() if each}
@@ -47,15 +47,18 @@ def decision(magnitude: Magnitude, limit: float) -> dict[str, Any]:
     }
 
 
-def _magnitude(result: Result, quantity: str) -> Magnitude | None:
+def _magnitude(result: Result, quantity: str, is_curved: bool) -> Magnitude | None:
     names = [name for name, each in MAGNETIC.items() if each.requirement == quantity]
     if not set(names) <= result.parameters.keys():
         return None
     values = np.array([result.parameters[name].value for name in names])
-    return Magnitude.of(values, total_covariance(result, names))
+    return Magnitude.of(values, total_covariance(result, names, is_curved))
 
 
-def total_covariance(result: Result, names: list[str]) -> np.ndarray:
+def total_covariance(result: Result, names: list[str], is_curved: bool = False) -> np.ndarray:
+    """If it `is_curved`, with what the linear law of propagation leaves out."""
     rows = [result.covariance["names"].index(name) for name in names]
     total = np.add(result.covariance["statistical"], result.covariance["systematic"])
+    if is_curved:
+        total += result.diagnostics.get("curvature") or 0.0
     return total[np.ix_(rows, rows)]

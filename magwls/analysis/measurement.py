@@ -13,6 +13,7 @@ from magwls.analysis.budget import budget_entry, exact_quantities
 from magwls.analysis.checks.distortion import REJECTED_BELOW, with_doubts
 from magwls.analysis.checks.findings import check_fit, check_recordings
 from magwls.analysis.conformity import conformity, moment_magnitude
+from magwls.analysis.curvature import curvature_covariance
 from magwls.analysis.diagnosis import diagnose
 from magwls.analysis.laboratory import if_ordinary, laboratory_entries
 from magwls.analysis.needs import if_uneven, needed_uncertainties, taken_as_exact
@@ -168,6 +169,7 @@ def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bo
     is_met = verdict["status"] == "met"
     exact = taken_as_exact(reported) if is_met else ()
     warnings = [*reasons, *exact, *result.warnings, *findings.warnings, *_budget_warnings(problem)]
+    curvature = None if reasons else curvature_covariance(fit)
     runs = [
         {
             "name": str(run.name),
@@ -196,6 +198,7 @@ def _checked(result: Result, fit: FullFit, reported: FullFit, with_diagnosis: bo
             "witnesses": witness_entries(fit),
             "variance_factors": _variance_factors(fit),
             "runs": runs,
+            "curvature": None if curvature is None else curvature.tolist(),
             "if_uneven": supposed,
             "if_ordinary": if_ordinary(reported) if is_met else None,
             "taken_as_exact": exact_quantities(fit),
