@@ -15,7 +15,7 @@ def root_between(
     if not (far[1] <= 0 <= near[1] or near[1] <= 0 <= far[1]):
         raise ValueError(f"the function does not change its sign from {low} to {high}")
     if not far[1]:
-        return low
+        return float(low)
     widths = [math.inf] * 3
     while near[1] and (width := abs(far[0] - near[0])) > tolerance + 4 * math.ulp(near[0]):
         share, least = near[1] / (near[1] - far[1]), min(0.5, tolerance / width / 2)
@@ -24,4 +24,4 @@ def root_between(
         value = function(at)
         far = near if (value < 0) != (near[1] < 0) else (far[0], far[1] / 2)
         near, widths = (at, value), [*widths, width]
-    return near[0]
+    return float(near[0])

@@ -41,6 +41,6 @@ def just_met(share: Callable[[float], float], low: float, high: float) -> float 
     while low < high:
         above = min(2 * low, high)
         if (share(above) < 1) != is_met:
-            return float(root_between(lambda at: share(at) - 1, low, above, 1e-8 * low))
+            return root_between(lambda at: share(at) - 1, low, above, 1e-8 * low)
         low = above
     return None
