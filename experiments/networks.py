@@ -28,7 +28,7 @@ def configured(overrides: list[str]) -> train.TrainConfig:
         return OmegaConf.to_object(compose("train", overrides))
 
 
-def _estimate(network: AiWls | None, campaign: Campaign) -> np.ndarray:
+def quick_estimate(network: AiWls | None, campaign: Campaign) -> np.ndarray:
     """With no network, plain least squares. Error bars cost most of a fit, and are left out."""
     if network is None:
         rows = prepare(campaign)
@@ -49,7 +49,7 @@ def scored(
     for chunk in study.chunks:
         for campaign, _ in study.recorded(chunk):
             for label, network in networks.items():
-                values[label].append(_estimate(network, campaign))
+                values[label].append(quick_estimate(network, campaign))
 
     noise, names = config.noise, prepare(campaign).determined.names
     facility = (noise.background, noise.pendulum.build(), noise.sample_rate_hz)
