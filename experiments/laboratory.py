@@ -27,23 +27,22 @@ from magwls.simulation.study import Study
 from magwls.text.table import Table
 
 PAGE = "validation-laboratory.md"
-FIELD = (2e-5, 1.5e-5, -2.5e-5)  # T; the campaign states zero, to within its tolerance
+# T, as the bounds have it; the campaign states zero. The field along the fibre is drawn.
+FIELD = {"ambient_field[y]": 1.5e-5, "ambient_field[z]": -2.5e-5}
 GRAINS = 4e-8  # A m²
-STREAM = 3  # the test noise of those before has prompted changes to the fit
+STREAM = 4  # the test noise of those before has prompted changes to the fit
 
 
 def in_a_laboratory(protocol: Protocol, campaigns: int, uneven_moment: float = 0.0) -> Study:
-    """Every calibrated tolerance is really in error. The field is the one that the bounds have."""
-    stated = replace(CALIBRATED, uneven_moment=uneven_moment)
+    """Every calibrated tolerance is really in error."""
     return Study(
         protocol,
         noise_source(),
         campaigns,
         cube=COPPER_TUNGSTEN,
-        uncertainty=stated,
-        true_uncertainty=replace(stated, ambient_field=0.0),
-        as_built=replace(protocol, ambient_field=FIELD),
+        uncertainty=replace(CALIBRATED, uneven_moment=uneven_moment),
         laboratory="ordinary",
+        errors=FIELD,
     )
 
 

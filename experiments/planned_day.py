@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
+from experiments.laboratory import STREAM
 from experiments.pages import write_table
 from experiments.trials import TAIJI, Outcomes, analysed, noise_source, options_for, percent
 from magwls import Pendulum, Reference, Requirements, TestMass, plan
@@ -88,11 +89,15 @@ class Case:
 
 
 ON_FIBRE, OFF_FIBRE, SHORTEST = "on the fibre", "10 mm off the fibre", "the shortest"
-TWO_ORIENTATIONS = "10 mm off, in two orientations"
+CENTRED_IN_TWO, TWO_ORIENTATIONS = (
+    f"{where}, in two orientations" for where in (ON_FIBRE, "10 mm off")
+)
 ABOVE, BESIDE = "counterweight above", "counterweight beside"
+# χ is out of reach here, so Taiji's targets would have the search give up the moment for it.
+CENTRED = Case(24.0, 36, 4, 0.0, Requirements(2.6e-10, 3.2e-7), has_standard=True)
 CASES = {
-    # χ is out of reach here, so Taiji's targets would have the search give up the moment for it.
-    ON_FIBRE: Case(24.0, 36, 2, 0.0, Requirements(2.6e-10, 3.2e-7), has_standard=True),
+    CENTRED_IN_TWO: replace(CENTRED, orientations=2),
+    ON_FIBRE: CENTRED,
     TWO_ORIENTATIONS: Case(24.0, 36, 2),
     OFF_FIBRE: Case(),
     ABOVE: Case(counterweight_at=(0.12, -0.01)),
@@ -160,9 +165,9 @@ def _study(folder: Path) -> Study:
         CAMPAIGNS,
         cube=COPPER_TUNGSTEN,
         uncertainty=stated.uncertainty,
-        true_uncertainty=replace(stated.uncertainty, ambient_field=0.0),  # it is really `FIELD`
         as_built=replace(stated.protocol, runs=tuple(built)),
         laboratory=stated.faults,
+        errors={"ambient_field[y]": 0.0, "ambient_field[z]": 0.0},  # as the bounds have them
     )
 
 
@@ -174,10 +179,10 @@ def _cells(found: Outcomes) -> list[str]:
 
 
 def main() -> None:
-    options = options_for(__doc__, "planned_day", ["plans", *INJECTED])
+    options = options_for(__doc__, "planned_day", ["plans", *INJECTED], STREAM)
     if "plans" in options.cases:
         plans = [(name, *_plan_of(name, options.output)) for name in CASES]
-        plans[3:3] = [(OFF_FIBRE, *each) for each in _shorter(options.output)]
+        plans[4:4] = [(OFF_FIBRE, *each) for each in _shorter(options.output)]
         rows = [[name, f"{case.hours:g}", *_forecast(folder)[0]] for name, case, folder in plans]
         header = ["test mass", "hours", "runs", "moment (A m²)", "χ", "largest on χ", "both met"]
         write_table(PAGE, "planned_day", Table("Forecasts of the total σ", header, rows))

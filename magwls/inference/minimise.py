@@ -10,6 +10,7 @@ import numpy as np
 from magwls.inference.fault_sizes import factors_of, learn_sizes
 from magwls.inference.joint_fit import JointFit, linearise
 from magwls.inference.posterior import Posterior
+from magwls.inference.products import products_of, with_learnt_products
 from magwls.inference.whitening import Whitening
 from magwls.model.parameters import Name
 from magwls.model.point import Point, evaluate
@@ -46,10 +47,14 @@ def first_step(
     kept = ~unknowns.owned_by(MODE)
     modes = correlated_unknowns(point, fitted).resized(factors or factors_of(unknowns))
     had_modes = start[~kept].any()
-    unknowns, start = unknowns.where(kept) + modes, np.append(start[kept], np.zeros(len(modes)))
+    unknowns = unknowns.where(kept) + modes
+    products = products_of(point, unknowns)
+    unknowns = sum((each.unknowns for each in products), unknowns)
+    start = np.pad(start[kept], (0, len(unknowns) - kept.sum()))
     if had_modes:
         point = evaluate(point.models, unknowns.to_inputs @ start)
     fit = linearise(point, whitenings, unknowns, start)
+    fit = fit._replace(posterior=with_learnt_products(fit.posterior, products))
     return fit.moved(fit.posterior.fitting(~unknowns.stated | unknowns.owned_by(MODE)).step())
 
 

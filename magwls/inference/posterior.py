@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from magwls.model.parameters import MEASURAND, Name
 from magwls.model.unknowns import SQUARE, Unknowns
@@ -115,6 +116,12 @@ class Posterior:
 
     def with_sigmas(self, sigmas: np.ndarray) -> "Posterior":
         return replace(self, unknowns=self.unknowns.with_sigmas(sigmas))
+
+    def mixed(self, mixing: sparse.csr_array) -> "Posterior":
+        """Each unknown then acts as its column of `mixing` does. Those it changes are at zero."""
+        unknowns = replace(self.unknowns, to_inputs=self.unknowns.to_inputs @ mixing)
+        normal, projection = mixing.T @ (mixing.T @ self.normal).T, mixing.T @ self.projection
+        return replace(self, unknowns=unknowns, normal=normal, projection=projection)
 
     def lengthened(self, factor: float) -> "Posterior":
         """With every run so many times as long."""

@@ -28,11 +28,16 @@ class Fault:
     drifts: ClassVar[bool] = False  # whether a run that is repeated would see other amounts
     of_metal: ClassVar[bool] = False  # whether it goes with the specimen, and not the apparatus
     parts: ClassVar[tuple[str, ...]] = ("",)  # which have their sizes learnt apart
+    multiplies: ClassVar[Name | None] = None  # a stated quantity that acts through it alone
 
     part: str = ""  # the one that the methods below are about
 
     def shapes(self, run: RunState) -> np.ndarray:
         """The torques that it may add to this run, at a size of 1: (shapes, terms)."""
+        raise NotImplementedError
+
+    def per_error(self, run: RunState) -> np.ndarray:
+        """The derivative of `shapes` by the quantity that it `multiplies`."""
         raise NotImplementedError
 
     def mixing(self, runs: Sequence[RunState]) -> Sequence[np.ndarray] | None:

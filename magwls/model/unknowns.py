@@ -175,7 +175,7 @@ def fault_unknowns(point: Point, campaign: Campaign, chosen: Choice) -> Unknowns
     runs, inputs, jacobians = stray_inputs(point) if faults else ([], [], [])
     jacobians = list(map(triangular_root, jacobians))
     for fault in faults if runs else ():
-        if (root := np.vstack(fault_roots(fault, runs))).any():
+        if (root := np.vstack(fault_roots(fault, runs, fault.shapes))).any():
             unknowns += _principal(fault.parameter(campaign), root, inputs, jacobians, count)
     return unknowns
 
@@ -192,12 +192,14 @@ def stray_inputs(point: Point) -> tuple[list[RunState], list[np.ndarray], list[n
     return runs, inputs, columns
 
 
-def fault_roots(fault: Fault, runs: Sequence[RunState]) -> list[np.ndarray]:
+def fault_roots(
+    fault: Fault, runs: Sequence[RunState], shapes_in: Callable[[RunState], np.ndarray]
+) -> list[np.ndarray]:
     """For each run, how its strays move with each unknown, at a size of 1: (inputs, unknowns)."""
     roots, mixing = [], fault.mixing(runs)
     for index, run in enumerate(runs):
-        shapes = run.as_recorded(fault.shapes(run)).T
-        turned = run.as_recorded(fault.shapes(run.turned)).T if run.feels_swing else shapes
+        shapes = run.as_recorded(shapes_in(run)).T
+        turned = run.as_recorded(shapes_in(run.turned)).T if run.feels_swing else shapes
         torques = [shapes, 0 * shapes, (turned - shapes) / SMALL_TURN]
         if mixing is not None:
             early, late = np.broadcast_to(mixing[index], (2, *mixing[index].shape[-2:]))

@@ -77,6 +77,9 @@ def amplitudes_of(protocol: Protocol, noises: Mapping[float, RowNoise], goal: Go
     for fault in (replace(each, part=part) for each in present for part in each.parts):
         size = fault.size_in(goal.laboratory)
         shapes = [size * run.tones(run.as_recorded(fault.shapes(run))).T for run in states]
+        if fault.multiplies and (error := getattr(goal.uncertainty, fault.multiplies.source)):
+            products = [run.tones(run.as_recorded(fault.per_error(run))).T for run in states]
+            steady.append(size * error * white(products))
         if np.ndim(fault.mixing(states[:1]) or ()) > 3:  # it differs early and late in a run
             drifts.append(white(shapes))
             drifting.append(fault)

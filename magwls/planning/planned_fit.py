@@ -14,6 +14,7 @@ from magwls.estimators.quadrature import cheap_mixtures
 from magwls.inference.joint_fit import squares_of
 from magwls.inference.posterior import Budget, Method, Posterior
 from magwls.inference.problem import first_unknowns, fitted_in
+from magwls.inference.products import products_of
 from magwls.inference.rows import Rows, prepare, require_determined
 from magwls.inference.whitening import Whitening, whitenings_of
 from magwls.model.parameters import Parameter
@@ -100,6 +101,8 @@ def plan_fit(
 
     point = expected_point(rows.models, goal, goal.uncertainty != Uncertainty(), draw)
     unknowns = first_unknowns(rows, fitted) + correlated_unknowns(point, fitted)
+    if not draw:  # a drawn apparatus has the errors that the faults multiply
+        unknowns = sum((each.unknowns for each in products_of(point, unknowns)), unknowns)
     unknowns += unknowns_at(point, is_further)
     squares, curvatures = squares_of(
         point, unknowns.where([not goal.self_calibration] * len(unknowns))

@@ -54,6 +54,7 @@ class Study:
     `true_uncertainty` if that is given. `as_built` is what is really done in place of `protocol`.
     Likewise each campaign states the `laboratory` and has its own draw of the faults, at the sizes
     of `true_laboratory` if that is given. `further` names faults beyond a laboratory's usual ones.
+    `errors` gives some errors of the apparatus by name, in place of their draws.
     """
 
     protocol: Protocol
@@ -70,6 +71,7 @@ class Study:
     laboratory: Laboratory | None = None
     true_laboratory: Laboratory | None = None
     further: tuple[str, ...] = ()
+    errors: Mapping[str, float] | None = None
 
     @property
     def chunk_size(self) -> int:
@@ -104,6 +106,7 @@ class Study:
                 laboratory=self.laboratory,
                 true_laboratory=drawn,
                 further=self.further,
+                errors=self.errors,
             )
 
 

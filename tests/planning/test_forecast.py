@@ -145,6 +145,17 @@ def test_the_amplitudes_count_the_faults_and_the_order_of_the_runs(noises):
     assert found[0][1] > 10 * FLOOR[3]
 
 
+def test_a_plan_counts_the_moment_that_a_field_along_the_fibre_may_induce(noises):
+    size, field = 2e-2, 5e-5
+    induced = size * PAPER_TRUTH[3] * 0.046**3 * field / (4e-7 * np.pi)
+    laboratory = dict.fromkeys(faults(), 0.0) | {"anisotropy": size}
+    goal = replace(REAL, uncertainty=Uncertainty(ambient_field=field), laboratory=laboratory)
+    day = one_day_protocol()
+    protocol = replace(day, runs=day.runs[14:18] + day.runs[32:])
+    for sigmas in (forecast(protocol, noises, goal).total, by_amplitudes(protocol, noises, goal)):
+        assert_allclose(sigmas[[0, 2]], induced, rtol=0.1, atol=0)
+
+
 def test_the_forecast_follows_an_apparatus_that_is_off_by_its_tolerances():
     """On the drawing, the paper's symmetric runs hide what a real apparatus's runs show."""
     pendulum = PendulumSettings(3e-4, 3e-3, 300.0)
