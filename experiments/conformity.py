@@ -1,7 +1,7 @@
 """Whether the interval of |m| holds, and how often a test mass at its limit passes.
 
 `python -m experiments.conformity` writes both tables of docs/validation-apparatus.md. The case
-`gaussian` needs no campaigns, and takes a minute or two.
+`gaussian` needs no campaigns, and takes a few minutes.
 """
 
 import argparse
@@ -26,7 +26,7 @@ from magwls.text.table import Table
 MOMENT, CHI = np.array(PAPER_TRUTH[:3]), PAPER_TRUTH[3]
 ALONG = MOMENT / np.linalg.norm(MOMENT)
 PILOTS, DRAWS = 5, 1000
-STREAM = 2  # the test noise of the one before has prompted a change to the interval
+STREAM = 3  # the test noise of those before has prompted changes to the interval
 SHAPES = {  # the second is like the one-day design's
     "equal, independent": np.eye(3),
     "0.9 : 0.3 : 1, correlated at 0.9": np.outer([0.9, 0.3, 1], [0.9, 0.3, 1])
@@ -88,7 +88,7 @@ def _campaign_row(name: str, found: Outcomes) -> list[str]:
 def _gaussian_row(shape: str, sigmas: float, draws: int) -> list[str]:
     """The true moment has a new direction in each draw, and is so many σ long in that direction."""
     covariance = SHAPES[shape]
-    rng, counts = np.random.default_rng([round(sigmas), 1]), np.zeros(3)
+    rng, counts = np.random.default_rng([round(sigmas), STREAM]), np.zeros(3)
     for error in rng.multivariate_normal(np.zeros(3), covariance, draws):
         along = rng.standard_normal(3)
         along /= np.linalg.norm(along)

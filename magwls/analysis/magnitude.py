@@ -2,7 +2,8 @@
 
 The interval is a profile construction. It holds each length whose sphere is no farther from the
 measured vector, in χ², than it would be in 95 % of measurements of that sphere's nearest point.
-That critical χ² is 3.84 far from zero, where the sphere is flat, and 7.81 at zero.
+That critical χ² is 3.84 far from zero, where the sphere is flat, and 7.81 at zero. Between those it
+changes round the sphere, so the largest within about 1 σ of the nearest point is taken.
 """
 
 import math
@@ -15,6 +16,7 @@ from magwls._runtime.roots import root_between
 
 LEVEL = 0.95
 MOST_STEPS = 20
+FLAT_FROM = 30.0  # a sphere of so many of the largest σ has one critical value all round
 # A lattice that fills the unit cube evenly stands in for random draws.
 _COUNT, _GENERATOR = 1597, (1, 987, 106)
 _LATTICE = (np.outer(_GENERATOR, np.arange(_COUNT)) % _COUNT + 0.5) / _COUNT
@@ -50,7 +52,9 @@ class Magnitude:
 
         def excess(length: float) -> float:
             nearest, distance = _nearest(measured, sigmas, length)
-            return distance[0] - max(_critical_distance(nearest, sigmas, length), least_factor)
+            points = _around(nearest, sigmas, length).T
+            critical = (_critical_distance(each[:, None], sigmas, length) for each in points)
+            return distance[0] - max(least_factor, *critical)
 
         value, small = self.value / unit, 1e-4 * self.sigma / unit
         reach = 1 + max(math.sqrt(chdtri(len(sigmas), 1 - LEVEL)), least_factor)
@@ -91,6 +95,14 @@ def _nearest(
             break
     nearest = pulls / (gaps + shift)
     return nearest, np.sqrt(np.sum(weights * (points - nearest) ** 2, axis=0))
+
+
+def _around(point: np.ndarray, sigmas: np.ndarray, length: float) -> np.ndarray:
+    """`point` (n, 1), and the points of its sphere that are nearest to 1 σ along each axis."""
+    if len(point) == 1 or length > FLAT_FROM:
+        return point
+    steps = sigmas * np.kron([1, -1], np.eye(len(point)))
+    return np.hstack([point, _nearest(point + steps, sigmas, length)[0]])
 
 
 def _critical_distance(true: np.ndarray, sigmas: np.ndarray, length: float) -> float:
