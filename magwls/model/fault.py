@@ -36,6 +36,10 @@ class Fault:
         """The torques that it may add to this run, at a size of 1: (shapes, terms)."""
         raise NotImplementedError
 
+    def misreadings(self, run: RunState) -> np.ndarray | float:
+        """What each shape adds to the recorded angle: (shapes, `MISREAD_POWERS` of the swing)."""
+        return 0.0
+
     def per_error(self, run: RunState) -> np.ndarray:
         """The derivative of `shapes` by the quantity that it `multiplies`."""
         raise NotImplementedError

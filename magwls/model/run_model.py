@@ -81,7 +81,10 @@ def run_model(
                 parts.append(Part(component, index, shapes))
                 stated.append(np.array([getattr(e, "value", e) for e in entries], dtype=float))
                 places.append(_places(entries, merged))
-    strays = stray_columns(stream, followed, len(setup.coils), campaign.laboratory is not None)
+    in_full = campaign.laboratory is not None
+    if in_full and not swing and run.quantity == "angle":
+        swing = swing_of(run, grid_of(run), stream.row_filter)
+    strays = stray_columns(stream, followed, swing, len(setup.coils), in_full)
     tied = Prior(0.0, is_correlated=True)
     names = (Name(STRAY, f"run {number}", str(index)) for index in range(strays.shape[1]))
     _places([Parameter(name, "", tied) for name in names], merged)

@@ -8,6 +8,9 @@ drag for each pair, which the rate of the swing multiplies.
 A torque that drifts is given at two times of the run, and follows the straight line through them.
 It also changes with the angle. The runs measure the drag and that change to a few parts in 1000, so
 a fit that kept them free of faults would take them for a standard.
+
+A readout that is not linear adds `MISREAD_POWERS` of the swing to the angle. Those mix the drive's
+tones with the free swing, and so have columns of their own.
 """
 
 import functools
@@ -21,6 +24,7 @@ from magwls.preprocessing.swing import Swing, rate_of
 
 STRAY = "stray"
 OVERTONES = np.array([3, 4])  # a fit weights its rows unevenly, so even these leak into the values
+MISREAD_POWERS = np.array([2, 3])
 
 
 @functools.cache
@@ -41,10 +45,13 @@ def early_and_late(stream: Stream) -> np.ndarray:
     return np.ptp(stream.time) / np.sqrt(12) * np.array([-1, 1])
 
 
-def stray_columns(stream: Stream, swing: Swing | None, coils: int, in_full: bool) -> np.ndarray:
+def stray_columns(
+    stream: Stream, swing: Swing | None, recorded: Swing | None, coils: int, in_full: bool
+) -> np.ndarray:
     """(rows, inputs), for the first inputs that `as_inputs` gives. A run with no coils has none.
 
-    Unless `in_full`, the torques are steady and take no notice of the swing.
+    The couplings follow the `swing`, and the readout acts on the `recorded` one. Unless `in_full`,
+    the torques are steady and take no notice of the first.
     """
     if not coils:
         return np.zeros((len(stream.time), 0))
@@ -52,7 +59,8 @@ def stray_columns(stream: Stream, swing: Swing | None, coils: int, in_full: bool
     orders = harmonics(coils)[1 : len(own)]
     leads = stream.waveform_rates[:, own[1:]] * stream.period_s / (2 * np.pi * orders)
     tones = row_filter.tones(OVERTONES / stream.period_s, stream.time)
-    columns = [steady := np.hstack([stream.waveforms[:, own], tones.real, leads, -tones.imag])]
+    steady = np.hstack([stream.waveforms[:, own], tones.real, leads, -tones.imag])
+    columns = [_misread(stream, recorded), steady]
     if in_full:
         ramp = (stream.time - stream.time.mean()) / early_and_late(stream)[1]
         columns.append(steady * ramp[:, None])
@@ -63,11 +71,22 @@ def stray_columns(stream: Stream, swing: Swing | None, coils: int, in_full: bool
     return np.hstack(columns)
 
 
-def as_inputs(mean: np.ndarray, drift: np.ndarray, per_rad: np.ndarray) -> np.ndarray:
-    """From complex terms, each (terms, ...), to real numbers. `drift` is (late − early)/2."""
+def _misread(stream: Stream, recorded: Swing | None) -> np.ndarray:
+    if recorded is None or stream.row_filter.quantity != "angle":
+        return np.zeros((len(stream.time), len(MISREAD_POWERS)))
+    square = recorded.angle**2  # a readout's zero is arbitrary, so the means do not show
+    powers = (square, square * recorded.angle)
+    return np.column_stack([stream.row_filter.data(each - each.mean()) for each in powers])
+
+
+def as_inputs(
+    misread: np.ndarray, mean: np.ndarray, drift: np.ndarray, per_rad: np.ndarray
+) -> np.ndarray:
+    """From (`MISREAD_POWERS`, ...) and complex terms, each (terms, ...), to real numbers. `drift`
+    is (late − early)/2."""
     drags = _pair_count(len(mean))
     parts = [(each[:-drags].real, each[1:-drags].imag) for each in (mean, drift, per_rad)]
-    return np.concatenate([*itertools.chain(*parts), mean[-drags:].real])
+    return np.concatenate([misread, *itertools.chain(*parts), mean[-drags:].real])
 
 
 def _pair_count(terms: int) -> int:

@@ -15,7 +15,7 @@ from magwls.model.parameters import MEASURAND, Name, Parameter, Prior
 from magwls.model.point import Point, by_run
 from magwls.model.run_model import CONSTANT, RunModel, bodies_at
 from magwls.model.run_state import SMALL_TURN, RunState
-from magwls.model.strays import as_inputs
+from magwls.model.strays import MISREAD_POWERS, as_inputs
 from magwls.physics.tolerances import TOLERANCES
 from magwls.solve import triangular_root
 
@@ -201,11 +201,13 @@ def fault_roots(
         shapes = run.as_recorded(shapes_in(run)).T
         turned = run.as_recorded(shapes_in(run.turned)).T if run.feels_swing else shapes
         torques = [shapes, 0 * shapes, (turned - shapes) / SMALL_TURN]
+        misread = np.broadcast_to(fault.misreadings(run), (shapes.shape[1], len(MISREAD_POWERS))).T
         if mixing is not None:
             early, late = np.broadcast_to(mixing[index], (2, *mixing[index].shape[-2:]))
             mean, drift = (late + early) / 2, (late - early) / 2
             torques = [shapes @ mean, shapes @ drift, torques[2] @ mean]
-        roots.append(as_inputs(*torques)[: run.model.strays.shape[1]])
+            misread = misread @ mean
+        roots.append(as_inputs(misread, *torques)[: run.model.strays.shape[1]])
     return roots
 
 

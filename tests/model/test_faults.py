@@ -67,8 +67,8 @@ def tones(point, columns):
     return np.concatenate(found)
 
 
-def assert_plausible(key, point, without):
-    """The fault's modes explain what the simulator made, with amounts of about their σ."""
+def assert_covered(key, point, without):
+    """The fault's modes explain what the simulator made. Gives its size over theirs."""
     campaign = point.models[0].campaign
     modes = fault_unknowns(point, campaign, lambda each: each.name.source == key)
     columns = tones(point, along(point.jacobians, modes.to_inputs)) * modes.sigmas
@@ -77,7 +77,11 @@ def assert_plausible(key, point, without):
     weights = np.linalg.solve(columns @ columns.T + slack, made)
     assert np.linalg.norm(slack @ weights) < 0.1 * np.linalg.norm(made)
     assert np.abs(columns.T @ weights).max() < 5
-    assert 0.2 < np.linalg.norm(made) / np.linalg.norm(columns) < 3
+    return np.linalg.norm(made) / np.linalg.norm(columns)
+
+
+def assert_plausible(key, point, without):
+    assert 0.2 < assert_covered(key, point, without) < 3
 
 
 def test_the_fit_and_the_simulator_agree_on_the_keys_and_the_usual_sizes():
@@ -94,6 +98,15 @@ def test_so_is_the_readouts_which_only_a_record_of_the_angle_has():
     key = "readout_nonlinearity"
     made = (noise_free(each, quantity="angle") for each in (only(key), only()))
     assert_plausible(key, *made)
+
+
+@pytest.mark.parametrize("key", ["heat", "voltage"])
+@pytest.mark.parametrize("lever_arm", [0.0, 0.01])
+def test_what_a_coil_does_is_covered_at_any_twist_and_off_the_fibre(key, lever_arm):
+    runs = tuple(replace(run, twist_deg=twist) for run in RUNS[3:5] for twist in (0, 30, 45, 160))
+    body = replace(PROTOCOL.test_mass, center=(0.0, 0.0, lever_arm))
+    protocol = replace(PROTOCOL, runs=runs, test_mass=body)
+    assert assert_covered(key, *(noise_free(each, protocol) for each in (only(key), only()))) < 3
 
 
 def ringing(laboratory):
@@ -121,7 +134,18 @@ def test_a_fault_changes_the_drag_and_the_torques_dependence_on_the_angle(key):
     assert by_modes < 0.15 * by_tones
 
 
-def test_so_is_a_fault_under_a_recorded_drive_that_is_no_sine():
+def test_a_curved_readout_mixes_the_drives_tones_with_the_free_swing():
+    key = "readout_nonlinearity"
+    point, without = ringing(only(key)), ringing(only())
+    modes = fault_unknowns(point, point.models[0].campaign, lambda each: each.name.source == key)
+    columns = np.vstack([own - own.mean(0) for own in along(point.jacobians, modes.to_inputs)])
+    changes = [a - b for a, b in zip(point.residuals, without.residuals, strict=True)]
+    made = np.concatenate([own - own.mean() for own in changes])  # a readout's zero is arbitrary
+    left = made - columns @ np.linalg.lstsq(columns, made, 1e-6)[0]
+    assert np.linalg.norm(left) < 0.02 * np.linalg.norm(made)
+
+
+def test_a_fault_is_plausible_under_a_recorded_drive_that_is_no_sine():
     options = {"recorded": True, "overtones": {3: 0.2}}
     made = (noise_free(each, **options) for each in (only("uneven_conductivity"), only()))
     assert_plausible("uneven_conductivity", *made)

@@ -1,6 +1,6 @@
 """The readout's gain depends on the angle, in proportion to it or to its square.
 
-That changes each run's scale with its mean angle, and mixes the tones of its swing.
+That changes each run's scale with its mean angle, and adds the square and the cube of its swing.
 """
 
 from collections.abc import Sequence
@@ -9,7 +9,7 @@ import numpy as np
 
 from magwls.model.fault import Fault
 from magwls.model.run_state import RunState
-from magwls.physics.pendulum import stiffness
+from magwls.model.strays import MISREAD_POWERS
 
 ANGLE = 3e-3  # rad from the readout's centre, at which the size is the gain's error
 # The centre reads as zero. Runs that lie further from it than this, in `ANGLE`s, were zeroed anew.
@@ -21,20 +21,19 @@ class ReadoutNonlinearity(Fault):
     remedy = "Centre the readout before each run, and let the pendulum come to rest."
 
     def shapes(self, run: RunState) -> np.ndarray:
-        """The whole signal, and what the swing's square adds to it."""
-        if run.model.run.quantity != "angle" or run.model.setup.has_feedback:
-            return np.zeros((2, len(run.signal)))
-        springs = stiffness(run.model.setup.pendulum, np.arange(1, 5) / run.model.stream.period_s)
-        first, second = run.tones(run.signal) / springs[:2]
-        squared = [second * first.conj(), first**2 / 2, first * second, second**2 / 2]
-        return np.array([run.signal, run.with_tones(springs * squared / (2 * ANGLE))])
+        """The whole signal. The other two shapes are only `misreadings`."""
+        return _is_read(run) * np.outer([1, 0, 0], run.signal)
+
+    def misreadings(self, run: RunState) -> np.ndarray:
+        return _is_read(run) * np.eye(3, 2, -1) / MISREAD_POWERS / ANGLE ** (MISREAD_POWERS - 1.0)
 
     def mixing(self, runs: Sequence[RunState]) -> list[np.ndarray]:
-        angles = [run.model.stream.angle[run.model.stream.valid] / ANGLE for run in runs]
-        middle = np.median([np.mean(own) for own in angles])
-        centre, mixing = middle * (abs(middle) > FURTHEST), []
-        for own in angles:
-            mean = np.clip(np.mean(own) - centre, -FURTHEST, FURTHEST)
-            square = mean**2 + min(np.var(own), FURTHEST**2)
-            mixing.append(np.array([[mean, square], [1, 2 * mean]]) / np.sqrt(2))
-        return mixing
+        streams = [run.model.stream for run in runs]
+        means = np.array([np.mean(each.angle[each.valid]) / ANGLE for each in streams])
+        middle = np.median(means)
+        means = np.clip(means - middle * (abs(middle) > FURTHEST), -FURTHEST, FURTHEST)
+        return [np.array([[mean, mean**2], [1, 2 * mean], [0, 1]]) / np.sqrt(2) for mean in means]
+
+
+def _is_read(run: RunState) -> bool:
+    return run.model.run.quantity == "angle" and not run.model.setup.has_feedback
