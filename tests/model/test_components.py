@@ -10,7 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import magwls
-from magwls import MagwlsError, RecordedDrive
+from magwls import MagwlsError, RecordedDrive, Uncertainty
 from magwls.inference.rows import prepare
 from magwls.model import components
 from magwls.model.faults import faults
@@ -126,6 +126,20 @@ def test_a_component_with_memory_follows_the_closed_form_and_so_does_its_derivat
         error = jacobian[:, model.inputs[Name("lagged", part=name)]] - expected
         left = error - early @ np.linalg.lstsq(early, error)[0]
         assert np.abs(left).max() < 5e-4 * np.abs(expected).max()
+
+
+@pytest.mark.parametrize("scale", ["angle_scale", "current_scale"])
+def test_the_size_of_the_grains_says_nothing_of_a_scale(scale):
+    doubts = Uncertainty(uneven_moment=4e-8, **{scale: 0.01})
+    campaign = replace(example_campaign(stock_protocol(1.0, ["III"], [0])), uncertainty=doubts)
+    (model,) = prepare(replace(campaign, laboratory="ordinary")).models
+    grains = {Name("uneven_moment", "run 1", "at_rest, 0"): 1e-12}
+    without, stated, scaled = (
+        evaluate([model], changes_of([model], values)).residuals[0]
+        for values in ({}, grains, grains | {Name(scale): 0.05})
+    )
+    assert Name(scale) in model.inputs and np.abs(stated - without).max() > 1e-13
+    assert_allclose(scaled, stated, rtol=0, atol=1e-18)
 
 
 @pytest.mark.parametrize(

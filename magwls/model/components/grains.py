@@ -22,7 +22,11 @@ NODES = 8  # along an edge; a covariance needs few digits
 
 
 class Grains(Component):
-    """Its parameters are the torque for one ampere in each coil: at rest, then for each rad."""
+    """Its parameters are the torque for one ampere in each coil: at rest, then for each rad.
+
+    In a laboratory that is the torque as recorded. Otherwise a larger scale would need smaller
+    grains, and a long campaign would take their prior for a measurement of the scale.
+    """
 
     on_body = True
 
@@ -32,7 +36,9 @@ class Grains(Component):
         row, owner = TOLERANCES[UNEVEN_MOMENT], f"run {site.number}"
         prior = Prior(site.campaign.uncertainty.uneven_moment, is_correlated=True)
         first = Parameter(Name(UNEVEN_MOMENT), row.unit, prior, plausible=row.plausible)
-        return {
+        in_laboratory = site.campaign.laboratory is not None
+        as_recorded = {"signs": site.setup.signs.tolist()} if in_laboratory else {}
+        return as_recorded | {
             when: [
                 first._replace(name=Name(UNEVEN_MOMENT, owner, f"{when}, {coil}"))
                 for coil in range(len(site.setup.coils))
@@ -52,4 +58,5 @@ class Grains(Component):
         return now.currents
 
     def strengths(self, values: Values, scene: Scene) -> jax.Array:
-        return scene.coil_gains * (values["at_rest"] + values["per_rad"] * scene.angle)
+        gains = values["signs"] / scene.scale if "signs" in values else scene.coil_gains
+        return gains * (values["at_rest"] + values["per_rad"] * scene.angle)
