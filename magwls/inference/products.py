@@ -63,24 +63,28 @@ def with_learnt_products(posterior: Posterior, products: Sequence[Product]) -> P
     for product in products:
         own = np.array([name in product.unknowns.names for name in posterior.unknowns.names])
         mixing = sparse.eye_array(len(own), format="lil")
-        mixing[np.ix_(own, own)] = _root(posterior.fitting(posterior.fitted & ~own), product, own)
+        mixing[np.ix_(own, own)] = _root(posterior, product, own)
         posterior = posterior.mixed(sparse.csr_array(mixing))
     return posterior
 
 
-def _root(without: Posterior, product: Product, own: np.ndarray) -> np.ndarray:
-    """Of that covariance, (shapes, shapes). Each unknown is taken in units of its σ."""
-    unknowns, to_shapes = without.unknowns, product.to_shapes
+def _root(posterior: Posterior, product: Product, own: np.ndarray) -> np.ndarray:
+    """Of that covariance, (shapes, shapes). Each unknown is taken in units of its σ.
+
+    The factors are found with the product free, or the fault times the stated value would be taken
+    for it.
+    """
+    unknowns, to_shapes = posterior.unknowns, product.to_shapes
     places = np.append(product.modes, unknowns.names.index(product.error))
     scales = unknowns.sigmas[places]
-    means = (without.start + without.step())[places] / scales
+    means = (posterior.start + posterior.step())[places] / scales
     picked = np.equal.outer(np.arange(len(own)), places) / scales
-    covariance, unit = picked.T @ without.solve(picked), np.eye(len(to_shapes))
+    covariance, unit = picked.T @ posterior.solve(picked), np.eye(len(to_shapes))
     # A mixture of the shapes that is no mode is as unknown as it was.
     doubt = unit + to_shapes @ (covariance[:-1, :-1] - np.eye(len(product.modes))) @ to_shapes.T
     fault, prior = to_shapes @ means[:-1], covariance[-1, -1]
 
-    test, square = without.score_test(scales[0] * own), prior
+    test, square = posterior.fitting(posterior.fitted & ~own).score_test(scales[0] * own), prior
     mixtures = test.own / scales[0]
     normal, projection = mixtures * test.strengths @ mixtures.T, mixtures @ test.scores
     for _ in range(ROUNDS):

@@ -27,14 +27,14 @@ def protocol(orientations):
     return Protocol((*runs, *stock_protocol().runs[1:3]), motion="held")
 
 
-def analysed(orientations):
+def analysed(runs, error=FIELD):
     """The result, and the moment that the tensor's element xz really induces."""
     campaign, _, true = simulate_laboratory(
-        protocol(orientations),
+        runs,
         only(anisotropy=SIZE),
         noise=NoiseSettings(sample_rate_hz=1.0),
         uncertainty=magwls.Uncertainty(ambient_field=FIELD),
-        errors={"ambient_field[x]": FIELD},
+        errors={"ambient_field[x]": error},
         seed=1,
     )
     induced = INDUCED * abs(true.faults["anisotropy"]["tensor"][0][2]) / SIZE
@@ -42,7 +42,7 @@ def analysed(orientations):
 
 
 def test_the_induced_moment_is_in_the_error_bars():
-    result, induced = analysed((0.0, 90.0))
+    result, induced = analysed(protocol((0.0, 90.0)))
     assert result.verdict["status"] == "not met" and np.abs(pulls(result)).max() < 3
     for name, true in (("m_x", PAPER_TRUTH[0]), ("m_z", PAPER_TRUTH[2])):
         assert_allclose(abs(result.parameters[name].value - true), induced, rtol=0.1, atol=0)
@@ -50,6 +50,13 @@ def test_the_induced_moment_is_in_the_error_bars():
 
 
 def test_hanging_the_cube_upside_down_tells_it_from_remanence():
-    result, _ = analysed((0.0, 90.0, 180.0, 270.0))
+    result, _ = analysed(protocol((0.0, 90.0, 180.0, 270.0)))
     assert np.abs(pulls(result)).max() < 3
     assert max(result.parameters[name].sigma_total for name in ("m_x", "m_y", "m_z")) < INDUCED / 20
+
+
+def test_a_stated_field_that_is_far_off_is_not_taken_for_more_anisotropy():
+    stated = replace(protocol((0.0, 90.0, 180.0, 270.0)), ambient_field=(0.1 * FIELD, 0.0, 0.0))
+    result, _ = analysed(stated, 3 * FIELD)
+    assert np.abs(pulls(result)).max() < 3
+    assert result.laboratory["anisotropy"]["size"] < 2 * SIZE
