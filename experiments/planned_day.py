@@ -45,6 +45,7 @@ class Case:
     lever_arm: float = LEVER_ARM
     requirements: Requirements = TAIJI
     has_standard: bool = False  # whether the conductivity is known to 1 %, or left to the fit
+    no_field_windings: bool = True
     counterweight_at: tuple[float, float] | None = None  # its x and z, in m
 
     def counterweight(self) -> tuple[Reference | None, Pendulum]:
@@ -92,13 +93,17 @@ ON_FIBRE, OFF_FIBRE, SHORTEST = "on the fibre", "10 mm off the fibre", "the shor
 CENTRED_IN_TWO, TWO_ORIENTATIONS = (
     f"{where}, in two orientations" for where in (ON_FIBRE, "10 mm off")
 )
+ALL_WITH_FIELD = "10 mm off, without no-field runs"
 ABOVE, BESIDE = "counterweight above", "counterweight beside"
 # χ is out of reach here, so Taiji's targets would have the search give up the moment for it.
-CENTRED = Case(24.0, 36, 4, 0.0, Requirements(2.6e-10, 3.2e-7), has_standard=True)
+CENTRED = Case(
+    24.0, 36, 4, 0.0, Requirements(2.6e-10, 3.2e-7), has_standard=True, no_field_windings=False
+)
 CASES = {
     CENTRED_IN_TWO: replace(CENTRED, orientations=2),
     ON_FIBRE: CENTRED,
     TWO_ORIENTATIONS: Case(24.0, 36, 2),
+    ALL_WITH_FIELD: Case(no_field_windings=False),
     OFF_FIBRE: Case(),
     ABOVE: Case(counterweight_at=(0.12, -0.01)),
     BESIDE: Case(counterweight_at=(0.0, -0.03)),
@@ -117,6 +122,7 @@ def planned(name: str, case: Case, output: Path) -> Path:
         limits += [f"limits.clearance={CLEARANCE - case.lever_arm:.4f}"]
         turns = ",".join(str(90 * quarter) for quarter in range(case.orientations))
         limits += [f"limits.most_runs={case.most_runs}", f"limits.orientations_deg=[{turns}]"]
+        limits += [f"limits.no_field_windings={case.no_field_windings}"]
         places = [f"campaign={folder / 'apparatus.yaml'}", f"output={folder}", "overwrite=true"]
         if status := plan.main([*places, *limits, "injections=0"]):
             raise SystemExit(status)
@@ -182,7 +188,8 @@ def main() -> None:
     options = options_for(__doc__, "planned_day", ["plans", *INJECTED], STREAM)
     if "plans" in options.cases:
         plans = [(name, *_plan_of(name, options.output)) for name in CASES]
-        plans[4:4] = [(OFF_FIBRE, *each) for each in _shorter(options.output)]
+        after = list(CASES).index(OFF_FIBRE) + 1
+        plans[after:after] = [(OFF_FIBRE, *each) for each in _shorter(options.output)]
         rows = [[name, f"{case.hours:g}", *_forecast(folder)[0]] for name, case, folder in plans]
         header = ["test mass", "hours", "runs", "moment (A m²)", "χ", "largest on χ", "both met"]
         write_table(PAGE, "planned_day", Table("Forecasts of the total σ", header, rows))
