@@ -19,6 +19,7 @@ from magwls.notices import notice
 from magwls.physics.drive import SineDrive
 
 STRAY_TONE = 7.0  # σ; more than `SIGNIFICANT`, since every frequency is searched
+LEFT_OVER = 0.1  # the share of a stray tone that the stated harmonics must leave unexplained
 POINTS_PER_BIN = 32
 MEASURABLE_DRIFT = 0.2  # cycles in a run, up to which the true frequency can be told
 
@@ -39,7 +40,7 @@ def frequency_warnings(
         ]
 
     searchable = not run.regressors and periods_in(run, stream) >= FEWEST_PERIODS
-    if searchable and (tone := stray_tone(problem, index)):
+    if searchable and (tone := stray_tone(problem, index, amplitudes)):
         near = f"near {1e3 * tone:.3g} mHz"
         return np.inf, warning(f": their strongest tone, {near}, is neither at it nor at twice it")
     offset = frequency_offset(problem, index, amplitudes) or 0.0
@@ -52,14 +53,15 @@ def frequency_warnings(
     return cycles, warning(f", which fit about {1e3 * (stated + offset):.{decimals}f} mHz")
 
 
-def stray_tone(problem: Problem, index: int) -> float | None:
+def stray_tone(problem: Problem, index: int, run: RunAmplitudes) -> float | None:
     """The frequency (Hz) of the run's strongest tone, if that rules out the stated drive.
 
-    An unrelated line does not, so long as there is a tone at f or 2f too.
+    An unrelated line does not, so long as there is a tone at f or 2f too. Nor does a peak that the
+    stated harmonics explain: over a few periods they pull one another's peaks aside.
     """
     stream = problem.streams[index]
     duration = np.ptp(stream.time[stream.valid])
-    frequency, significance = _scan(problem, index)
+    frequency, significance = _scan(problem, index, stream.torque)
 
     def tone_at(order: float) -> int | None:
         bins_away = np.abs(frequency - order / stream.period_s) * duration
@@ -71,9 +73,10 @@ def stray_tone(problem: Problem, index: int) -> float | None:
     strongest = np.argmax(significance * (frequency * duration > 1))
     an_octave_off = strongest in (tone_at(0.5), tone_at(4))
     unmatched = tone_at(1) is None and tone_at(2) is None
-    if significance[strongest] > STRAY_TONE and (unmatched or an_octave_off):
-        return float(frequency[strongest])
-    return None
+    if significance[strongest] <= STRAY_TONE or not (unmatched or an_octave_off):
+        return None
+    _, left = _scan(problem, index, stream.torque - run.columns @ run.values)
+    return float(frequency[strongest]) if left.max() > LEFT_OVER * significance[strongest] else None
 
 
 def frequency_offset(problem: Problem, index: int, run: RunAmplitudes) -> float | None:
@@ -98,7 +101,7 @@ def frequency_offset(problem: Problem, index: int, run: RunAmplitudes) -> float 
     return float(fit_columns(problem, index, columns)[0][-1])
 
 
-def _scan(problem: Problem, index: int) -> tuple[np.ndarray, np.ndarray]:
+def _scan(problem: Problem, index: int, torque: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Frequencies (Hz), and the amplitude over its σ of a single tone fitted at each."""
     stream = problem.streams[index]
     whitened, lag_sums = np.zeros(len(stream.time)), np.zeros(problem.segment_rows)
@@ -107,7 +110,7 @@ def _scan(problem: Problem, index: int) -> tuple[np.ndarray, np.ndarray]:
         if segment.run == index:
             identity = np.eye(len(segment.rows))
             precision = whitened_columns(segment, identity, noise.covariance(lines=False))
-            whitened[segment.rows] = precision @ stream.torque[segment.rows]
+            whitened[segment.rows] = precision @ torque[segment.rows]
             lag_sums += np.bincount(noise.lags.ravel(), precision.ravel(), len(lag_sums))
     length = next_fast_len(POINTS_PER_BIN * len(whitened), real=True)
     expected = rfft(lag_sums, length).real
