@@ -89,6 +89,16 @@ def test_an_unrelated_line_stronger_than_the_signal_is_quiet():
     assert warnings(with_tone(example_campaign(one_run("I")), 3e-11, 27e-3, 0.0)) == []
 
 
+@pytest.mark.parametrize("phase", [0.0, 1.6])
+def test_kicks_in_a_run_of_four_periods_do_not_pass_for_a_wrong_frequency(phase):
+    protocol = driven(one_run("I", frequency_hz=11e-3, duration_s=370), phase=phase)
+    campaign = example_campaign(protocol, truth=(-9e-7, -3e-7, -9e-7, 9e-5))
+    run = campaign.runs[0]
+    kicks = sum(5e-11 * (np.abs(run.time - at) < 1) for at in (108, 200, 305))
+    angle = torque_to_angle(kicks, campaign.pendulum, 0.1)
+    assert warnings(with_run(campaign, 0, signal=run.signal + angle)) == []
+
+
 def test_a_run_with_the_wrong_orientation_is_named():
     campaign = replace(with_run(example_campaign(), 4, orientation_deg=0), uncertainty=TOLERANCE)
     result = measure(campaign, "robust_gls", with_diagnosis=False).result

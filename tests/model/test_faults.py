@@ -45,7 +45,7 @@ KNOWN[Name("conductivity")] = 2e7
 def noise_free(laboratory, protocol=PROTOCOL, quantity="torque", **options):
     """The model at the true values, against what the simulator recorded."""
     silence = [NoiseRecord(np.zeros(1200), quantity, 0.5, PAPER_PENDULUM)] * len(protocol.runs)
-    campaign = simulate_laboratory(protocol, laboratory, noise=silence, **options).campaign
+    campaign = simulate_laboratory(protocol, laboratory, **{"noise": silence} | options).campaign
     models = prepare(replace(campaign, laboratory="ordinary")).models
     return evaluate(models, changes_of(models, KNOWN))
 
@@ -98,6 +98,14 @@ def test_so_is_the_readouts_which_only_a_record_of_the_angle_has():
     key = "readout_nonlinearity"
     made = (noise_free(each, quantity="angle") for each in (only(key), only()))
     assert_plausible(key, *made)
+
+
+def test_the_readouts_fault_is_followed_to_a_run_far_from_its_centre():
+    key, rests = "readout_nonlinearity", (0.002, -0.018, 0.009, -0.006)
+    noise = [NoiseRecord(np.full(1200, rest), "angle", 0.5, PAPER_PENDULUM) for rest in rests]
+    options = {"noise": noise, "cube": replace(COPPER_TUNGSTEN, readout_offset=0.0)}
+    protocol = replace(PROTOCOL, runs=(RUNS[3],) * len(rests))
+    assert_plausible(key, *(noise_free(each, protocol, **options) for each in (only(key), only())))
 
 
 @pytest.mark.parametrize("key", ["heat", "voltage"])

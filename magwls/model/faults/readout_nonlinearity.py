@@ -13,7 +13,7 @@ from magwls.model.strays import MISREAD_POWERS
 
 ANGLE = 3e-3  # rad from the readout's centre, at which the size is the gain's error
 # The centre reads as zero. Runs that lie further from it than this, in `ANGLE`s, were zeroed anew.
-FURTHEST = 4.0
+FURTHEST = 10.0
 
 
 class ReadoutNonlinearity(Fault):
@@ -31,7 +31,8 @@ class ReadoutNonlinearity(Fault):
         streams = [run.model.stream for run in runs]
         means = np.array([np.mean(each.angle[each.valid]) / ANGLE for each in streams])
         middle = np.median(means)
-        means = np.clip(means - middle * (abs(middle) > FURTHEST), -FURTHEST, FURTHEST)
+        means -= middle * (abs(middle) > FURTHEST)
+        means[np.abs(means) > FURTHEST] = 0.0
         return [np.array([[mean, mean**2], [1, 2 * mean], [0, 1]]) / np.sqrt(2) for mean in means]
 
 
