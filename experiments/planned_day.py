@@ -2,7 +2,7 @@
 
 `python -m experiments.planned_day plans` runs `magwls plan` into outputs/planned_day, and writes
 the forecasts into docs/validation-laboratory.md. With no case it also injects campaigns, and writes
-that table. Plans and injections that are on disk already are not made again.
+those tables. Plans and injections that are on disk already are not made again.
 """
 
 import json
@@ -108,7 +108,8 @@ CASES = {
     ABOVE: Case(counterweight_at=(0.12, -0.01)),
     BESIDE: Case(counterweight_at=(0.0, -0.03)),
 }
-INJECTED = (ON_FIBRE, OFF_FIBRE, SHORTEST, ABOVE)
+TABLES = {"injected": (ON_FIBRE, OFF_FIBRE, SHORTEST), "counterweight": (ABOVE,)}
+INJECTED = [name for names in TABLES.values() for name in names]
 
 
 def planned(name: str, case: Case, output: Path) -> Path:
@@ -193,17 +194,19 @@ def main() -> None:
         rows = [[name, f"{case.hours:g}", *_forecast(folder)[0]] for name, case, folder in plans]
         header = ["test mass", "hours", "runs", "moment (A m²)", "χ", "largest on χ", "both met"]
         write_table(PAGE, "planned_day", Table("Forecasts of the total σ", header, rows))
-    rows = []
+    cells = {}
     with worker_pool(options.workers) as pool:
         for name in (name for name in options.cases if name in INJECTED):
             case, folder = _plan_of(name, options.output)
             found = analysed(folder.name, _study(folder), options, pool)
-            rows.append([name, f"{case.hours:g}", *_cells(found)])
-    if rows:
-        header = ["plan", "hours", "campaigns", "error of the moment", "error of χ"]
-        header += ["σ of the moment", "σ of χ", "met", "inconsistent", "wrong and yet met"]
-        table = Table("RMS error and reported total σ, by injection", header, rows)
-        write_table(PAGE, "planned_day-injected", table, options.is_whole)
+            cells[name] = [f"{case.hours:g}", *_cells(found)]
+    header = ["plan", "hours", "campaigns", "error of the moment", "error of χ"]
+    header += ["σ of the moment", "σ of χ", "met", "inconsistent", "wrong and yet met"]
+    for key, names in TABLES.items():
+        if rows := [[name, *cells[name]] for name in names if name in cells]:
+            table = Table("RMS error and reported total σ, by injection", header, rows)
+            is_whole = options.is_published and len(rows) == len(names)
+            write_table(PAGE, f"planned_day-{key}", table, is_whole)
 
 
 if __name__ == "__main__":
