@@ -30,7 +30,7 @@ PAGE = "validation-laboratory.md"
 # T, as the bounds have it; the campaign states zero. The field along the fibre is drawn.
 FIELD = {"ambient_field[y]": 1.5e-5, "ambient_field[z]": -2.5e-5}
 GRAINS = 4e-8  # A m²
-STREAM = 5  # the test noise of those before has prompted changes to the fit
+STREAM = 6  # the test noise of those before has prompted changes to the fit
 
 
 def in_a_laboratory(protocol: Protocol, campaigns: int, uneven_moment: float = 0.0) -> Study:

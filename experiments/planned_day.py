@@ -108,8 +108,7 @@ CASES = {
     ABOVE: Case(counterweight_at=(0.12, -0.01)),
     BESIDE: Case(counterweight_at=(0.0, -0.03)),
 }
-TABLES = {"injected": (ON_FIBRE, OFF_FIBRE, SHORTEST), "counterweight": (ABOVE,)}
-INJECTED = [name for names in TABLES.values() for name in names]
+INJECTED = [ON_FIBRE, OFF_FIBRE, SHORTEST, ABOVE]
 
 
 def planned(name: str, case: Case, output: Path) -> Path:
@@ -194,19 +193,18 @@ def main() -> None:
         rows = [[name, f"{case.hours:g}", *_forecast(folder)[0]] for name, case, folder in plans]
         header = ["test mass", "hours", "runs", "moment (A m²)", "χ", "largest on χ", "both met"]
         write_table(PAGE, "planned_day", Table("Forecasts of the total σ", header, rows))
-    cells = {}
+    rows = []
     with worker_pool(options.workers) as pool:
-        for name in (name for name in options.cases if name in INJECTED):
+        for name in (name for name in INJECTED if name in options.cases):
             case, folder = _plan_of(name, options.output)
             found = analysed(folder.name, _study(folder), options, pool)
-            cells[name] = [f"{case.hours:g}", *_cells(found)]
+            rows.append([name, f"{case.hours:g}", *_cells(found)])
     header = ["plan", "hours", "campaigns", "error of the moment", "error of χ"]
     header += ["σ of the moment", "σ of χ", "met", "inconsistent", "wrong and yet met"]
-    for key, names in TABLES.items():
-        if rows := [[name, *cells[name]] for name in names if name in cells]:
-            table = Table("RMS error and reported total σ, by injection", header, rows)
-            is_whole = options.is_published and len(rows) == len(names)
-            write_table(PAGE, f"planned_day-{key}", table, is_whole)
+    if rows:
+        table = Table("RMS error and reported total σ, by injection", header, rows)
+        is_whole = options.is_published and len(rows) == len(INJECTED)
+        write_table(PAGE, "planned_day-injected", table, is_whole)
 
 
 if __name__ == "__main__":

@@ -3,8 +3,9 @@
 It is taken as a smooth random function of the coil's place and axis, which falls quickly with
 distance. Most of it changes sign as the coil is mirrored in a plane of the cube's symmetry, and
 so comes again after each quarter of a turn. A real effect is likely to be as plain as that allows,
-so much of the variance goes to y z over a power of the distance, and to the shape of the coil's own
-K, which is the hardest to tell from χ. Off the fibre, the net force gives a torque too.
+so much of the variance goes to y z over a power of the distance, to a pressure on the faces, and to
+the shape of the coil's own K, which is the hardest to tell from χ. Off the fibre, the net force
+gives a torque too.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from magwls.model.fault import root_of
+from magwls.model.faults._faces import pressed, pressed_in
 from magwls.model.run_state import RunState
+from magwls.physics.apparatus import PAPER_SIDE
 from magwls.physics.interior import SMOOTH, coil_poses, turn_about_fibre
 
 # The coil that sizes are given for: its x, y, z and radius in m, its turns, and its K in N m/A².
@@ -20,7 +23,8 @@ PLACE, TURNS, OWN_K = np.array([0.0, 0.025, 0.0625, 0.03]), 240, 1.1e-6
 SMOOTHNESS = 0.015  # m, over which a coil must move to act in another way
 FALL = 3  # the power of the distance
 PLAIN_FALLS = np.array([2, 3, 5])  # those of the plain shapes
-LIKE_K, PLAIN, ODD, UNSYMMETRIC = 0.3, 0.3, 0.6, 0.02  # their variances, at the standard place
+# The variances of the kinds of shape, at the standard place.
+LIKE_K, ON_FACES, PLAIN, ODD, UNSYMMETRIC = 0.3, 0.5, 0.2, 0.4, 0.02
 EVEN_LEVER = 0.003  # m, at which the net force gives as much as the rest
 SEAT = 3e-4  # m, by which the test mass lies off its stated place in each orientation
 FOURFOLD = 0.9  # the correlation after a quarter of a turn
@@ -58,8 +62,16 @@ def by_place(runs: Sequence[RunState], anew: float) -> list[np.ndarray]:
     plain = [*plain, (lever_z * y - lever_y * z) / PLACE[2]]
     falls = nearness**PLAIN_FALLS * np.sqrt(PLAIN / len(PLAIN_FALLS))
     root = np.hstack([root * nearness**FALL, *(each * falls for each in plain)])
-    mixing = np.column_stack([strengths[:, None] * root[which], np.sqrt(LIKE_K) * like_k])
+    root = np.hstack([root[which], np.sqrt(ON_FACES) * _on_faces(runs)])
+    mixing = np.column_stack([strengths[:, None] * root, np.sqrt(LIKE_K) * like_k])
     return np.split(mixing, np.cumsum([len(run.currents) for run in runs])[:-1])
+
+
+def _on_faces(runs: Sequence[RunState]) -> np.ndarray:
+    """(coils of all runs, laws), with a sum of squares of 1 for the standard coil."""
+    cube = np.full(3, PAPER_SIDE), np.eye(3), np.zeros(3)
+    standard = pressed(PLACE[:3], np.eye(3)[2], PLACE[3], *cube)
+    return np.vstack(list(map(pressed_in, runs))) / standard / np.sqrt(len(standard))
 
 
 def _alike(first: np.ndarray, second: np.ndarray) -> np.ndarray:
