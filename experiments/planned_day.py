@@ -32,7 +32,7 @@ FAULTS, FIELD, UNEVEN_MOMENT = {"coil_gain": 1e-4}, (20e-6, 15e-6, -25e-6), 4e-8
 CLEARANCE = 0.0295  # m, of the one-day design's coils from a test mass on the fibre
 MECHANICS = ["limits.stage_travel=[0,0.035,0.01]", "limits.twist_deg=180"]
 LEVER_ARM, TEST_MASS_KG = 0.01, 0.903
-SHORTER_HOURS = (12, 10, 8, 6, 4)  # are tried in turn, until one misses a target
+SHORTER_HOURS = (16, 12, 10, 8, 6, 4)  # are tried in turn, until one misses a target
 # A counterweight of a tungsten alloy without iron: kg/m³, and S/m, which the analysis is not told.
 DENSITY, CONDUCTIVITY = 18000.0, 8e6
 

@@ -2,7 +2,8 @@
 
 Each run has four numbers: both tones in both phases, over the noise of one second. What may be
 wrong with the apparatus and the laboratory becomes one covariance of those numbers, so a search
-costs the same however many unknowns there are. The swing is small, and so the runs count as held.
+costs the same however many unknowns there are. The swing is small, and so the runs count as held,
+except that a fault's steady torque turns the pendulum.
 """
 
 from collections.abc import Mapping, Sequence
@@ -14,8 +15,9 @@ from magwls.inference.joint_fit import squares_of
 from magwls.model.fault import Fault
 from magwls.model.faults import faults, faults_in
 from magwls.model.point import along, by_run
-from magwls.model.run_state import RunState
+from magwls.model.run_state import SMALL_TURN, RunState
 from magwls.model.unknowns import measurand_unknowns, unknowns_at
+from magwls.physics.pendulum import stiffness
 from magwls.planning.expectation import CLOCK, held_point, tones_of
 from magwls.planning.row_noise import RowNoise
 from magwls.planning.settings import Goal
@@ -74,9 +76,17 @@ def amplitudes_of(protocol: Protocol, noises: Mapping[float, RowNoise], goal: Go
         steady.append(white(tones_of(point, curvatures)) * np.sqrt(3) * squares.sigmas**2)
     states = list(map(RunState, point.models, by_run(point.models, point.changes)))
     present = faults_in(point.models[0].campaign)
+    turning = [
+        _per_steady_torque(state) if present and run.motion != "held" else np.zeros(2)
+        for state, run in zip(states, protocol.runs, strict=True)
+    ]
     for fault in (replace(each, part=part) for each in present for part in each.parts):
         size = fault.size_in(goal.laboratory)
-        shapes = [size * run.tones(run.as_recorded(fault.shapes(run))).T for run in states]
+        torques = [size * run.as_recorded(fault.shapes(run)) for run in states]
+        shapes = [
+            run.tones(torque).T + np.outer(turns, torque[:, 0].real)
+            for run, torque, turns in zip(states, torques, turning, strict=True)
+        ]
         if fault.multiplies and (error := getattr(goal.uncertainty, fault.multiplies.source)):
             products = [run.tones(run.as_recorded(fault.per_error(run))).T for run in states]
             steady.append(size * error * white(products))
@@ -98,3 +108,9 @@ def amplitudes_of(protocol: Protocol, noises: Mapping[float, RowNoise], goal: Go
         drifting,
         states[0],
     )
+
+
+def _per_steady_torque(run: RunState) -> np.ndarray:
+    """How the tones change as 1 N m twists the fibre, which a readout with no zero cannot show."""
+    spring = stiffness(run.model.setup.pendulum, np.array(0.0)).real
+    return run.tones(run.turned.signal - run.signal) / (SMALL_TURN * spring)

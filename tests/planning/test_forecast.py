@@ -145,6 +145,15 @@ def test_the_amplitudes_count_the_faults_and_the_order_of_the_runs(noises):
     assert found[0][1] > 10 * FLOOR[3]
 
 
+def test_the_amplitudes_count_the_twist_that_steady_heat_gives(noises):
+    goal = replace(REAL, laboratory=dict.fromkeys(faults(), 0.0) | {"heat": 1.5e-11})
+    swinging = replace(stock_protocol(duration_s=2400.0), ambient_field=(0.0, 1.5e-5, -2.5e-5))
+    held = replace(swinging, runs=tuple(replace(run, motion="held") for run in swinging.runs))
+    whole = judged(forecast(swinging, noises, goal).total)
+    assert_allclose(judged(by_amplitudes(swinging, noises, goal)), whole, rtol=0.1, atol=0)
+    assert judged(by_amplitudes(held, noises, goal))[0] < whole[0] / 1.5
+
+
 def test_a_plan_counts_the_moment_that_a_field_along_the_fibre_may_induce(noises):
     size, field = 2e-2, 5e-5
     induced = size * PAPER_TRUTH[3] * 0.046**3 * field / (4e-7 * np.pi)
