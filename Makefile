@@ -2,7 +2,9 @@
 # ARGS passes overrides on, as in: make benchmark ARGS="campaigns=200"
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt
+# Twice as quick as pip, which uses one core. Like pip, it passes over files that do not compile.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x /tests/ .venv/lib magwls || true
 
 .PHONY: benchmark test lint docs suite speed setup
 
@@ -34,8 +36,10 @@ setup: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) --editable ".[dev]"
+	$(COMPILE)
 	touch $@
 
 .venv/peers-installed: .venv/installed
 	$(INSTALL) --editable ".[peers]"
+	$(COMPILE)
 	touch $@
