@@ -14,8 +14,8 @@ import numpy as np
 from magwls.inference.joint_fit import squares_of
 from magwls.model.fault import Fault
 from magwls.model.faults import faults, faults_in
-from magwls.model.point import along, by_run
-from magwls.model.run_state import SMALL_TURN, RunState
+from magwls.model.point import Point, along, by_run
+from magwls.model.run_state import RunState
 from magwls.model.unknowns import measurand_unknowns, unknowns_at
 from magwls.physics.pendulum import stiffness
 from magwls.planning.expectation import CLOCK, held_point, tones_of
@@ -69,17 +69,15 @@ def amplitudes_of(protocol: Protocol, noises: Mapping[float, RowNoise], goal: Go
     unknowns = unknowns.with_sigmas(WIDEST_PRIOR * limits)
     apart = (CLOCK, *faults())
     unknowns += unknowns_at(point, lambda p: p.prior.sigma > 0 and p.name.source not in apart)
-    columns = white(along(tones_of(point, point.jacobians), unknowns.to_inputs)) * unknowns.sigmas
+    tones = tones_of(point, point.jacobians)
+    columns = white(along(tones, unknowns.to_inputs)) * unknowns.sigmas
     steady, drifts, drifting = [columns[..., unknowns.stated]], [columns[..., :0]], []
     if not goal.self_calibration:  # the square of an error has the RMS √3 σ²
         squares, curvatures = squares_of(point, unknowns)
         steady.append(white(tones_of(point, curvatures)) * np.sqrt(3) * squares.sigmas**2)
     states = list(map(RunState, point.models, by_run(point.models, point.changes)))
     present = faults_in(point.models[0].campaign)
-    turning = [
-        _per_steady_torque(state) if present and run.motion != "held" else np.zeros(2)
-        for state, run in zip(states, protocol.runs, strict=True)
-    ]
+    turning = _per_steady_torque(protocol, point, tones)
     for fault in (replace(each, part=part) for each in present for part in each.parts):
         size = fault.size_in(goal.laboratory)
         torques = [size * run.as_recorded(fault.shapes(run)) for run in states]
@@ -110,7 +108,13 @@ def amplitudes_of(protocol: Protocol, noises: Mapping[float, RowNoise], goal: Go
     )
 
 
-def _per_steady_torque(run: RunState) -> np.ndarray:
-    """How the tones change as 1 N m twists the fibre, which a readout with no zero cannot show."""
-    spring = stiffness(run.model.setup.pendulum, np.array(0.0)).real
-    return run.tones(run.turned.signal - run.signal) / (SMALL_TURN * spring)
+def _per_steady_torque(
+    protocol: Protocol, point: Point, tones: Sequence[np.ndarray]
+) -> list[np.ndarray]:
+    """How each run's tones change as 1 N m twists the fibre. A readout has no zero to show that."""
+    twists = unknowns_at(point, lambda each: each.name.source == "twist").to_inputs
+    runs = zip(protocol.runs, point.models, along(tones, twists), strict=True)
+    return [
+        (run.motion != "held") * per_rad.sum(1) / stiffness(model.setup.pendulum, np.zeros(1)).real
+        for run, model, per_rad in runs
+    ]

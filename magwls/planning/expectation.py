@@ -96,7 +96,8 @@ def held_point(protocol: Protocol, noises: Sequence[RowNoise], goal: Goal) -> Po
     # Only the pendulum's own errors act through the record, which costs as much again to make.
     needs_record = goal.uncertainty.resonance_hz or goal.uncertainty.quality_factor
     models = prepare((expected_campaign if needs_record else _campaign)(held, brief, goal)).models
-    return expected_point(models, goal, of_geometry=goal.uncertainty != Uncertainty())
+    is_exact = goal.uncertainty == Uncertainty() and goal.laboratory is None
+    return expected_point(models, goal, of_geometry=not is_exact)
 
 
 def tones_of(point: Point, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
