@@ -6,6 +6,7 @@ That critical χ² is 3.84 far from zero, where the sphere is flat, and 7.81 at 
 changes round the sphere, so the largest within about 1 σ of the nearest point is taken.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -45,22 +46,23 @@ class Magnitude:
         along = math.hypot(*self.components * self.sigmas)
         return along / self.value if self.value else float(self.sigmas[0])
 
-    def interval(self, least_factor: float = 0.0) -> tuple[float, float]:
-        """It covers `LEVEL`, and is widened to reach at least `least_factor` σ to either side."""
+    def excess(self, length: float, least_factor: float = 0.0) -> float:
+        """How far, in σ, that length's sphere lies beyond the farthest that the interval holds."""
         unit = float(self.sigmas[0])
         measured, sigmas = self.components[:, None] / unit, self.sigmas[:, None] / unit
+        nearest, distance = _nearest(measured, sigmas, length / unit)
+        points = _around(nearest, sigmas, length / unit).T
+        critical = (_critical_distance(each[:, None], sigmas, length / unit) for each in points)
+        return distance[0] - max(least_factor, *critical)
 
-        def excess(length: float) -> float:
-            nearest, distance = _nearest(measured, sigmas, length)
-            points = _around(nearest, sigmas, length).T
-            critical = (_critical_distance(each[:, None], sigmas, length) for each in points)
-            return distance[0] - max(least_factor, *critical)
-
-        value, small = self.value / unit, 1e-4 * self.sigma / unit
-        reach = 1 + max(math.sqrt(chdtri(len(sigmas), 1 - LEVEL)), least_factor)
-        middle, lowest = max(value, small), max(value - reach, small)
+    def interval(self, least_factor: float = 0.0) -> tuple[float, float]:
+        """It covers `LEVEL`, and is widened to reach at least `least_factor` σ to either side."""
+        excess = functools.partial(self.excess, least_factor=least_factor)
+        reach = 1 + max(math.sqrt(chdtri(len(self.sigmas), 1 - LEVEL)), least_factor)
+        reach, small = reach * float(self.sigmas[0]), 1e-4 * self.sigma
+        middle, lowest = max(self.value, small), max(self.value - reach, small)
         low = root_between(excess, lowest, middle, small) if excess(lowest) > 0 else 0.0
-        return unit * low, unit * root_between(excess, middle, value + reach, small)
+        return low, root_between(excess, middle, self.value + reach, small)
 
     def probability_within(self, limit: float) -> float:
         """That the true length is at most `limit`, with a flat prior on the components.

@@ -59,8 +59,11 @@ def test_the_interval_covers_a_moment_of_two_sigma_in_any_direction():
     for error in rng.multivariate_normal(np.zeros(3), COVARIANCE, 500):
         along = unit(rng.standard_normal(3))
         length = 2 * np.sqrt(along @ COVARIANCE @ along)
-        low, high = Magnitude.of(length * along + error, COVARIANCE).interval()
-        held.append(low <= length <= high)
+        found = Magnitude.of(length * along + error, COVARIANCE)
+        held.append(found.excess(length) <= 0)
+        if not held[-1] or len(held) <= 25:  # the ends take twenty times as long to find
+            low, high = found.interval()
+            assert held[-1] == (low <= length <= high)
     assert 0.93 <= np.mean(held) <= 0.97
 
 
