@@ -92,8 +92,10 @@ def keys_of(kind: type[Part]) -> tuple[str, ...]:
 def read_part(kind: type[Part], block: Block) -> Part:
     for key in _REQUIRED.get(kind, ()):
         block.require(key)
+    # Null leaves a conductivity to the fit, also where the default is an insulator.
+    unknown = {"conductivity": None} if kind is Reference and "conductivity" in block.entry else {}
     with block.naming_errors():
-        return kind(**block.given(*keys_of(kind)))
+        return kind(**unknown | block.given(*keys_of(kind)))
 
 
 def read_coils(run: Mapping[str, Any], place: str = "") -> tuple[Coil, ...]:
