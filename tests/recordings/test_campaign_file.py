@@ -14,7 +14,16 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import magwls
-from magwls import Coil, MagwlsError, Pendulum, Requirements, SineDrive, TestMass, Uncertainty
+from magwls import (
+    Coil,
+    MagwlsError,
+    Pendulum,
+    Reference,
+    Requirements,
+    SineDrive,
+    TestMass,
+    Uncertainty,
+)
 from magwls.recordings.campaign_entries import (
     campaign_text,
     from_entry,
@@ -189,6 +198,12 @@ def test_entries_leave_out_optional_defaults():
     assert to_entry(Uncertainty(delay=0.1)) == {"delay": 0.1}
     with pytest.raises(MagwlsError, match=r"^limits\.drive: frequency_hz is missing"):
         from_entry(SineDrive, {"amplitude": 1}, "limits.drive")
+
+
+@pytest.mark.parametrize("conductivity", [None, 0.0, 8e6])
+def test_a_references_conductivity_reads_back_as_unknown_zero_or_stated(conductivity):
+    weight = Reference(side=0.03, susceptibility=1e-4, conductivity=conductivity)
+    assert from_entry(Reference, to_entry(weight)).conductivity == conductivity
 
 
 sizes = st.floats(1e-30, 1e30)
