@@ -92,10 +92,11 @@ def keys_of(kind: type[Part]) -> tuple[str, ...]:
 def read_part(kind: type[Part], block: Block) -> Part:
     for key in _REQUIRED.get(kind, ()):
         block.require(key)
-    # Null leaves a conductivity to the fit, also where the default is an insulator.
-    unknown = {"conductivity": None} if kind is Reference and "conductivity" in block.entry else {}
+    given = block.given(*keys_of(kind))
+    if kind is Reference and "conductivity" in block.entry:
+        given.setdefault("conductivity", None)  # null leaves it to the fit; the default is zero
     with block.naming_errors():
-        return kind(**unknown | block.given(*keys_of(kind)))
+        return kind(**given)
 
 
 def read_coils(run: Mapping[str, Any], place: str = "") -> tuple[Coil, ...]:
