@@ -22,35 +22,31 @@ def _late(series: jax.Array, delay: int) -> jax.Array:
     return jnp.pad(series[:, after : rows - before], ((0, 0), (before, after), (0, 0)))
 
 
-def _taps(series: jax.Array, delays: tuple[int, ...]) -> jax.Array:
-    """`series` at each of the `delays`, side by side: (batch × rows, taps × channels).
+def _convolved(series: jax.Array, kernel: jax.Array, delays: tuple[int, ...]) -> jax.Array:
+    """The sum over taps k of `series`, `delays[k]` late, @ `kernel[k]`. Delays fall evenly.
 
-    XLA selects four times as fast as it gathers, and twice as fast as it concatenates.
+    XLA convolves twice as fast in two dimensions as in one.
     """
-    taps, place = _late(series, delays[0])[:, :, None], jnp.arange(len(delays))[:, None]
-    for index, delay in enumerate(delays[1:], 1):
-        taps = jnp.where(place == index, _late(series, delay)[:, :, None], taps)
-    return taps.reshape(-1, len(delays) * series.shape[-1])
+    return jax.lax.conv_general_dilated(
+        series[:, None],
+        kernel[None],
+        window_strides=(1, 1),
+        padding=[(0, 0), (delays[0], -delays[-1])],
+        rhs_dilation=(1, delays[0] - delays[1]),
+        dimension_numbers=("NHWC", "HWIO", "NHWC"),
+    )[:, 0]
+
+
+def _summed_products(first: jax.Array, second: jax.Array) -> jax.Array:
+    """Of each channel of `first` with each of `second`, over the batch and the rows."""
+    return first.reshape(-1, first.shape[-1]).T @ second.reshape(-1, second.shape[-1])
 
 
 @functools.partial(jax.custom_vjp, nondiff_argnums=(4,))
 def _rectified_convolution(
     series: jax.Array, kernel: jax.Array, bias: jax.Array, mask: jax.Array, delays: tuple[int, ...]
 ) -> jax.Array:
-    """ReLU of the bias plus the sum over taps k of `series`, `delays[k]` late, @ `kernel[k]`.
-
-    This is one matrix product, because XLA's own convolution is slow inside a scan on a CPU.
-    """
-    taps, inputs, channels = kernel.shape
-    if inputs < channels:  # the narrower side is the cheaper one to delay
-        convolved = (_taps(series, delays) @ kernel.reshape(-1, channels)).reshape(
-            *series.shape[:2], -1
-        )
-    else:
-        products = series.reshape(-1, inputs) @ jnp.hstack(list(kernel))
-        by_tap = jnp.split(products.reshape(*series.shape[:2], -1), taps, axis=-1)
-        convolved = functools.reduce(jnp.add, map(_late, by_tap, delays))
-    convolved += bias
+    convolved = _convolved(series, kernel, delays) + bias
     return jnp.where(convolved < 0, 0, convolved) * mask
 
 
@@ -64,18 +60,18 @@ def _convolution_forward(
 def _convolution_backward(
     delays: tuple[int, ...], saved: tuple[jax.Array, ...], cotangent: jax.Array
 ) -> tuple[jax.Array, jax.Array, jax.Array, None]:
-    """Autodiff would keep the taps of `series`, and scatter. Those of the cotangent serve twice."""
+    """Autodiff finds the kernel's gradient by a convolution too, which is 70 times as slow."""
     series, kernel, active = saved
     cotangent = jnp.where(active > 0, cotangent, 0)
-    early = _taps(cotangent, tuple(-delay for delay in delays))
+    by_series = _convolved(cotangent, kernel[::-1].mT, tuple(-delay for delay in delays[::-1]))
     taps, inputs, channels = kernel.shape
-    by_series = (early @ kernel.transpose(0, 2, 1).reshape(-1, inputs)).reshape(series.shape)
     if inputs < channels:  # the narrower side is the cheaper one to lay side by side
-        by_kernel = _taps(series, delays).T @ cotangent.reshape(-1, channels)
+        late = jnp.concatenate([_late(series, delay) for delay in delays], axis=-1)
+        by_kernel = _summed_products(late, cotangent).reshape(kernel.shape)
     else:
-        by_kernel = series.reshape(-1, inputs).T @ early
-        by_kernel = by_kernel.reshape(inputs, taps, channels).transpose(1, 0, 2)
-    return by_series, by_kernel.reshape(kernel.shape), cotangent.sum(axis=(0, 1)), None
+        early = jnp.concatenate([_late(cotangent, -delay) for delay in delays], axis=-1)
+        by_kernel = jnp.stack(jnp.hsplit(_summed_products(series, early), taps))
+    return by_series, by_kernel, cotangent.sum(axis=(0, 1)), None
 
 
 _rectified_convolution.defvjp(_convolution_forward, _convolution_backward)
