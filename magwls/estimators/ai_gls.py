@@ -63,7 +63,7 @@ def _against_their_level(weights: np.ndarray) -> np.ndarray:
     return np.minimum(weights / max(level, 1 / MOST_LOUDER), 1.0)
 
 
-@quick_jit("settings")
+@quick_jit("settings", optimised=False)
 def _emit(settings: tuple, params: Params, inputs: NetworkInputs) -> Variances:
     return emitted_variances(ModelSettings(*settings), params, inputs)
 

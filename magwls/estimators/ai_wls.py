@@ -113,7 +113,7 @@ def _trust(weights: np.ndarray) -> np.ndarray:
     return np.minimum(weights / np.median(weights[weights > 0]), 1.0) if weights.any() else weights
 
 
-@quick_jit("settings")
+@quick_jit("settings", optimised=False)
 def _weigh(settings: tuple, params: Params, arrays: tuple[Any, ...]) -> jax.Array:
     return row_weights(ModelSettings(*settings), params, *arrays)
 
