@@ -20,8 +20,10 @@ UPDATES = 8  # in which the second half of the last file arrives
 ORDINARY = {"tolerances": "calibrated", "laboratory": "ordinary"}
 
 
-def _analysed(settings: dict[str, Any], wrong_run: int | None = None) -> dict[str, float]:
-    """`analyze` on its second call and its first. A wrong run's current is stated too high."""
+def _analysed(
+    settings: dict[str, Any], wrong_run: int | None = None, calls: int = 2
+) -> dict[str, float]:
+    """`analyze` on its last call and its first. A wrong run's current is stated too high."""
     with tempfile.TemporaryDirectory() as name:
         magwls.simulate_campaign(**settings).write(name)
         path, output = Path(name, "campaign.yaml"), Path(name, "out")
@@ -30,21 +32,24 @@ def _analysed(settings: dict[str, Any], wrong_run: int | None = None) -> dict[st
             stated["runs"][wrong_run - 1]["drive"]["amplitude"] *= 1.1
             path.write_text(yaml.safe_dump(stated), encoding="utf-8")
         words = [f"campaign={path}", f"output={output}", "overwrite=true"]
-        first, analysis = (command("analyze", *words) for _ in range(2))
+        times = [command("analyze", *words) for _ in range(calls)]
         verdict = json.loads((output / "result.json").read_bytes())["verdict"]
     if wrong_run and [entry["run"] for entry in verdict["corrections"]] != [wrong_run]:
         raise RuntimeError("the wrong run was not found")
-    return analysis | {"first_call_seconds": first["seconds"], "status": verdict["status"]}
+    return times[-1] | {"first_call_seconds": times[0]["seconds"], "status": verdict["status"]}
 
 
 def _tenfold(settings: dict[str, Any], wrong_run: int | None = None) -> dict[str, Any]:
     """The paper's six runs over and over, and those six for longer."""
+
+    def pair(small: dict[str, Any], large: dict[str, Any]) -> list[dict[str, float]]:
+        """The small campaign fills the cache for the large one."""
+        return [_analysed(settings | small, wrong_run), _analysed(settings | large, wrong_run, 1)]
+
     currents = ([0.6 + 1e-6 * repeat for repeat in range(runs // 6)] for runs in (24, 240))
     return {
-        "runs": [
-            _analysed(settings | {"current": {"amplitudes": each}}, wrong_run) for each in currents
-        ],
-        "samples": [_analysed(settings | {"run": {"duration_s": each}}) for each in (1e4, 1e5)],
+        "runs": pair(*({"current": {"amplitudes": each}} for each in currents)),
+        "samples": pair(*({"run": {"duration_s": each}} for each in (1e4, 1e5))),
     }
 
 

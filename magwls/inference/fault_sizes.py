@@ -97,7 +97,9 @@ def sizes_from(
 ) -> FaultSizes:
     """For `data` that are unit noise plus each fault's `traces` times its Gaussian unknowns."""
     keys, logs = list(first), np.log(list(first.values()))
-    products = np.array([own @ own.T for own in traces])
+    products = np.empty((len(traces), len(data), len(data)))  # the largest array of an analysis
+    for own, product in zip(traces, products, strict=True):
+        np.matmul(own, own.T, out=product)
     for _ in range(MOST_SWEEPS):
         strengths, likelihoods = _likelihoods(_root(products, logs), traces, data, logs)
         chances, common = _posteriors(likelihoods)
