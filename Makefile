@@ -11,9 +11,13 @@ COMPILE := $(BIN)/python -W ignore -m compileall -qq -j0 -x /tests/ .venv/lib ma
 benchmark: setup
 	$(BIN)/python -m magwls.benchmark $(ARGS)
 
-# The workers fill the cores, where BLAS threads would only spin.
+# The workers fill the cores, where BLAS threads would only spin. They keep the memory that they
+# free, since fresh pages are slow on a virtual machine.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export MALLOC_MMAP_THRESHOLD_ = 33554432
+test: export MALLOC_TRIM_THRESHOLD_ = 536870912
 test: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
 
 lint: setup
 	$(BIN)/ruff check .

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 from magwls._runtime import code_cache, compiling
+from magwls._runtime.collector import few_full_collections
 from magwls.simulation.backgrounds.settings import NoiseSettings
 from magwls.simulation.backgrounds.sources import NoiseSource
 from magwls.simulation.injection import inject
@@ -13,6 +14,20 @@ from magwls.simulation.protocol import PAPER_TRUTH, stock_protocol
 
 settings.register_profile("quick", max_examples=20, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_configure(config):
+    """Where the workers fill the cores, each keeps to one, so that XLA's threads do not spin."""
+    if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
+        cores, worker = sorted(os.sched_getaffinity(0)), config.workerinput
+        if worker["workercount"] == len(cores):
+            os.sched_setaffinity(0, {cores[int(worker["workerid"][2:]) % len(cores)]})
+
+
+@pytest.fixture(scope="session", autouse=True)
+def few_collections():
+    with few_full_collections():
+        yield
 
 
 @pytest.fixture(scope="session")
