@@ -18,7 +18,7 @@ from typing import Any
 from unittest import mock
 
 from experiments.pages import write_table
-from experiments.speed.tables import speed_tables
+from experiments.speed.tables import beside_release, speed_tables
 from magwls._runtime.storage import write_json
 
 OUTPUT = Path("outputs/speed.json")
@@ -80,6 +80,7 @@ def main() -> None:
     if all(runs.get(name) for name in FIGURES):
         for name, table in speed_tables(runs, machine).items():
             write_table("validation-speed.md", f"speed-{name}", table, options.publish)
+        print(beside_release(runs).markdown())
 
 
 if __name__ == "__main__":

@@ -22,7 +22,6 @@ _FITS = {
 
 def speed_tables(runs: Runs, machine: dict[str, Any]) -> dict[str, Table]:
     return {
-        "release": _release(runs),
         "commands": _commands(runs),
         "growth": _growth(runs),
         "peers": _peers(runs, machine),
@@ -43,7 +42,8 @@ def _time(seconds: np.ndarray) -> str:
     return _range(1e3 * seconds, "ms") if seconds.min() < 0.1 else _range(seconds, "s")
 
 
-def _release(runs: Runs) -> Table:
+def beside_release(runs: Runs) -> Table:
+    """For the screen alone, since the manual is of the present release."""
     rows = []
     for work in WORKS:
         for title, key in ((work, "seconds"), ("its first call", "first_call_seconds")):
@@ -53,21 +53,24 @@ def _release(runs: Runs) -> Table:
 
 
 def _commands(runs: Runs) -> Table:
-    def row(work: str, figure: str, key: str = "seconds") -> list[str]:
-        memory = _range(_values(runs, figure, "peak_gb"), "GB") if key == "seconds" else ""
-        return [work, _time(_values(runs, figure, key)), memory]
+    def row(work: str, figure: str, *within: str, key: str = "seconds") -> list[str]:
+        values = functools.partial(_values, runs, figure, *within)
+        measured = functools.reduce(operator.getitem, within, runs[figure][0])
+        first = _time(values("first_call_seconds")) if "first_call_seconds" in measured else ""
+        memory = _range(values("peak_gb"), "GB") if "peak_gb" in measured else ""
+        return [work, _time(values(key)), first, memory]
 
     rows = [
-        row("analyze on a day in an ordinary laboratory", "ordinary_day"),
-        row("its first call", "ordinary_day", "first_call_seconds"),
+        *(row(f"analyze {work}", "beside_release", work, "now") for work in WORKS),
+        row("analyze a day in an ordinary laboratory", "ordinary_day"),
         row("plan such a day, without injections", "planning"),
-        row("an update of watch on a day: the median", "watch", "median_seconds"),
-        row("the slowest of eight", "watch", "slowest_seconds"),
+        row("an update of watch on a day: the median", "watch", key="median_seconds"),
+        row("the slowest of eight updates", "watch", key="slowest_seconds"),
         row("train with the default settings, without scoring", "default_training"),
-        row("--help", "start_up", "help_seconds"),
-        row("the error message for a wrong key", "start_up", "error_seconds"),
+        row("--help", "start_up", key="help_seconds"),
+        row("the error message for a wrong key", "start_up", key="error_seconds"),
     ]
-    return Table("Other commands", ["work", "time", "memory"], rows)
+    return Table("Commands", ["work", "time", "first call", "memory"], rows)
 
 
 def _growth(runs: Runs) -> Table:
