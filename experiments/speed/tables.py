@@ -55,7 +55,7 @@ def beside_release(runs: Runs) -> Table:
 def _commands(runs: Runs) -> Table:
     def row(work: str, figure: str, *within: str, key: str = "seconds") -> list[str]:
         values = functools.partial(_values, runs, figure, *within)
-        measured = functools.reduce(operator.getitem, within, runs[figure][0])
+        measured = values()[0]
         first = _time(values("first_call_seconds")) if "first_call_seconds" in measured else ""
         memory = _range(values("peak_gb"), "GB") if "peak_gb" in measured else ""
         return [work, _time(values(key)), first, memory]
